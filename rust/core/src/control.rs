@@ -1,0 +1,143 @@
+//! Deadline, cancellation, progress and threads for one search.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{OnceLock, mpsc};
+use std::thread::{self, ThreadId};
+use std::time::{Duration, Instant};
+
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::lanes::Isa;
+
+const WATCH_INTERVAL: Duration = Duration::from_millis(40);
+
+/// Receives the work done so far and returns whether the search may go on.
+pub type Watcher<'a> = &'a (dyn Fn(u64) -> bool + Sync);
+
+/// What a caller may decide about a search, other than the problem.
+///
+/// The thread pool belongs to this object and starts on first use. Rayon's global pool is never
+/// touched: its threads would be missing in a forked child, which would wait for them for ever.
+pub struct Control<'a> {
+    isa: Isa,
+    threads: usize,
+    pool: OnceLock<Option<ThreadPool>>,
+    start: Instant,
+    limit: Duration,
+    stopped: AtomicBool,
+    work: AtomicU64,
+    watcher: Option<Watcher<'a>>,
+    owner: ThreadId,
+    watched_at_millis: AtomicU64,
+}
+
+impl<'a> Control<'a> {
+    /// A search on `threads` threads, with no deadline and the widest vectors available.
+    pub fn new(threads: usize) -> Self {
+        Self {
+            isa: Isa::best(),
+            threads,
+            pool: OnceLock::new(),
+            start: Instant::now(),
+            limit: Duration::MAX,
+            stopped: AtomicBool::new(false),
+            work: AtomicU64::new(0),
+            watcher: None,
+            owner: thread::current().id(),
+            watched_at_millis: AtomicU64::new(0),
+        }
+    }
+
+    /// Stops the search after `seconds`, which may be infinite.
+    pub fn with_time_limit(mut self, seconds: f64) -> Self {
+        self.limit = Duration::try_from_secs_f64(seconds.max(0.0)).unwrap_or(Duration::MAX);
+        self
+    }
+
+    /// Calls `watcher` every 40 ms, always on the thread that made this object.
+    pub fn with_watcher(mut self, watcher: Watcher<'a>) -> Self {
+        self.watcher = Some(watcher);
+        self
+    }
+
+    /// Chooses the vector instructions.
+    pub fn with_isa(mut self, isa: Isa) -> Self {
+        self.isa = isa;
+        self
+    }
+
+    pub(crate) fn isa(&self) -> Isa {
+        self.isa
+    }
+
+    /// The numberings, nodes or cells scored so far.
+    pub fn work(&self) -> u64 {
+        self.work.load(Relaxed)
+    }
+
+    pub(crate) fn add_work(&self, amount: u64) {
+        self.work.fetch_add(amount, Relaxed);
+    }
+
+    /// The share of the time limit that has passed; 0 without a limit.
+    pub(crate) fn time_used(&self) -> f64 {
+        self.start.elapsed().as_secs_f64() / self.limit.as_secs_f64()
+    }
+
+    /// Whether the search must return now. Once true, it stays true.
+    pub(crate) fn should_stop(&self) -> bool {
+        if self.stopped.load(Relaxed) {
+            return true;
+        }
+        let elapsed = self.start.elapsed();
+        let stop = elapsed >= self.limit || !self.watch(elapsed);
+        if stop {
+            self.stopped.store(true, Relaxed);
+        }
+        stop
+    }
+
+    fn watch(&self, elapsed: Duration) -> bool {
+        let Some(watcher) = self.watcher else {
+            return true;
+        };
+        let due = Duration::from_millis(self.watched_at_millis.load(Relaxed)) + WATCH_INTERVAL;
+        if elapsed < due || thread::current().id() != self.owner {
+            return true;
+        }
+        self.watched_at_millis.store(elapsed.as_millis() as u64, Relaxed);
+        watcher(self.work())
+    }
+
+    /// Applies `task` to each item and returns the results in order.
+    ///
+    /// With `parallel` false, or when the system grants no threads, the caller's thread does it.
+    pub(crate) fn map<T: Send, R: Send>(
+        &self,
+        items: Vec<T>,
+        parallel: bool,
+        task: impl Fn(T) -> R + Sync,
+    ) -> Vec<R> {
+        let build = || ThreadPoolBuilder::new().num_threads(self.threads).build().ok();
+        let wanted = parallel && self.threads > 1 && items.len() > 1;
+        let Some(pool) = wanted.then(|| self.pool.get_or_init(build).as_ref()).flatten() else {
+            return items.into_iter().map(task).collect();
+        };
+        let (sender, receiver) = mpsc::channel();
+        let task = &task;
+        let results = pool.in_place_scope(|scope| {
+            scope.spawn(move |_| {
+                let _ = sender.send(items.into_par_iter().with_max_len(1).map(task).collect());
+            });
+            loop {
+                match receiver.recv_timeout(WATCH_INTERVAL) {
+                    Err(mpsc::RecvTimeoutError::Timeout) => self.should_stop(),
+                    outcome => break outcome,
+                };
+            }
+        });
+        self.should_stop();
+        results.expect("the scope passes on a worker's panic")
+    }
+}

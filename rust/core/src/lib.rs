@@ -1,0 +1,15 @@
+//! The searches behind the `guesswork` Python package: slices in, plain structs out.
+//!
+//! Every search takes a [`Control`], and gives the same result on any number of threads.
+
+pub mod control;
+pub mod enumeration;
+pub mod lanes;
+pub mod operator;
+pub mod pairing;
+pub mod qap;
+pub mod qubit;
+mod sum;
+mod tree;
+
+pub use control::Control;

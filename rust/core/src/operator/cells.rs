@@ -1,0 +1,237 @@
+//! A search over pure states that bounds the eigenvalues of a whole family from below.
+//!
+//! Let `f(z)` be the least `<z|A(n)|z>` over all numberings: one sort. Suppose all eigenvalues lie
+//! in `[λ, μ]` and `λ` is attained, by an eigenvector within an angle `r` of the unit vector `c`.
+//! Then `f(c) <= λ + (μ - λ) sin² r`. A cell *passes* for an interval `[low, high]` if
+//! `f(c) >= low + (high - low) sin² r` and `sin² r < 1/2`. If cells that pass cover all pure
+//! states, then `λ >= low` or `μ - high > low - λ`. The same search on the negated family gives
+//! `μ <= high` or `low - λ > μ - high`, and the two together put every eigenvalue in the interval.
+//!
+//! Cells are boxes in the charts "amplitude k is 1, and no other is larger". A real family has real
+//! eigenvectors, which halves the number of coordinates.
+
+use super::{Complex, Family, Packing};
+use crate::Control;
+use crate::lanes::{Lanes, WIDTH};
+use crate::pairing::{Pairing, Scratch};
+use crate::tree::{Tree, explore};
+
+/// The most real coordinates in a chart.
+pub const MOST_COORDINATES: usize = 14;
+/// A centre stays exact in `f32` through this many halvings of each side.
+const MOST_HALVINGS: usize = 23;
+const MOST_WITNESSES: usize = 64;
+
+/// How a search ended.
+#[derive(Debug, PartialEq)]
+pub enum Verdict {
+    /// Cells that pass cover all pure states.
+    Covered,
+    /// Vectors, one after another, at which `f` is below the alarm level or too near it to tell.
+    Witnesses(Vec<Complex<f64>>),
+    Stopped,
+}
+
+/// A box, halved `depth` times along one coordinate after another.
+#[derive(Clone, Copy)]
+struct Cell {
+    centre: [f32; MOST_COORDINATES],
+    chart: u16,
+    depth: u16,
+}
+
+struct Search<'a> {
+    family: &'a Family,
+    pairing: Pairing,
+    /// The squared half-diagonal of a box, by depth.
+    diagonals: Vec<f64>,
+    interval: [f64; 2],
+    alarm: f64,
+    most_cells: u64,
+    control: &'a Control<'a>,
+}
+
+/// Tries to cover the pure states with cells that pass for `interval`, and gives up where `f`
+/// falls below `alarm`, which should lie above the interval's lower end, or after about
+/// `most_cells`. The caller allows for rounding.
+///
+/// # Panics
+/// If the weights do not ascend, or a chart needs more than [`MOST_COORDINATES`].
+pub fn cover(
+    family: &Family,
+    interval: [f64; 2],
+    alarm: f64,
+    most_cells: u64,
+    control: &Control,
+) -> Verdict {
+    let (dim, coordinates) = (family.packing.dim, family.packing.coordinates());
+    assert!((1..=MOST_COORDINATES).contains(&coordinates));
+    assert!(family.weights.is_sorted() && family.weights.len() == family.count());
+    let diagonal = |depth: usize| {
+        let halvings = |axis| (depth + coordinates - 1 - axis) / coordinates;
+        (0..coordinates).map(|axis| 0.25f64.powi(halvings(axis) as i32)).sum()
+    };
+    // The pairing maximises, so it gets the states negated.
+    let negated: Vec<f64> = family.states.iter().map(|entry| -entry).collect();
+    let search = Search {
+        family,
+        pairing: Pairing::new(&negated, &family.weights),
+        diagonals: (0..=coordinates * MOST_HALVINGS).map(diagonal).collect(),
+        interval,
+        alarm,
+        most_cells,
+        control,
+    };
+    let root = |chart| Cell { centre: [0.0; MOST_COORDINATES], chart, depth: 0 };
+    let mut witnesses = Vec::new();
+    let open = explore(&search, (0..dim as u16).map(root).collect(), &mut witnesses, control);
+    if !witnesses.is_empty() {
+        Verdict::Witnesses(witnesses.iter().flat_map(|cell| search.amplitudes(cell)).collect())
+    } else if open.is_empty() {
+        Verdict::Covered
+    } else {
+        Verdict::Stopped
+    }
+}
+
+impl Tree for Search<'_> {
+    type Node = Cell;
+    type Incumbent = Vec<Cell>;
+
+    fn advance(&self, stack: &mut Vec<Cell>, witnesses: &mut Vec<Cell>) -> u64 {
+        let mut scratch = self.pairing.borrow();
+        // Constant shapes let the compiler unroll the loops over amplitudes.
+        macro_rules! advance {
+            ($packing:expr) => {
+                self.control.isa().run(
+                    #[inline(always)]
+                    || self.advance_as($packing, stack, witnesses, &mut scratch),
+                )
+            };
+        }
+        let scored = match self.family.packing {
+            Packing { dim: 3, complex: true } => advance!(Packing { dim: 3, complex: true }),
+            Packing { dim: 4, complex: true } => advance!(Packing { dim: 4, complex: true }),
+            Packing { dim: 5, complex: true } => advance!(Packing { dim: 5, complex: true }),
+            packing => advance!(packing),
+        };
+        self.pairing.give_back(scratch);
+        scored
+    }
+
+    fn merge(&self, witnesses: &mut Vec<Cell>, found: Vec<Cell>) {
+        witnesses.extend(found);
+        witnesses.truncate(MOST_WITNESSES);
+    }
+
+    fn is_settled(&self, witnesses: &Vec<Cell>) -> bool {
+        !witnesses.is_empty() || self.control.work() > self.most_cells
+    }
+}
+
+impl Search<'_> {
+    #[inline(always)]
+    fn advance_as(
+        &self,
+        packing: Packing,
+        stack: &mut Vec<Cell>,
+        witnesses: &mut Vec<Cell>,
+        scratch: &mut Scratch,
+    ) -> u64 {
+        let budget = (400_000 / self.family.count() as u64).max(1);
+        let [low, high] = self.interval;
+        let mut factors = vec![Lanes::default(); packing.len()];
+        let factors = &mut factors[..packing.len()];
+        let mut re = [Lanes::default(); MOST_COORDINATES + 1];
+        let mut im = re;
+        let mut batch = [stack[0]; WIDTH];
+        let mut scored = 0;
+        while scored < budget && !stack.is_empty() && witnesses.is_empty() {
+            let used = stack.len().min(WIDTH);
+            let first = stack.len() - used;
+            batch[..used].copy_from_slice(&stack[first..]);
+            let mut diagonal = Lanes::default();
+            for (lane, cell) in batch.iter().enumerate() {
+                diagonal.0[lane] = self.diagonals[cell.depth as usize];
+                for k in 0..packing.dim {
+                    let amplitude = cell.amplitude(packing, k);
+                    (re[k].0[lane], im[k].0[lane]) = (amplitude.re, amplitude.im);
+                }
+            }
+            packing.expectation(&re, &im, factors);
+            let Some(paired) = self.pairing.sums(factors, used, scratch, self.control) else {
+                break;
+            };
+            // Everything below is scaled by |c|². The point c is within the half-diagonal of the
+            // line through any other point of the box, so sin² r <= diagonal / |c|².
+            let mut value = Lanes::default() - paired;
+            for (&factor, &entry) in factors.iter().zip(&self.family.base) {
+                value += factor * entry;
+            }
+            let mut norm = Lanes::default();
+            for k in 0..packing.dim {
+                norm += factors[packing.real(k, k)];
+            }
+            let needed = norm * low + diagonal * (high - low);
+
+            stack.truncate(first);
+            scored += used as u64;
+            for (lane, cell) in batch[..used].iter().enumerate() {
+                if value.0[lane] >= needed.0[lane] && diagonal.0[lane] < 0.49 * norm.0[lane] {
+                    continue;
+                }
+                let is_finest = cell.depth as usize + 1 == self.diagonals.len();
+                if is_finest || value.0[lane] < self.alarm * norm.0[lane] {
+                    witnesses.push(*cell);
+                } else {
+                    self.halve(packing, cell, stack);
+                }
+            }
+        }
+        scored
+    }
+
+    /// Pushes the halves of `cell`, but not one in which an amplitude exceeds 1 throughout.
+    #[inline(always)]
+    fn halve(&self, packing: Packing, cell: &Cell, stack: &mut Vec<Cell>) {
+        let coordinates = packing.coordinates();
+        let (round, axis) = (cell.depth as usize / coordinates, cell.depth as usize % coordinates);
+        let half_width = f32::from_bits((126 - round as u32) << 23);
+        let nearest =
+            |centre: f32, half_width: f32| f64::from((centre.abs() - half_width).max(0.0));
+        for step in [-half_width, half_width] {
+            let moved = cell.centre[axis] + step;
+            if packing.complex {
+                let other_width = if axis % 2 == 0 { 2.0 * half_width } else { half_width };
+                let other = nearest(cell.centre[axis ^ 1], other_width);
+                if nearest(moved, half_width).powi(2) + other * other > 1.0 {
+                    continue;
+                }
+            }
+            stack.push(*cell);
+            let half = stack.last_mut().expect("just pushed");
+            (half.centre[axis], half.depth) = (moved, cell.depth + 1);
+        }
+    }
+
+    fn amplitudes(&self, cell: &Cell) -> impl Iterator<Item = Complex<f64>> {
+        let packing = self.family.packing;
+        (0..packing.dim).map(move |k| cell.amplitude(packing, k))
+    }
+}
+
+impl Cell {
+    #[inline(always)]
+    fn amplitude(&self, packing: Packing, k: usize) -> Complex<f64> {
+        let chart = self.chart as usize;
+        if k == chart {
+            return Complex::new(1.0, 0.0);
+        }
+        let free = k - (k > chart) as usize;
+        if packing.complex {
+            Complex::new(self.centre[2 * free].into(), self.centre[2 * free + 1].into())
+        } else {
+            Complex::new(self.centre[free].into(), 0.0)
+        }
+    }
+}

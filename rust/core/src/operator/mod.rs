@@ -1,0 +1,134 @@
+//! Families of Hermitian matrices `A(n) = base + sum_t w[t] states[n[t]]`, one for each numbering.
+//!
+//! With `base = -Y` and the costs as weights, `A(n) = R(n) - Y`, and `Y` is a proof of a lower
+//! bound on the guesswork exactly when no `A(n)` has a negative eigenvalue.
+
+pub mod cells;
+pub mod descent;
+pub mod scan;
+
+pub use nalgebra::Complex;
+use nalgebra::DMatrix;
+
+use crate::lanes::Lanes;
+
+type Matrix = DMatrix<Complex<f64>>;
+
+/// A numbering, with an eigenvalue or norm of its matrix.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Scored {
+    pub score: f64,
+    pub numbering: Vec<usize>,
+}
+
+/// How a Hermitian matrix is stored as real numbers: the real parts of the lower triangle row by
+/// row, then, unless the whole family is real, the imaginary parts below the diagonal.
+#[derive(Clone, Copy)]
+struct Packing {
+    dim: usize,
+    complex: bool,
+}
+
+impl Packing {
+    #[inline(always)]
+    fn len(self) -> usize {
+        if self.complex { self.dim * self.dim } else { self.real(self.dim, 0) }
+    }
+
+    /// The real parameters of a pure state.
+    #[inline(always)]
+    fn coordinates(self) -> usize {
+        (self.dim - 1) * (1 + self.complex as usize)
+    }
+
+    #[inline(always)]
+    fn real(self, row: usize, column: usize) -> usize {
+        row * (row + 1) / 2 + column
+    }
+
+    #[inline(always)]
+    fn imaginary(self, row: usize, column: usize) -> usize {
+        self.real(self.dim, 0) + self.real(row, column) - row
+    }
+
+    fn pack(self, matrix: &[Complex<f64>]) -> impl Iterator<Item = f64> {
+        let rows = move || matrix.chunks_exact(self.dim).enumerate();
+        let real = rows().flat_map(|(i, row)| row[..=i].iter().map(|z| z.re));
+        let imaginary = rows().flat_map(|(i, row)| row[..i].iter().map(|z| z.im));
+        real.chain(imaginary).take(self.len())
+    }
+
+    fn unpack(self, packed: impl Fn(usize) -> f64) -> Matrix {
+        Matrix::from_fn(self.dim, self.dim, |i, j| {
+            let (row, column) = (i.max(j), i.min(j));
+            let has_imaginary = self.complex && i != j;
+            let imaginary = if has_imaginary { packed(self.imaginary(row, column)) } else { 0.0 };
+            Complex::new(packed(self.real(row, column)), if i > j { imaginary } else { -imaginary })
+        })
+    }
+
+    /// For the vector `z = re + i im` in each lane, the factors that turn a packed matrix `M`
+    /// into `<z|M|z>`.
+    #[inline(always)]
+    fn expectation(self, re: &[Lanes], im: &[Lanes], factors: &mut [Lanes]) {
+        for i in 0..self.dim {
+            factors[self.real(i, i)] = re[i] * re[i] + im[i] * im[i];
+            for j in 0..i {
+                factors[self.real(i, j)] = (re[i] * re[j] + im[i] * im[j]) * 2.0;
+                if self.complex {
+                    factors[self.imaginary(i, j)] = (im[i] * re[j] - re[i] * im[j]) * 2.0;
+                }
+            }
+        }
+    }
+}
+
+pub struct Family {
+    packing: Packing,
+    base: Vec<f64>,
+    states: Vec<f64>,
+    weights: Vec<f64>,
+}
+
+impl Family {
+    /// Matrices are `dim` by `dim` and row-major; only their lower triangles are read. There may
+    /// be fewer weights than states: the states left over then count for nothing.
+    ///
+    /// # Panics
+    /// If the lengths do not fit together.
+    pub fn new(
+        dim: usize,
+        base: &[Complex<f64>],
+        states: &[Complex<f64>],
+        weights: &[f64],
+    ) -> Self {
+        assert!(dim > 0 && base.len() == dim * dim && states.len().is_multiple_of(base.len()));
+        assert!(weights.len() <= states.len() / base.len());
+        let packing = Packing { dim, complex: base.iter().chain(states).any(|z| z.im != 0.0) };
+        Self {
+            packing,
+            base: packing.pack(base).collect(),
+            states: states.chunks_exact(base.len()).flat_map(|state| packing.pack(state)).collect(),
+            weights: weights.to_vec(),
+        }
+    }
+
+    fn count(&self) -> usize {
+        self.states.len() / self.packing.len()
+    }
+
+    #[inline(always)]
+    fn state(&self, index: usize) -> &[f64] {
+        &self.states[index * self.base.len()..][..self.base.len()]
+    }
+
+    /// Adds each weight times its state to the packed matrix `sum`.
+    #[inline(always)]
+    fn accumulate(&self, sum: &mut [f64], terms: impl Iterator<Item = (usize, f64)>) {
+        for (state, weight) in terms {
+            for (entry, value) in sum.iter_mut().zip(self.state(state)) {
+                *entry += weight * value;
+            }
+        }
+    }
+}

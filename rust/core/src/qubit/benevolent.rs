@@ -1,0 +1,85 @@
+//! Regular polygons and low antiprisms, whose best numbering is known (Corollaries 2 and 3).
+
+use std::f64::consts::{PI, TAU};
+
+use itertools::Itertools;
+
+use super::{Outcome, Problem, Vector};
+use crate::pairing::argsort;
+use crate::sum::vector_sum;
+
+/// The greatest height, for radius 1, at which an antiprism of `count` vertices is benevolent.
+pub fn height_bound(count: usize) -> f64 {
+    // The paper's differences of cosines, written as products so that they do not cancel.
+    let angle = PI / count as f64;
+    match count % 4 {
+        _ if count == 2 => f64::INFINITY,
+        0 => angle.sin(),
+        2 => ((3.0 * angle).sin() * angle.sin()).sqrt(),
+        _ => 0.0,
+    }
+}
+
+/// The paper's numbering of `count` states in cyclic order: 0, N-1, 1, N-2, ...
+pub fn numbering(count: usize) -> impl Iterator<Item = usize> {
+    (0..count).map(move |t| if t % 2 == 0 { t / 2 } else { count - 1 - t / 2 })
+}
+
+/// Solves the problem to within `gap` if the vectors are close enough to a benevolent figure.
+///
+/// # Panics
+/// If the weights are not balanced.
+pub fn solve(problem: &Problem, gap: f64) -> Option<Outcome> {
+    assert!(problem.balanced);
+    let count = problem.len();
+    if count <= 2 || problem.scatter.trace() == 0.0 {
+        return Some(problem.outcome(problem.candidate((0..count).collect()), 0.0, true));
+    }
+    // Moving each vector by at most d changes every length by at most d sum |w|. That is paid
+    // twice: from the best numbering to the figure's, and from the figure back to the vectors.
+    let leverage = 2.0 * problem.weights.iter().map(|w| w.abs()).sum::<f64>();
+    let allowed = problem.slack(gap) / leverage;
+    let radius = problem.vectors[0].norm();
+    if problem.vectors.iter().any(|v| (v.norm() - radius).abs() > 4.0 * allowed.min(1.0)) {
+        return None;
+    }
+    let fits = |cycle: Vec<usize>| {
+        let distance = distance_to_figure(problem, &cycle)?;
+        (distance <= allowed).then_some((cycle, distance))
+    };
+    // The tetrahedron and the octahedron have no principal axis, so small cases try every cycle.
+    let (cycle, distance) = if count <= 6 {
+        (1..count).permutations(count - 1).find_map(|rest| fits([vec![0], rest].concat()))?
+    } else {
+        let axes = problem.axes().transpose();
+        fits(argsort(problem.vectors.iter().map(|v| axes * v).map(|v| v.y.atan2(v.x))))?
+    };
+    let best = problem.candidate(numbering(count).map(|m| cycle[m]).collect());
+    let bound = best.length + leverage * distance;
+    Some(problem.outcome(best, bound, true))
+}
+
+/// Fits a benevolent figure to the vectors in this cyclic order, by their Fourier components,
+/// and bounds the distance of any vector from its vertex.
+fn distance_to_figure(problem: &Problem, cycle: &[usize]) -> Option<f64> {
+    let count = cycle.len() as f64;
+    let vertex = |m: usize| {
+        let (sin, cos) = (TAU * m as f64 / count).sin_cos();
+        Vector::new(cos, sin, if m.is_multiple_of(2) { 1.0 } else { -1.0 })
+    };
+    let vertices: Vec<Vector> = (0..cycle.len()).map(vertex).collect();
+    let pairs = || cycle.iter().map(|&m| problem.vectors[m]).zip(&vertices);
+    let centre = vector_sum(problem.vectors.iter().copied()) / count;
+    let [cosine, sine, alternating] =
+        [0, 1, 2].map(|axis| vector_sum(pairs().map(|(v, p)| (v - centre) * p[axis])) / count);
+
+    let radius = cosine.norm() + sine.norm();
+    let x = cosine.try_normalize(0.0)?;
+    let z = x.cross(&sine).try_normalize(0.1 * radius)?;
+    let y = z.cross(&x);
+    let highest = radius * height_bound(cycle.len());
+    let height = alternating.dot(&z).clamp(-highest, highest);
+    let distances =
+        pairs().map(|(v, p)| (v - centre - (x * p.x + y * p.y) * radius - z * height * p.z).norm());
+    Some(distances.fold(0.0, f64::max) + 16.0 * f64::EPSILON * radius)
+}

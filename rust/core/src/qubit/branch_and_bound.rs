@@ -1,0 +1,169 @@
+//! A tree over partial numberings, filled from both ends: the largest weights first.
+//!
+//! **Dominance.** Sorting along a direction at an angle `θ` from the longest sum loses at most a
+//! factor `cos θ`. So it is enough to keep, for each direction, the one numbering that sorts the
+//! states along it, and a node carries the polygon of directions that agree with its choices.
+//! Ties would keep a polygon alive as a line or a point, so slivers are dropped. They all lie along
+//! the `N²/2` great circles on which two states tie, and strips that narrow cannot cover a disc of
+//! radius `θ = 4 N² SLIVER`: some direction that close to the best one is never dropped.
+
+use nalgebra::Matrix3;
+
+use super::polygon::{Polygon, SLIVER};
+use super::{Candidate, Outcome, Problem, Vector, spectral_bound};
+use crate::Control;
+use crate::tree::{Tree, explore};
+
+/// Above the rounding in the difference of two keys.
+const CLEAR_LEAD: f64 = 1e-13;
+
+struct Node {
+    /// A full numbering, of which the outermost `depth` places are decided.
+    numbering: Vec<u16>,
+    depth: usize,
+    /// The weighted sum over the decided places.
+    fixed: Vector,
+    directions: Polygon,
+    bound: f64,
+}
+
+#[derive(Clone)]
+struct Incumbent {
+    best: Candidate,
+    /// The greatest bound of a pruned node.
+    pruned: f64,
+}
+
+struct Search<'a> {
+    problem: &'a Problem,
+    slack: f64,
+}
+
+/// Solves the problem to within `gap`.
+///
+/// # Panics
+/// If the weights are not balanced, or number more than 65,535.
+pub fn solve(problem: &Problem, gap: f64, control: &Control) -> Outcome {
+    let count = u16::try_from(problem.len()).expect("at most 65,535 vectors");
+    assert!(problem.balanced);
+    // Reversal negates the sum, so three faces of the cube hold every direction that matters.
+    let root = |axis| Node {
+        numbering: (0..count).collect(),
+        depth: 0,
+        fixed: Vector::zeros(),
+        directions: Polygon::face(axis),
+        bound: f64::INFINITY,
+    };
+    let angle = 4.0 * f64::from(count).powi(2) * SLIVER;
+    let lost = problem.reach * (angle * angle + f64::from(count) * f64::EPSILON);
+    let search = Search { problem, slack: (problem.slack(gap) - lost).max(0.0) };
+    let mut incumbent = Incumbent { best: problem.first_guess(control), pruned: 0.0 };
+    let open = explore(&search, (0..3).map(root).collect(), &mut incumbent, control);
+    let bound = open.iter().map(|node| node.bound).fold(incumbent.pruned, f64::max);
+    let bound = bound.max(incumbent.best.length) + lost;
+    problem.outcome(incumbent.best, bound, open.is_empty())
+}
+
+impl Tree for Search<'_> {
+    type Node = Node;
+    type Incumbent = Incumbent;
+
+    fn advance(&self, stack: &mut Vec<Node>, incumbent: &mut Incumbent) -> u64 {
+        let budget = (20_000 / self.problem.len() as u64).max(1);
+        let mut scored = 0;
+        while scored < budget
+            && let Some(node) = stack.pop()
+        {
+            scored += 1;
+            self.expand(node, stack, incumbent);
+        }
+        scored
+    }
+
+    fn merge(&self, incumbent: &mut Incumbent, found: Incumbent) {
+        incumbent.pruned = incumbent.pruned.max(found.pruned);
+        if found.best.length > incumbent.best.length {
+            incumbent.best = found.best;
+        }
+    }
+}
+
+impl Search<'_> {
+    fn expand(&self, node: Node, stack: &mut Vec<Node>, incumbent: &mut Incumbent) {
+        let problem = self.problem;
+        let open = node.depth / 2..problem.len() - node.depth.div_ceil(2);
+        let weights = &problem.weights[open.clone()];
+        if weights[0] == weights[weights.len() - 1] {
+            let leaf = problem.candidate(node.numbering.iter().map(|&m| m.into()).collect());
+            return self.merge(incumbent, Incumbent { best: leaf, pruned: 0.0 });
+        }
+        let rest: Vec<Vector> =
+            node.numbering[open.clone()].iter().map(|&m| problem.vectors[m as usize]).collect();
+        let target = incumbent.best.length + self.slack;
+        let bound = node.bound.min(gram_trace_bound(&node, &rest, weights, target));
+        if bound <= target {
+            incumbent.pruned = incumbent.pruned.max(bound);
+            return;
+        }
+
+        let from_top = node.depth.is_multiple_of(2);
+        let (place, sign) = if from_top { (open.end - 1, 1.0) } else { (open.start, -1.0) };
+        let rivals = possible_leaders(&rest, &node.directions, sign);
+        let mut spare = Vec::new();
+        for &leader in &rivals {
+            let mut directions = node.directions.clone();
+            let leads = rivals.iter().all(|&rival| match (rest[leader] - rest[rival]) * sign {
+                // Of equal states, the first goes first.
+                lead if lead == Vector::zeros() => leader <= rival,
+                lead => directions.clip(&lead, &mut spare),
+            });
+            if leads {
+                let mut numbering = node.numbering.clone();
+                numbering.swap(place, open.start + leader);
+                let fixed = node.fixed + rest[leader] * problem.weights[place];
+                stack.push(Node { numbering, depth: node.depth + 1, fixed, directions, bound });
+            }
+        }
+    }
+}
+
+/// The states left after dropping those that one other state beats in all of `directions`.
+fn possible_leaders(rest: &[Vector], directions: &Polygon, sign: f64) -> Vec<usize> {
+    let corners = &directions.0;
+    let mut left: Vec<usize> = (0..rest.len()).collect();
+    for corner in corners {
+        let key = |m: &usize| sign * corner.dot(&rest[*m]);
+        let keyed = left.iter().map(|m| (key(m), *m));
+        let (_, leader) = keyed.max_by(|a, b| a.0.total_cmp(&b.0)).expect("a leader stays");
+        left.retain(|&m| {
+            let lead = (rest[leader] - rest[m]) * sign;
+            corners.iter().any(|corner| corner.dot(&lead) <= CLEAR_LEAD)
+        });
+    }
+    left
+}
+
+/// Bounds how far a completion of `node` reaches along any of its directions. Returns early once
+/// the bound is down to `target`.
+///
+/// With the rest centred, a sum is `f + r` with `f` known, and `(r.u)² <= |w|² u^T C u` by
+/// Cauchy-Schwarz, where the scatter matrix `C` has the eigenvalues of the rest's Gram matrix.
+fn gram_trace_bound(node: &Node, rest: &[Vector], weights: &[f64], target: f64) -> f64 {
+    let count = rest.len() as f64;
+    let mean = rest.iter().sum::<Vector>() / count;
+    let total: f64 = weights.iter().sum();
+    let known = node.fixed + mean * total;
+    let mut scatter: Matrix3<f64> = rest.iter().map(|v| (v - mean) * (v - mean).transpose()).sum();
+    scatter += Matrix3::from_diagonal_element(1e-12 * scatter.trace());
+    scatter *= weights.iter().map(|w| w * w).sum::<f64>();
+
+    let along = node.directions.bound(|u| known.dot(u) + u.dot(&(scatter * u)).sqrt());
+    if along <= target {
+        return along;
+    }
+    // |f + r|² = |f|² + 2 f.r + |r|², and sorting along f maximises the cross term.
+    let mut keys: Vec<f64> = rest.iter().map(|v| known.dot(&(v - mean))).collect();
+    keys.sort_unstable_by(f64::total_cmp);
+    let cross: f64 = keys.iter().zip(weights).map(|(key, weight)| key * weight).sum();
+    along.min((known.norm_squared() + 2.0 * cross + spectral_bound(&scatter)).max(0.0).sqrt())
+}

@@ -1,0 +1,20 @@
+//! Scores all N! numberings and prunes nothing.
+
+use super::{Outcome, Problem, tiles};
+use crate::Control;
+
+pub fn solve(problem: &Problem, control: &Control) -> Outcome {
+    let vectors: Vec<[f64; 3]> = problem.vectors.iter().map(|&v| v.into()).collect();
+    let units = 0..tiles::layout(problem.len(), false).units();
+    let (longest, finished) =
+        tiles::scan(&vectors, &problem.weights, [0.0; 3], false, units, control);
+    let found =
+        longest.map(|best| problem.candidate(best.placement.iter().map(|p| p.item).collect()));
+    match found {
+        Some(best) if finished => problem.outcome(best, 0.0, true),
+        _ => {
+            let guess = problem.first_guess(&Control::new(1));
+            problem.outcome(found.into_iter().fold(guess, |a, b| a.longer(b)), f64::INFINITY, false)
+        }
+    }
+}

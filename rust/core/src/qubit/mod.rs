@@ -1,0 +1,179 @@
+//! The longest weighted sum of vectors in space: maximise `|sum_t w[t] v[n[t]]|` over numberings.
+//!
+//! This is the guesswork of a uniform qubit ensemble, with `v` the Bloch vectors and `w` the
+//! cost less its mean. Weights ascend. They are *balanced* if reversing them negates them.
+
+pub mod baseline;
+pub mod benevolent;
+pub mod branch_and_bound;
+pub mod direction;
+pub mod exhaustive;
+mod polygon;
+pub mod tiles;
+
+use nalgebra::{Matrix3, Vector3};
+
+use crate::Control;
+use crate::pairing::argsort;
+use crate::sum::vector_sum;
+
+type Vector = Vector3<f64>;
+
+/// A numbering and how far from the best it can be.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Outcome {
+    pub numbering: Vec<usize>,
+    /// The weighted sum under `numbering`.
+    pub sum: [f64; 3],
+    /// No numbering has a longer sum. Rounding is allowed for.
+    pub bound: f64,
+    /// False if the control stopped the search.
+    pub finished: bool,
+}
+
+/// Vectors and weights, scaled by powers of two so that the largest of each is near 1.
+pub struct Problem {
+    vectors: Vec<Vector>,
+    weights: Vec<f64>,
+    balanced: bool,
+    /// What a length of 1 here is in the caller's units.
+    unit: f64,
+    /// A bound on `sum |w[t]| |v[n[t]]|` for every numbering.
+    reach: f64,
+    /// The sum of `v v^T`, which shares its eigenvalues with the Gram matrix.
+    scatter: Matrix3<f64>,
+    weight_norm: f64,
+}
+
+/// A numbering with its weighted sum.
+#[derive(Clone)]
+struct Candidate {
+    numbering: Vec<usize>,
+    sum: Vector,
+    length: f64,
+}
+
+impl Problem {
+    /// # Panics
+    /// If there are no vectors, or the weights do not ascend or differ from them in number.
+    pub fn new(vectors: &[[f64; 3]], weights: &[f64]) -> Self {
+        assert!(!vectors.is_empty() && vectors.len() == weights.len() && weights.is_sorted());
+        let balanced = weights.iter().zip(weights.iter().rev()).all(|(a, b)| *a == -b);
+        let mut vectors: Vec<Vector> = vectors.iter().map(|&v| v.into()).collect();
+        if balanced {
+            // The weights sum to zero, so a common shift changes no sum. Going through the first
+            // vector makes equal vectors vanish exactly.
+            let first = vectors[0];
+            let mean = first + vector_sum(vectors.iter().map(|v| v - first)) / vectors.len() as f64;
+            vectors.iter_mut().for_each(|v| *v -= mean);
+        }
+        let vector_unit = power_of_two(vectors.iter().map(|v| v.amax()).fold(0.0, f64::max));
+        let weight_unit = power_of_two(weights[0].abs().max(weights[weights.len() - 1].abs()));
+        vectors.iter_mut().for_each(|v| *v /= vector_unit);
+        let weights: Vec<f64> = weights.iter().map(|w| w / weight_unit).collect();
+
+        let scatter: Matrix3<f64> = vectors.iter().map(|v| v * v.transpose()).sum();
+        let weight_norm = weights.iter().map(|w| w * w).sum::<f64>().sqrt();
+        let longest = vectors.iter().map(Vector::norm_squared).fold(0.0, f64::max).sqrt();
+        let reach = (weight_norm * scatter.trace().sqrt())
+            .min(longest * weights.iter().map(|w| w.abs()).sum::<f64>());
+        let unit = vector_unit * weight_unit;
+        Self { vectors, weights, balanced, unit, reach, scatter, weight_norm }
+    }
+
+    fn len(&self) -> usize {
+        self.weights.len()
+    }
+
+    /// More than the error in any computed length or paired sum: 128 roundings of the reach.
+    fn rounding(&self) -> f64 {
+        64.0 * f64::EPSILON * self.reach
+    }
+
+    /// How far a bound may exceed the best length, for a final gap of `gap` in the caller's units.
+    fn slack(&self, gap: f64) -> f64 {
+        (gap / self.unit - 2.0 * self.rounding()).max(2.0 * self.rounding())
+    }
+
+    /// No sum reaches further along the unit vector `direction` (Cauchy-Schwarz). The added
+    /// term exceeds the rounding in the scatter matrix of ten million vectors.
+    fn trace_bound(&self, direction: &Vector) -> f64 {
+        let spread = direction.dot(&(self.scatter * direction)) + 1e-8 * self.scatter.trace();
+        self.weight_norm * spread.sqrt()
+    }
+
+    /// The principal axes as columns, the widest first.
+    fn axes(&self) -> Matrix3<f64> {
+        let eigen = self.scatter.symmetric_eigen();
+        let order = argsort(eigen.eigenvalues.iter().map(|value| -value));
+        let first = eigen.eigenvectors.column(order[0]).normalize();
+        let third = first.cross(&eigen.eigenvectors.column(order[1])).normalize();
+        Matrix3::from_columns(&[first, third.cross(&first), third])
+    }
+
+    fn candidate(&self, numbering: Vec<usize>) -> Candidate {
+        let terms = numbering.iter().zip(&self.weights).map(|(&m, &w)| self.vectors[m] * w);
+        let sum = vector_sum(terms);
+        Candidate { numbering, sum, length: sum.norm() }
+    }
+
+    /// The numbering whose sum reaches furthest along `direction`.
+    fn order_along(&self, direction: &Vector) -> Vec<usize> {
+        argsort(self.vectors.iter().map(|v| v.dot(direction)))
+    }
+
+    /// Sorts along `direction`, then along the resulting sum, for as long as the sum grows.
+    fn ascend(&self, direction: &Vector, control: &Control) -> Candidate {
+        let mut best = self.candidate(self.order_along(direction));
+        for _ in 0..(100_000 / self.len()).min(30) {
+            let next = self.candidate(self.order_along(&best.sum));
+            if next.length <= best.length || control.should_stop() {
+                break;
+            }
+            best = next;
+        }
+        best
+    }
+
+    /// A good numbering to start a search from.
+    fn first_guess(&self, control: &Control) -> Candidate {
+        let axes = self.axes();
+        let starts =
+            [[1, 0, 0], [0, 1, 0], [0, 0, 1], [2, 1, 1], [2, -1, 1], [2, 1, -1], [2, -1, -1]];
+        let ascents =
+            starts.map(|s| self.ascend(&(axes * Vector::from(s.map(f64::from))), control));
+        ascents.into_iter().reduce(Candidate::longer).expect("there are starts")
+    }
+
+    /// Reports `best` with `bound`, a computed bound on every length, or with a simpler lower one.
+    fn outcome(&self, best: Candidate, bound: f64, finished: bool) -> Outcome {
+        let simple = self.reach * (1.0 + self.len() as f64 * f64::EPSILON);
+        let bound = bound.min(simple).min(self.weight_norm * spectral_bound(&self.scatter).sqrt());
+        Outcome {
+            numbering: best.numbering,
+            sum: (best.sum * self.unit).into(),
+            bound: (bound.max(best.length) + self.rounding()) * self.unit,
+            finished,
+        }
+    }
+}
+
+impl Candidate {
+    /// The longer of the two; `self` in a tie.
+    fn longer(self, other: Self) -> Self {
+        if other.length > self.length { other } else { self }
+    }
+}
+
+/// A bound on the top eigenvalue from the first two moments of the spectrum (Wolkowicz and
+/// Styan), with room for the rounding in `scatter`.
+fn spectral_bound(scatter: &Matrix3<f64>) -> f64 {
+    let mean = scatter.trace() / 3.0;
+    let deviation = (scatter - Matrix3::from_diagonal_element(mean)).norm();
+    mean * (1.0 + 1e-7) + deviation * (2.0f64 / 3.0).sqrt()
+}
+
+/// The power of two at or below `magnitude`; 1 for a magnitude too small to divide by.
+fn power_of_two(magnitude: f64) -> f64 {
+    if magnitude.is_normal() { f64::from_bits(magnitude.to_bits() & 0x7ff << 52) } else { 1.0 }
+}
