@@ -1,0 +1,210 @@
+"""Bounded reading, atomic writing and the versioned JSON records that guesswork stores."""
+
+import codecs
+import json
+import os
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from . import _arrays
+from ._text import printable, quoted
+from ._types import Array, FilePath
+from .errors import InputError, warn
+
+MOST_BYTES = 4 << 30
+MOST_NESTING = 32
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class LocatedError(InputError):
+    """Bad input whose message starts with a line and column, to which the file's name is added."""
+
+
+def name_of(path: FilePath) -> str:
+    """How messages refer to `path`."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a file's path must be text or a Path, not {type(path).__name__}")
+    return "standard input" if path == "-" else printable(os.fspath(path))
+
+
+@contextmanager
+def reading(path: FilePath, limit: int = MOST_BYTES) -> Iterator[bytes]:
+    """Yield the content of `path` ("-" is standard input), and name it in any `InputError`."""
+    name = name_of(path)
+    try:
+        try:
+            if path == "-":
+                data = _read_at_most(sys.stdin.buffer, limit)
+            else:
+                with open(path, "rb") as file:
+                    too_large = os.fstat(file.fileno()).st_size > limit
+                    data = None if too_large else _read_at_most(file, limit)
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}") from error
+        if data is None:
+            raise InputError(f"too large: the limit is {limit >> 20:,} MiB")
+        yield data
+    except InputError as error:
+        joint = ", " if isinstance(error, LocatedError) else ": "
+        raise InputError(f"{name}{joint}{error}") from error.__cause__
+
+
+def _read_at_most(file: BinaryIO, limit: int) -> bytes | None:
+    chunks, size = [], 0
+    while chunk := file.read(1 << 24):
+        chunks.append(chunk)
+        size += len(chunk)
+        if size > limit:
+            return None
+        if chunk.count(0) == 1 << 24 and len(chunks) == 1:
+            raise InputError("holds nothing but zero bytes")
+    return b"".join(chunks)
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
+    """The text in `data`, with every line ending as a newline."""
+    if encoding is None:
+        encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and 0 in (head := data[:4096]):
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        if head.count(0) < len(head) // 4:
+            raise InputError("is neither text nor a .npy, .npz, .mat or .xlsx file")
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown encoding {quoted(encoding)}") from None
+    except UnicodeError as error:
+        if encoding is not None:
+            raise InputError(f"is not valid {encoding} text: {error}") from None
+        warn(
+            "the file is not UTF-8, so it was read as Windows-1252; if its labels look wrong, "
+            "name the code page with encoding= (--encoding on the command line)"
+        )
+        text = data.decode("cp1252", errors="replace")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+@contextmanager
+def writing(path: FilePath) -> Iterator[BinaryIO]:
+    """Yield a file that takes the place of `path` once it is whole and on disk."""
+    name_of(path)
+    if os.path.exists(path) and not os.path.isfile(path):
+        with open(path, "wb") as device:
+            yield device
+        return
+    target = os.path.realpath(path)
+    temporary = os.path.join(os.path.dirname(target), f".guesswork-{os.urandom(6).hex()}.tmp")
+    try:
+        with open(temporary, "xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        with suppress(FileNotFoundError):
+            os.chmod(temporary, os.stat(target).st_mode)
+        os.replace(temporary, target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
+    finally:
+        with suppress(OSError):
+            os.remove(temporary)
+
+
+def write_text(path: FilePath, text: str) -> None:
+    """Write UTF-8 `text` atomically."""
+    with writing(path) as file:
+        file.write(text.encode())
+
+
+def to_json(record: Mapping[str, Any]) -> str:
+    """One line of JSON in which every float reads back exactly."""
+
+    def plain(array: Array) -> Any:
+        if array.dtype.kind == "c":
+            return {"real": array.real.tolist(), "imag": array.imag.tolist()}
+        return array.tolist()
+
+    return json.dumps(record, default=plain, allow_nan=False) + "\n"
+
+
+def from_json(text: str) -> Any:
+    """Parse JSON. An object of "real" and "imag" parts becomes a complex array."""
+    try:
+        _check_nesting(text)
+        return json.loads(text, object_pairs_hook=_json_object)
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise LocatedError(f"{place}: not valid JSON: {error.msg}") from None
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"not valid JSON: {error}") from None
+
+
+def _check_nesting(text: str) -> None:
+    structure = re.sub(r'"[^"]*"', "", re.sub(r"(?s)\\.", "", text)).encode(errors="replace")
+    brackets = structure.translate(None, bytes(set(range(256)) - set(b"[]{}")))
+    opens = np.isin(np.frombuffer(brackets, dtype=np.uint8), list(b"[{"))
+    if (2 * opens.astype(np.int8) - 1).cumsum(dtype=np.int32).max(initial=0) > MOST_NESTING:
+        raise InputError(f"the JSON is nested too deeply: the limit is {MOST_NESTING} levels")
+
+
+def _json_object(pairs: list[tuple[str, Any]]) -> Any:
+    fields: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in fields:
+            raise InputError(f"the JSON key {quoted(key)} appears twice in one object")
+        fields[key] = value
+    for names in (("real", "imag"), ("re", "im")):
+        if fields.keys() == set(names):
+            parts = [np.asarray(fields[name], dtype=object) for name in names]
+            real, imag = (_json_reals(part, name) for part, name in zip(parts, names, strict=True))
+            if real.shape != imag.shape:
+                raise InputError("the real and imaginary parts differ in shape")
+            values = real.astype(complex)
+            values.imag = imag
+            return values[()]
+    return fields
+
+
+def _json_reals(part: Array, name: str) -> Array:
+    if set(map(type, part.flat)) <= {float}:
+        return part.astype(float)
+    return _arrays.reals(part, name)
+
+
+def header(kind: str, version: int) -> dict[str, Any]:
+    """The fields that open a stored record."""
+    return {"format": f"guesswork.{kind}", "version": version}
+
+
+@contextmanager
+def opening(record: Any, kind: str, version: int) -> Iterator[None]:
+    """Check the header of a stored record, and report missing or mistyped fields as damage."""
+    if not isinstance(record, dict) or record.get("format") != f"guesswork.{kind}":
+        raise InputError(f"this is not a saved guesswork {kind}")
+    if type(record.get("version")) is not int or record["version"] != version:
+        raise InputError(
+            f"this {kind} has format version {quoted(record.get('version'))}, but this release "
+            f"reads version {version}: upgrade guesswork"
+        )
+    try:
+        yield
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"the saved {kind} is damaged: it lacks the field {error}") from None
+    except (TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
+        raise InputError(f"the saved {kind} is damaged: {printable(str(error), 200)}") from None

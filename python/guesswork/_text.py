@@ -1,0 +1,47 @@
+"""Keeps users' text as text wherever it is shown."""
+
+import math
+
+
+def printable(text: str, width: int | None = None) -> str:
+    """Spell out control characters, so that no terminal obeys them, and cut to `width`."""
+    if width is not None and len(text) > width:
+        text = text[: width - 3] + "..."
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def quoted(value: object) -> str:
+    """A short, safe rendering of `value` for an error message."""
+    return f"'{printable(value, 40)}'" if isinstance(value, str) else printable(repr(value), 40)
+
+
+def spreadsheet_safe(text: str) -> str:
+    """Stop a spreadsheet from running `text` as a formula."""
+    text = printable(text)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def magnitude(log10: float) -> str:
+    """The number with this logarithm, which may be beyond any float."""
+    if log10 < 9:
+        return f"{round(10**log10):,}"
+    return f"{10 ** (log10 % 1):.2f}e{math.floor(log10)}"
+
+
+def factorial_size(count: int) -> str:
+    """`count` factorial, for a message."""
+    return f"{count}! = {magnitude(math.lgamma(count + 1) / math.log(10))}"
+
+
+def duration(seconds: float) -> str:
+    """A rough length of time in a fitting unit."""
+    for unit, length in (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.3g} {unit}"
+    return f"{seconds:.3g} s"
+
+
+def aligned(rows: list[tuple[str, str]]) -> str:
+    """Names and values in two columns."""
+    width = max(len(name) for name, _ in rows)
+    return "\n".join(f"{name:<{width}}  {text}" for name, text in rows)

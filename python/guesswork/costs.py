@@ -1,0 +1,51 @@
+"""Costs: entry t is the price of being right at query t + 1."""
+
+import numpy as np
+
+from . import _arrays, _checks
+from ._levels import Levels
+from ._types import Floats
+from .errors import InputError
+
+__all__ = ["is_balanced", "limited", "linear", "power"]
+
+
+def linear(n: int) -> Floats:
+    """The number of queries: 1, 2, ..., n."""
+    return np.arange(1.0, _checks.whole_number(n, "n", 1, _checks.MOST_STATES) + 1)
+
+
+def power(n: int, exponent: float) -> Floats:
+    """A moment of the number of queries: t ** exponent.
+
+    >>> power(4, 2)
+    array([ 1.,  4.,  9., 16.])
+    """
+    with np.errstate(over="ignore"):
+        cost: Floats = linear(n) ** _checks.real_number(exponent, "exponent")
+    if not np.isfinite(cost[-1]):
+        raise InputError(f"{n} ** {exponent} overflows: use a smaller exponent")
+    return cost
+
+
+def limited(n: int, guesses: int, penalty: float) -> Floats:
+    """The number of queries up to `guesses`, and `penalty` if those all fail.
+
+    >>> limited(5, guesses=2, penalty=10)
+    array([ 1.,  2., 10., 10., 10.])
+    """
+    cost = linear(n)
+    cost[_checks.whole_number(guesses, "guesses", 0) :] = _checks.real_number(penalty, "penalty")
+    return cost
+
+
+def is_balanced(cost: object) -> bool:
+    """Whether the values, in any order, are symmetric about their mean, up to rounding.
+
+    >>> is_balanced([3, 1, 2]), is_balanced([1, 4, 9])
+    (True, False)
+    """
+    values = _arrays.vector(cost, "cost", None)
+    if not len(values):
+        raise InputError("cost is empty: give one number for each state")
+    return Levels(values).is_balanced

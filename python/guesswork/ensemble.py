@@ -1,0 +1,292 @@
+"""A set of quantum states with their priors and labels."""
+
+from collections.abc import Iterable, Mapping, Set
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from . import _arrays, _checks, _linalg, _storage
+from ._repair import Repairs
+from ._types import Array, Complexes, FilePath, Floats, frozen
+from .errors import InputError
+
+__all__ = ["Ensemble"]
+
+_VERSION = 1
+
+
+class ExactStates(NamedTuple):
+    """The states as exact text; `kind` is "bloch", "kets" or "matrices"."""
+
+    kind: str
+    entries: Array
+
+
+class Ensemble:
+    """N states of dimension d, each with a prior and a label. Immutable.
+
+    Args:
+        density_matrices: An (N, d, d) array, or a list of matrices, kets, (d, 1) columns, and
+            QuTiP or Qiskit states. If the traces sum to 1, as in the paper, they are the priors.
+        priors: N probabilities, percentages or counts. Equal by default.
+        labels: N names. "0", "1", ... by default.
+        project: Replace any invalid state by the nearest valid one. Without it, only faults up to
+            0.005 are repaired. Either way one `InputWarning` says how much changed.
+
+    Example:
+        >>> Ensemble([[[1, 0], [0, 0]], [[0.5, 0.5], [0.5, 0.5]]], priors=[0.75, 0.25])
+        <Ensemble: 2 states, dimension 2, unequal priors>
+    """
+
+    # Bloch vectors (N, 3) or matrices (N, d, d), whichever was given; the other is made on demand.
+    _data: Array
+    _priors: Floats | None
+    _labels: tuple[str, ...] | None
+    _exact: ExactStates | None
+
+    def __init__(
+        self,
+        density_matrices: Any,
+        priors: Any = None,
+        labels: Iterable[object] | None = None,
+        *,
+        project: bool = False,
+    ) -> None:
+        given, is_bare = _arrays.states(density_matrices, "density_matrices")
+        if given.ndim == 2 and is_bare:
+            _refuse_ambiguous(given)
+        self._from_states(given, priors, labels, project)
+
+    @classmethod
+    def from_kets(
+        cls,
+        kets: Any,
+        priors: Any = None,
+        labels: Iterable[object] | None = None,
+        *,
+        project: bool = False,
+    ) -> Self:
+        """Pure states from an (N, d) array of unit kets, or a list of ket objects."""
+        given, _ = _arrays.states(kets, "kets")
+        if given.ndim != 2 and given.size:
+            raise InputError(
+                f"kets must have shape (N, d), not {given.shape}: give matrices to Ensemble()"
+            )
+        self = cls.__new__(cls)
+        self._from_states(given, priors, labels, project)
+        return self
+
+    @classmethod
+    def from_bloch(
+        cls,
+        vectors: Any,
+        priors: Any = None,
+        labels: Iterable[object] | None = None,
+        *,
+        project: bool = False,
+    ) -> Self:
+        """Qubit states (I + v.sigma) / 2 from an (N, 3) array of vectors in the unit ball.
+
+        Integers, fractions, SymPy numbers and text such as "sqrt(2)/2" are kept for `exact`.
+        """
+        given = _arrays.raw(vectors, "vectors")
+        if given.size and (given.ndim != 2 or given.shape[1] != 3):
+            raise InputError(f"Bloch vectors must have shape (N, 3), not {given.shape}")
+        _checks.ensemble_size(given.size // 3, 2)
+        repairs = Repairs(project)
+        data = repairs.bloch_vectors(_arrays.reals(given, "vectors"))
+        self = cls.__new__(cls)
+        self._set(
+            data, repairs.priors(priors, len(data)), labels, _exact("bloch", given, priors, repairs)
+        )
+        repairs.report()
+        return self
+
+    def _from_states(self, given: Array, priors: Any, labels: Any, project: bool) -> None:
+        if given.size and (given.ndim not in (2, 3) or given.shape[1] != given.shape[-1]):
+            raise InputError(f"density matrices must have shape (N, d, d), not {given.shape}")
+        _checks.ensemble_size(len(given) if given.size else 0, given.shape[-1])
+        repairs, values = Repairs(project), _arrays.numbers(given, "states")
+        if given.ndim == 2:
+            kind, data, traces = "kets", repairs.kets(values), None
+        else:
+            kind, (data, traces) = "matrices", repairs.matrices(values, priors is None)
+        if traces is None:
+            checked = repairs.priors(priors, len(data))
+        else:
+            noise = np.finfo(given.dtype if given.dtype.kind in "fc" else float).eps
+            checked = repairs.priors(traces, len(data), 8 * max(float(noise), 1e-15))
+        self._set(data, checked, labels, _exact(kind, given, priors, repairs))
+        repairs.report()
+
+    def _set(
+        self, data: Array, priors: Floats | None, labels: Any, exact: ExactStates | None
+    ) -> None:
+        vars(self).update(
+            _data=frozen(data),
+            _priors=None if priors is None else frozen(priors),
+            _labels=None if labels is None else _checked_labels(labels, len(data)),
+            _exact=exact,
+        )
+
+    @cached_property
+    def states(self) -> Complexes:
+        """The density matrices, (N, d, d), each of trace 1."""
+        return self._data if self._data.ndim == 3 else frozen(_linalg.qubit_matrices(self._data))
+
+    @cached_property
+    def bloch_vectors(self) -> Floats:
+        """The Bloch vectors Tr[rho sigma_k] of qubit states, (N, 3)."""
+        if self.dim != 2:
+            raise InputError(
+                f"only qubits have Bloch vectors; these states have dimension {self.dim}"
+            )
+        return self._data if self._data.ndim == 2 else frozen(_linalg.pauli_vectors(self._data))
+
+    @cached_property
+    def priors(self) -> Floats:
+        """The probability of each state."""
+        return frozen(np.full(len(self), 1 / len(self))) if self._priors is None else self._priors
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        """The name of each state."""
+        return self._labels or tuple(map(str, range(len(self))))
+
+    @property
+    def dim(self) -> int:
+        """The dimension d of the states."""
+        return 2 if self._data.ndim == 2 else int(self._data.shape[1])
+
+    def __len__(self) -> int:
+        return len(self._data)
+
+    def with_priors(self, priors: Any) -> Self:
+        """The same states with other priors; None means equal ones."""
+        repairs = Repairs(project=False)
+        other = type(self).__new__(type(self))
+        exact = self._exact if self._priors is None and not _differ(priors) else None
+        other._set(self._data, repairs.priors(priors, len(self)), self._labels, exact)
+        repairs.report()
+        return other
+
+    def tensor(self, other: "Ensemble") -> "Ensemble":
+        """All pairs of independently drawn states; state `i * len(other) + j` is the pair (i, j)."""
+        check_ensemble(other, "other")
+        count, dim = len(self) * len(other), self.dim * other.dim
+        _checks.ensemble_size(count, dim)
+        states = np.einsum("iab,jcd->ijacbd", self.states, other.states).reshape(count, dim, dim)
+        labels = [f"{a}\u2297{b}" for a in self.labels for b in other.labels]
+        return Ensemble(states, np.outer(self.priors, other.priors).ravel(), labels)
+
+    def save(self, path: FilePath) -> None:
+        """Write versioned JSON, which `load` reads back exactly."""
+        _storage.write_text(path, _storage.to_json(to_record(self)))
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("an Ensemble is immutable: build a new one")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._data, self._priors, self._labels, self._exact
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._set(*state)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Ensemble)
+            and np.array_equal(self.states, other.states)
+            and np.array_equal(self.priors, other.priors)
+            and self.labels == other.labels
+        )
+
+    def __hash__(self) -> int:
+        return hash((len(self), self.dim, self._label(0)))
+
+    def __repr__(self) -> str:
+        return f"<Ensemble: {self._summary()}>"
+
+    def _summary(self) -> str:
+        states = "1 state" if len(self) == 1 else f"{len(self):,} states"
+        priors = "uniform" if self._priors is None else "unequal"
+        return f"{states}, dimension {self.dim}, {priors} priors"
+
+    def _label(self, index: int) -> str:
+        return str(index) if self._labels is None else self._labels[index]
+
+    def _weighted(self) -> Complexes:
+        """The paper's rho(m): each state times its prior."""
+        return self.states * self.priors[:, None, None]
+
+
+def check_ensemble(value: object, name: str = "ensemble") -> None:
+    """Refuse anything but an `Ensemble`."""
+    remedy = "build one with Ensemble(), Ensemble.from_bloch(), Ensemble.from_kets() or load()"
+    _checks.instance_of(value, Ensemble, name, remedy)
+
+
+def to_record(ensemble: Ensemble) -> dict[str, Any]:
+    """The stored form of `ensemble`."""
+    return _storage.header("ensemble", _VERSION) | {
+        "bloch_vectors" if ensemble._data.ndim == 2 else "states": ensemble._data,
+        "priors": ensemble._priors,
+        "labels": ensemble._labels,
+        "exact": ensemble._exact and ensemble._exact._asdict(),
+    }
+
+
+def from_record(record: Any) -> Ensemble:
+    """The ensemble that `to_record` stored."""
+    with _storage.opening(record, "ensemble", _VERSION):
+        if "bloch_vectors" in record:
+            ensemble = Ensemble.from_bloch(
+                record["bloch_vectors"], record["priors"], record["labels"]
+            )
+        else:
+            ensemble = Ensemble(record["states"], record["priors"], record["labels"])
+        if (exact := record["exact"]) is not None:
+            entries = _arrays.exact_text(np.array(exact["entries"], dtype=object))
+            kind = _checks.choice(exact["kind"], "kind", ("bloch", "kets", "matrices"))
+            shape = {"bloch": (3,), "kets": (ensemble.dim,)}.get(kind, (ensemble.dim,) * 2)
+            if entries is None or entries.shape != (len(ensemble), *shape):
+                raise ValueError("its exact entries do not fit its states")
+            vars(ensemble)["_exact"] = ExactStates(kind, entries)
+        return ensemble
+
+
+def _exact(kind: str, given: Array, priors: Any, repairs: Repairs) -> ExactStates | None:
+    entries = None if repairs.changed_states else _arrays.exact_text(given)
+    return None if entries is None or _differ(priors) else ExactStates(kind, entries)
+
+
+def _differ(priors: Any) -> bool:
+    """Whether the priors as given are unequal, by however little."""
+    return priors is not None and len(set(_arrays.raw(priors, "priors").flat)) > 1
+
+
+def _checked_labels(labels: Any, count: int) -> tuple[str, ...]:
+    if isinstance(labels, str | bytes | Mapping | Set) or not isinstance(labels, Iterable):
+        raise InputError(f"labels must be a sequence of names, not {type(labels).__name__}")
+    names = tuple(map(str, labels))
+    if len(names) != count:
+        raise InputError(f"labels has length {len(names)}, but there are {count} states")
+    return names
+
+
+def _refuse_ambiguous(table: Array) -> None:
+    rows, columns = table.shape
+    values = _arrays.numbers(table, "density_matrices")
+    if columns == 3 and rows and values.dtype.kind != "c":
+        raise InputError(
+            f"{rows} rows of 3 real numbers are ambiguous: use Ensemble.from_bloch for Bloch "
+            "vectors or Ensemble.from_kets for qutrit kets"
+        )
+    if rows == columns > 1 and abs(np.linalg.norm(values, axis=1) - 1).max() > 0.1:
+        raise InputError(
+            f"a {rows} x {columns} array is ambiguous: put a single density matrix in a list, "
+            "or use Ensemble.from_kets for kets"
+        )

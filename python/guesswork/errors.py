@@ -1,0 +1,55 @@
+"""The errors and the warning that guesswork raises."""
+
+import warnings
+from importlib import import_module
+from os.path import dirname
+from sys import _getframe
+from typing import Any
+
+__all__ = ["InputError", "InputWarning", "NotApplicableError"]
+
+
+class InputError(ValueError):
+    """Bad input. The message names the state, row or argument, and the remedy."""
+
+
+class NotApplicableError(InputError):
+    """The method that was asked for cannot solve this problem, or not in reasonable time."""
+
+
+class InputWarning(UserWarning):
+    """Input was repaired, or read under an assumption that the message states."""
+
+
+class StateError(InputError):
+    """Bad input in the state with this `index`, which a file reader can trace to a line."""
+
+    def __init__(self, index: int, problem: str) -> None:
+        super().__init__(int(index), problem)
+        self.index = int(index)
+
+    def __str__(self) -> str:
+        return f"state {self.index} {self.args[1]}"
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed."""
+
+
+def warn(message: str) -> None:
+    """Issue an `InputWarning` that points at the caller's own line."""
+    frame, level = _getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(dirname(__file__)):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def require(module: str, extra: str) -> Any:
+    """Import `module`, or say how to install the `extra` that brings it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"this needs {module.partition('.')[0]}, from the extra '{extra}' of quantum-guesswork:"
+            f' run  pip install ".[{extra}]"  in a clone of the guesswork repository'
+        ) from error

@@ -1,0 +1,145 @@
+"""Measurements whose outcomes are query orders, and the Born rule on them."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from . import _arrays, _checks, _linalg
+from ._levels import Cost, cost_array
+from ._types import Complexes, Floats, Indices, frozen
+from .ensemble import Ensemble, check_ensemble
+from .errors import InputError
+
+__all__ = ["Measurement", "evaluate"]
+
+_POVM_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Measurement:
+    """A POVM: on outcome k, query the states in the order `numberings[k]`.
+
+    Attributes:
+        numberings: (K, N) integers; `numberings[k, t]` is the state queried at step t.
+        effects: (K, d, d) positive matrices that sum to the identity, both to within 1e-6.
+    """
+
+    numberings: Indices
+    effects: Complexes
+
+    def __init__(self, numberings: Any, effects: Any) -> None:
+        self._set(*checked_shapes(numberings, effects))
+        if fault := self._fault(_POVM_TOLERANCE):
+            raise InputError(fault)
+
+    @classmethod
+    def _unchecked(cls, numberings: Indices, effects: Complexes) -> Self:
+        self = cls.__new__(cls)
+        self._set(numberings, effects)
+        return self
+
+    def _set(self, numberings: Indices, effects: Complexes) -> None:
+        vars(self).update(numberings=frozen(numberings), effects=frozen(effects))
+
+    def _fault(self, tolerance: float) -> str | None:
+        """Why this is no measurement, if it is none."""
+        if fault := numbering_fault(self.numberings):
+            return fault
+        effects = self.effects
+        for amount, problem in (
+            (np.abs(effects - _linalg.adjoint(effects)).max(), "are not Hermitian"),
+            (-_linalg.lowest(effects), "are not positive"),
+            (
+                np.abs(effects.sum(axis=0) - np.eye(len(effects[0]))).max(),
+                "miss the identity in sum",
+            ),
+        ):
+            if not amount <= tolerance:
+                return f"the effects are not a POVM: they {problem}, by {amount:.3g}"
+        return None
+
+    def __len__(self) -> int:
+        return len(self.numberings)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Measurement)
+            and np.array_equal(self.numberings, other.numberings)
+            and np.array_equal(self.effects, other.effects)
+        )
+
+    def __repr__(self) -> str:
+        count, dim = self.numberings.shape[1], self.effects.shape[1]
+        return f"<Measurement: {len(self)} outcomes, {count:,} states, dimension {dim}>"
+
+
+def evaluate(ensemble: Ensemble, measurement: Measurement, cost: Cost = None) -> float:
+    """The mean cost of `measurement`, straight from the Born rule.
+
+    That is the sum over outcomes n and queries t of gamma(t) Tr[pi(n) rho(n(t))].
+
+    >>> import guesswork as gw
+    >>> basis = Measurement([[0, 2, 3, 1], [1, 2, 3, 0]], [[[1, 0], [0, 0]], [[0, 0], [0, 1]]])
+    >>> evaluate(gw.ensembles.bb84(), basis)
+    1.75
+    """
+    return float(query_distribution(ensemble, measurement) @ cost_array(cost, len(ensemble)))
+
+
+def query_distribution(ensemble: Ensemble, measurement: Measurement) -> Floats:
+    """The probability that each query is the right one."""
+    joint = likelihoods(ensemble, measurement) * ensemble.priors
+    result: Floats = np.take_along_axis(joint, measurement.numberings, axis=1).sum(axis=0)
+    return result
+
+
+def likelihoods(ensemble: Ensemble, measurement: Measurement) -> Floats:
+    """The probability of each outcome given each state, (K, N)."""
+    check_fit(ensemble, measurement)
+    effects = measurement.effects
+    if ensemble.dim == 2:
+        along = _linalg.pauli_vectors(effects) @ ensemble.bloch_vectors.T
+        result = (_linalg.traces(effects)[:, None] + along) / 2
+    else:
+        flat = ensemble.states.reshape(len(ensemble), -1)
+        result = (effects.reshape(len(effects), -1).conj() @ flat.T).real
+    return np.maximum(result, 0)
+
+
+def check_measurement(value: object) -> None:
+    """Refuse anything but a `Measurement`."""
+    _checks.instance_of(value, Measurement, "measurement", "pass a solution's .measurement")
+
+
+def check_fit(ensemble: Ensemble, measurement: Measurement) -> None:
+    """Refuse a measurement that belongs to another ensemble."""
+    check_ensemble(ensemble)
+    check_measurement(measurement)
+    count, dim = measurement.numberings.shape[1], measurement.effects.shape[1]
+    if (count, dim) != (len(ensemble), ensemble.dim):
+        raise InputError(
+            f"the measurement is for {count} states of dimension {dim}, "
+            f"but the ensemble has {len(ensemble)} of dimension {ensemble.dim}"
+        )
+
+
+def checked_shapes(numberings: Any, effects: Any) -> tuple[Indices, Complexes]:
+    """Copies of the two arrays, which fit together but need not be a measurement."""
+    orders = _arrays.raw(numberings, "numberings")
+    if orders.ndim != 2 or orders.dtype.kind not in "iu" or not orders.size:
+        raise InputError("numberings must be a (K, N) array of integers")
+    if orders.min() < 0 or orders.max() >= orders.shape[1]:
+        raise InputError(f"numberings must hold the states 0 to {orders.shape[1] - 1}")
+    matrices = _arrays.numbers(_arrays.states(effects, "effects")[0], "effects").astype(complex)
+    if matrices.ndim != 3 or matrices.shape[:2] != (len(orders), matrices.shape[2]):
+        raise InputError(f"effects must have shape ({len(orders)}, d, d), not {matrices.shape}")
+    if not (matrices.size and (np.abs(matrices) < 1e100).all()):
+        raise InputError("effects must be finite matrices")
+    return orders.astype(np.int64), matrices
+
+
+def numbering_fault(numberings: Indices) -> str | None:
+    """Which row does not list every state once, if any."""
+    wrong = (np.sort(numberings, axis=1) != np.arange(numberings.shape[1])).any(axis=1)
+    return f"numbering {wrong.argmax()} does not list each state once" if wrong.any() else None

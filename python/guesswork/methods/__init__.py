@@ -1,0 +1,1 @@
+"""The methods behind `solve`. Nothing here is public."""

@@ -1,0 +1,97 @@
+"""The numberings in the restricted problem, and the local search that finds new ones."""
+
+from collections.abc import Iterable
+from hashlib import blake2b
+
+import numpy as np
+
+from ... import _core, _linalg
+from ..._run import Run
+from ..._types import Array, Floats, Indices
+from .. import families
+from . import restricted
+
+_EMPTY_EFFECT = 1e-6
+_IDLE_ROUNDS = 2
+_MOST_RETURNS = 2
+
+
+class Columns:
+    """A pool of numberings. Two that give every state the same cost count as one."""
+
+    def __init__(self, states: Array, levels: Floats, run: Run) -> None:
+        self._levels, self._run = levels, run
+        self._dim, self._is_complex = states.shape[1], np.iscomplexobj(states)
+        self._parameters = self._dim**2 if self._is_complex else self._dim * (self._dim + 1) // 2
+        self._rng = np.random.default_rng(0)
+        self._pool: dict[int, Indices] = {}
+        self._idle: dict[int, int] = {}
+        self._retired: dict[int, int] = {}
+        self.evaluated = 0
+
+    def numberings(self) -> Indices:
+        """The pool, (K, N)."""
+        return np.array(list(self._pool.values()))
+
+    def start(self, weighted: Array, blind: Indices) -> None:
+        """Fill the pool with `blind` and the best numberings for some random outcomes."""
+        self.add(blind)
+        slack = families.family(np.zeros_like(weighted[0]), weighted, self._levels)
+        found = self._descend(slack, self._random_vectors(2 * self._dim + 4), 1, 1.0)
+        self.add(numbering for _, numbering in found)
+
+    def add(self, numberings: Iterable[Indices], most: int | None = None) -> int:
+        """Add up to `most` that are new, and return how many that was."""
+        added = 0
+        for numbering in numberings:
+            key = self._key(numbering)
+            if key not in self._pool and added != most:
+                self._pool[key], self._idle[key] = numbering, 0
+                added += 1
+        return added
+
+    def retire(self, effects: Array, slack: families.Family) -> None:
+        """Drop numberings that stay unused and far from binding. Each can leave only so often."""
+        operators = restricted.operators(slack.states, slack.weights, self.numberings())
+        room = np.linalg.eigvalsh(operators + slack.base)[:, 0]
+        is_spare = np.argsort(np.argsort(room)) >= 2 * self._parameters
+        is_idle = is_spare & (_linalg.traces(effects) < _EMPTY_EFFECT)
+        for key, idle in zip(list(self._pool), is_idle.tolist(), strict=True):
+            self._idle[key] = self._idle[key] + 1 if idle else 0
+            if self._idle[key] >= _IDLE_ROUNDS and self._retired.get(key, 0) < _MOST_RETURNS:
+                self._retired[key] = self._retired.get(key, 0) + 1
+                del self._pool[key]
+
+    def search(self, slack: families.Family, effects: Array, threshold: float, until: float) -> int:
+        """Add numberings whose `slack` has an eigenvalue below -`threshold`; return how many."""
+        sizes, vectors = np.linalg.eigh(effects)
+        used = vectors.swapaxes(1, 2)[sizes > _EMPTY_EFFECT]
+        steps = 30
+        for effort in (1, 8):
+            extra = effort * (16 + 2 * self._parameters)
+            near = used[self._rng.integers(len(used), size=extra)] + 0.15 * self._random_vectors(
+                extra
+            )
+            starts = np.vstack([used, near, self._random_vectors(extra)])
+            found = sorted(self._descend(slack, starts, steps, until), key=lambda scored: scored[0])
+            broken = (numbering for score, numbering in found if score < -threshold)
+            if added := self.add(broken, 8 + 2 * self._parameters):
+                return added
+        return 0
+
+    def _descend(
+        self, slack: families.Family, starts: Array, steps: int, until: float
+    ) -> list[tuple[float, Indices]]:
+        limits = self._run.limits("numberings", share=until)
+        found, work = _core.descend(slack, starts.ravel().tolist(), steps, limits)
+        self.evaluated += work
+        return found
+
+    def _random_vectors(self, count: int) -> Array:
+        real, imaginary = self._rng.standard_normal((2, count, self._dim))
+        vectors = real + 1j * imaginary if self._is_complex else real
+        return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+    def _key(self, numbering: Indices) -> int:
+        costs = restricted.costs_by_state(self._levels, numbering[None])
+        return int.from_bytes(blake2b(costs.tobytes(), digest_size=16).digest())

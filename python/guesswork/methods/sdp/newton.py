@@ -1,0 +1,73 @@
+"""An interior-point method for max Tr Y subject to Y <= R_k, for large or badly scaled R_k.
+
+Every constraint holds the same Y, so a Newton step is one linear system in d^2 unknowns, whatever
+the number of constraints. A general solver factorises a block of order 2 d^2 for each of them.
+The steps are Helmberg-Kojima-Monteiro directions with Mehrotra's corrector.
+"""
+
+import numpy as np
+
+from ... import _linalg
+from ..._run import Run
+from ..._types import Array
+
+_MOST_STEPS = 80
+
+
+def solve(operators: Array, accuracy: float, run: Run, until: float) -> tuple[Array, Array]:
+    """Return the effects, which sum to the identity only roughly, and Y."""
+    count, dim = operators.shape[:2]
+    if count <= 2:
+        return _helstrom(operators)
+    identity = np.eye(dim, dtype=operators.dtype)
+    effects = np.repeat(identity[None] / count, count, axis=0)
+    dual = (_linalg.lowest(operators) - float(_linalg.norms(operators).mean()) / dim) * identity
+    for step in range(_MOST_STEPS):
+        slacks = operators - dual
+        gap = np.vdot(effects, slacks).real
+        if gap <= accuracy / 10 or run.remaining(until) == 0:
+            break
+        run.report("Newton steps", step)
+        try:
+            effects, dual = _step(effects, dual, slacks, gap)
+        except np.linalg.LinAlgError:
+            break
+    return effects, dual
+
+
+def _helstrom(operators: Array) -> tuple[Array, Array]:
+    difference = operators[0] - operators[-1]
+    first = _linalg.spectral(difference, lambda values: 1.0 * (values <= 0))
+    effects = np.array([first, np.eye(len(first)) - first])[: len(operators)]
+    return effects, operators[-1] + _linalg.spectral(difference, lambda v: np.minimum(v, 0))
+
+
+def _step(effects: Array, dual: Array, slacks: Array, gap: float) -> tuple[Array, Array]:
+    count, dim = effects.shape[:2]
+    effect_roots = np.linalg.inv(np.linalg.cholesky(effects))
+    slack_roots = np.linalg.inv(np.linalg.cholesky(slacks))
+    inverses = _linalg.adjoint(slack_roots) @ slack_roots
+    # The matrix of the map D -> sum_k (E_k D S_k^-1 + S_k^-1 D E_k) / 2.
+    products = effects.reshape(count, -1).T @ inverses.reshape(count, -1)
+    system = (products + products.T).reshape((dim,) * 4).transpose(0, 3, 1, 2).reshape(
+        dim**2, -1
+    ) / 2
+
+    def direction(target: Array) -> tuple[Array, Array, float, float]:
+        missing = np.eye(dim) - target.sum(axis=0)
+        dual_change = _linalg.hermitian(np.linalg.solve(system, missing.ravel()).reshape(dim, dim))
+        change = target - effects + _linalg.hermitian(effects @ dual_change @ inverses)
+        return change, dual_change, _reach(effect_roots, change), _reach(slack_roots, -dual_change)
+
+    change, dual_change, reach, dual_reach = direction(np.zeros_like(effects))
+    predicted = np.vdot(effects + reach * change, slacks - dual_reach * dual_change).real
+    centring = max((predicted / gap) ** 2, 1e-3) * gap / (count * dim)
+    correction = _linalg.hermitian(change @ dual_change @ inverses)
+    change, dual_change, reach, dual_reach = direction(centring * inverses + correction)
+    return effects + reach * change, dual + dual_reach * dual_change
+
+
+def _reach(inverse_roots: Array, change: Array) -> float:
+    """The longest step, up to 1, that stays well inside the positive cone."""
+    least = _linalg.lowest(inverse_roots @ change @ _linalg.adjoint(inverse_roots))
+    return 0.95 / max(-least, 0.95)

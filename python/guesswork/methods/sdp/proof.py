@@ -1,0 +1,146 @@
+"""Proves that a matrix Y, lowered a little, lies below R(n) for every numbering n."""
+
+import math
+
+import numpy as np
+
+from ... import _core, _linalg
+from ..._levels import Levels
+from ..._run import Run
+from ..._types import Array, Indices
+from .. import families
+from ..families import Family
+
+_QUICK_SCAN_SECONDS = 0.3
+_LONGEST_SCAN_SECONDS = 1e8
+_CELL_SECONDS = 5e-8
+_UNLIMITED = 2**64 - 1
+
+# The proven dual if there is one, and otherwise any numberings that stand in its way.
+Verdict = tuple[Array | None, list[Indices]]
+
+
+class Prover:
+    """Checks every numbering where they are few, and searches the pure states where not."""
+
+    def __init__(self, levels: Levels, run: Run) -> None:
+        self._levels, self._run = levels, run
+        self.evaluated = 0
+
+    def prove(self, slack: Family, gap: float, until: float) -> Verdict:
+        """Prove a dual whose trace is at most `gap` below that of Y, where `slack` is R(n) - Y."""
+        scanned, places = families.without_ties(slack)
+        seconds = families.scan_seconds(scanned)
+        # The choice depends on the limit, but not on the clock or the threads.
+        can_scan = seconds <= min(4 * (self._run.time_limit or 0), _LONGEST_SCAN_SECONDS)
+        if seconds > _QUICK_SCAN_SECONDS and _has_cells(slack):
+            most_cells = int(seconds / 2 / _CELL_SECONDS) if can_scan else _UNLIMITED
+            whitened = _Whitened(slack, self._levels)
+            proven, broken = self._cover(whitened, gap / whitened.trace, most_cells, until)
+            if proven is not None or broken:
+                return proven, broken
+        if not (can_scan or seconds <= _QUICK_SCAN_SECONDS):
+            return None, []
+
+        count, dim = slack.states.shape[:2]
+        rounding = scanned.rounding() + slack.rounding()
+        units, size = _core.operator_units(count, len(places), dim)
+        limits = self._run.limits("numberings", units * size, until)
+        finished, found, work = _core.lowest_eigenvalues(scanned, 0.0, rounding, (0, units), limits)
+        self.evaluated += work
+        lowest = found[0][0] if found else 0.0
+        if finished and lowest >= -gap / dim - 2 * rounding:
+            return (lowest - 2 * rounding) * np.eye(dim) - slack.base, []
+        return None, [families.completed(partial, places, count) for _, partial in found]
+
+    def best_effort(self, weighted: Array, dual: Array) -> Array | None:
+        """The best dual that can be proven in the time left, by ever smaller margins."""
+        slack = families.family(-dual, weighted, self._levels.values)
+        if not _has_cells(slack) or self._run.remaining() == 0:
+            return None
+        whitened, best = _Whitened(slack, self._levels), None
+        for margin in 0.5 * 0.6 ** np.arange(32 if self._run.remaining() < math.inf else 0):
+            proven, _ = self._cover(whitened, margin, _UNLIMITED, 1.0)
+            if proven is None:
+                break
+            best = proven
+        return best
+
+    def _cover(
+        self, whitened: "_Whitened", margin: float, most_cells: int, until: float
+    ) -> Verdict:
+        """Prove that every whitened eigenvalue lies between -`margin` and some ceiling."""
+        family, levels = whitened.family, self._levels
+        if levels.is_balanced:
+            # The matrices of a numbering and of its reverse sum to twice the mean one, so the
+            # search for the ceiling would be the mirror image of the search for the floor.
+            ceiling = whitened.twice_the_mean + margin
+        else:
+            negated = families.family(-family.base, -family.states, family.weights)
+            ceiling, starts = 1.0, np.eye(len(family.base)).ravel().tolist()
+            while starts:
+                peaks = [-score for score, _ in self._descend(negated, starts, until)]
+                ceiling = 1.25 * max([ceiling, *peaks])
+                covered, starts = self._cells(
+                    negated, -ceiling, margin, -0.9 * ceiling, most_cells, until
+                )
+            if not covered:
+                return None, []
+        covered, starts = self._cells(family, -margin, ceiling, -margin / 2, most_cells, until)
+        if covered:
+            return whitened.lowered(margin), []
+        return None, [numbering for _, numbering in self._descend(family, starts, until)]
+
+    def _cells(
+        self, family: Family, low: float, high: float, alarm: float, most_cells: int, until: float
+    ) -> tuple[bool, list[complex]]:
+        limits = self._run.limits("cells", share=until)
+        covered, witnesses, work = _core.cover(family, (low, high), alarm, most_cells, limits)
+        self.evaluated += work
+        return covered, witnesses
+
+    def _descend(
+        self, family: Family, starts: list[complex], until: float
+    ) -> list[tuple[float, Indices]]:
+        found, work = _core.descend(family, starts, 50, self._run.limits("numberings", share=until))
+        self.evaluated += work
+        return found
+
+
+def _has_cells(slack: Family) -> bool:
+    is_complex = bool(slack.states.imag.any() or slack.base.imag.any())
+    return 1 <= (len(slack.base) - 1) * (1 + is_complex) <= _core.MOST_COORDINATES
+
+
+class _Whitened:
+    """The family T (R(n) - Y) T, with T chosen to make its mean nearly the identity.
+
+    Congruence keeps positivity, and the cell search is fastest when no direction stands out.
+    """
+
+    def __init__(self, slack: Family, levels: Levels) -> None:
+        base, states = slack.base, slack.states
+        if not (base.imag.any() or states.imag.any()):
+            base, states = base.real, states.real
+        average = _linalg.total(states)
+        centre = levels.spread / 2 if levels.is_balanced else float(levels.values.mean())
+        mean = base + centre * average
+        least = 1e-4 * float(_linalg.norms(mean)) + 1e-12 * levels.spread
+        transform = _linalg.spectral(mean, lambda values: np.maximum(values, least) ** -0.5)
+        self._metric = _linalg.spectral(mean, lambda values: np.maximum(values, least))
+        self._dual = -base
+        self.trace = float(np.trace(self._metric).real)
+        self.family = families.family(
+            _linalg.hermitian(transform @ base @ transform),
+            _linalg.hermitian(transform @ states @ transform),
+            slack.weights,
+        )
+        stretch = 1 / _linalg.lowest(self._metric)
+        # In whitened units: the error of the congruence, and that of the search.
+        self._rounding = stretch * slack.rounding() + self.family.rounding()
+        uneven = levels.imbalance * float(_linalg.norms(transform @ average @ transform))
+        self.twice_the_mean = 2 * (1 + uneven + self._rounding + 1e-10)
+
+    def lowered(self, margin: float) -> Array:
+        """The dual that is feasible if no whitened eigenvalue is below -`margin`."""
+        return self._dual - (margin * (1 + 1e-9) + 2 * self._rounding) * self._metric

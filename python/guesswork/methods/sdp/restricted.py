@@ -1,0 +1,106 @@
+"""The guesswork problem restricted to a few numberings: max Tr Y with Y <= R(n) for those n."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _linalg
+from ..._run import Run
+from ..._types import Array, Floats, Indices
+from . import conic, newton, povm
+
+# Clarabel factorises a dense block of this order for each numbering. Beyond it, `newton` is faster.
+_LONGEST_CONE = 36
+
+
+class Problem(NamedTuple):
+    """States of trace 1, their priors (None to maximise over them), levels and numberings."""
+
+    states: Array
+    priors: Floats | None
+    levels: Floats
+    numberings: Indices
+
+
+class Solved(NamedTuple):
+    """A true POVM, and a dual that is feasible for these numberings under `priors`."""
+
+    effects: Array
+    dual: Array
+    priors: Floats
+    gap: float
+
+
+def costs_by_state(levels: Floats, numberings: Indices) -> Floats:
+    """What each state costs under each numbering, (K, N)."""
+    costs = np.empty(numberings.shape)
+    np.put_along_axis(costs, numberings, levels, axis=1)
+    return costs
+
+
+def operators(weighted: Array, levels: Floats, numberings: Indices) -> Array:
+    """R(n) for each numbering."""
+    return np.tensordot(costs_by_state(levels, numberings), weighted, 1)
+
+
+def conditional_costs(states: Array, levels: Floats, numberings: Indices, effects: Array) -> Floats:
+    """The mean cost of a measurement, given each state."""
+    chances = (effects.reshape(len(effects), -1).conj() @ states.reshape(len(states), -1).T).real
+    result: Floats = (chances * costs_by_state(levels, numberings)).sum(axis=0)
+    return result
+
+
+def solve(problem: Problem, accuracy: float, run: Run, until: float) -> Solved | None:
+    """Solve to a gap of `accuracy` if possible. None if the solvers return nothing usable."""
+    states, priors, levels, numberings = problem
+    found = []
+    if priors is None or conic.cone_length(states[0]) <= _LONGEST_CONE:
+        found.append(_with_clarabel(problem, accuracy, run, until))
+    if priors is not None and not (found and found[0] and found[0].gap <= accuracy):
+        matrices = operators(states * priors[:, None, None], levels, numberings)
+        found.append(_repaired(problem, *newton.solve(matrices, accuracy, run, until), priors))
+    return min(filter(None, found), key=lambda solved: solved.gap, default=None)
+
+
+def _with_clarabel(problem: Problem, accuracy: float, run: Run, until: float) -> Solved | None:
+    import clarabel
+    from scipy import sparse
+
+    states, priors, levels, numberings = problem
+    count, dim = states.shape[:2]
+    space = conic.space(dim, np.iscomplexobj(states))
+    costs, embedded = costs_by_state(levels, numberings), space.embedded(states)
+    gains = space.coordinates(np.eye(dim))
+    a = sparse.vstack([space.embedding] * len(costs))
+    cones = [space.cone()] * len(costs)
+    if priors is not None:
+        b = ((costs * priors) @ embedded).ravel()
+    else:
+        # R(n) is linear in the priors, which become variables on the simplex.
+        linear = (costs[:, None, :] * embedded.T).reshape(-1, count)
+        simplex = np.vstack([-np.eye(count), np.ones(count)])
+        a = sparse.bmat([[a, sparse.csc_matrix(-linear)], [None, sparse.csc_matrix(simplex)]])
+        b = np.append(np.zeros(len(linear) + count), 1.0)
+        gains = np.append(gains, np.zeros(count))
+        cones += [clarabel.NonnegativeConeT(count), clarabel.ZeroConeT(1)]
+    solved = conic.maximise(gains, a, b, cones, accuracy / 100, run, until)
+    if solved is None:
+        return None
+    x, multipliers = solved
+    blocks = multipliers[: len(costs) * embedded.shape[1]].reshape(len(costs), -1)
+    effects = space.matrices(np.asarray(blocks @ space.embedding))
+    if priors is None:
+        priors = np.maximum(x[space.size :], 0)
+        if not priors.sum() > 0:
+            return None
+        priors /= priors.sum()
+    return _repaired(problem, effects, space.matrices(x[: space.size]), priors)
+
+
+def _repaired(problem: Problem, effects: Array, dual: Array, priors: Floats) -> Solved | None:
+    normalised = povm.normalised(effects)
+    if normalised is None:
+        return None
+    matrices = operators(problem.states * priors[:, None, None], problem.levels, problem.numberings)
+    dual = dual + min(0.0, _linalg.lowest(matrices - dual)) * np.eye(len(dual))
+    return Solved(normalised, dual, priors, povm.value(normalised, matrices) - np.trace(dual).real)

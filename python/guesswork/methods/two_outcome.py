@@ -1,0 +1,104 @@
+"""Theorem 1: when two outcomes suffice."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core, _display, _linalg
+from .._levels import Cost, Levels, balanced_levels
+from .._run import ProgressOption, Run
+from .._text import aligned, factorial_size
+from .._types import Array, Indices, frozen
+from ..ensemble import Ensemble, check_ensemble
+from ..errors import NotApplicableError
+from ..measurement import Measurement
+from . import families, qubit
+from .answer import QUBIT_TOLERANCE, measurement_of, merged
+
+_TOLERANCE = 1e-10
+_MOST_CORE_SECONDS = 3600
+# An eigenvalue costs this many times what the factorisation behind `scan_seconds` does.
+_EIGENVALUE_COST = 100
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TwoOutcome:
+    """The verdict on Theorem 1.
+
+    Attributes:
+        holds: Whether some numbering n* has |E(n*)| >= E(n) for every n.
+        value: What `measurement` attains: the minimum guesswork if `holds`, else an upper bound.
+        measurement: The paper's measurement for the n* of greatest trace norm.
+        counterexample: A numbering n that breaks the condition for that n*; None if it holds.
+    """
+
+    holds: bool
+    value: float
+    measurement: Measurement
+    counterexample: Indices | None
+
+    def __repr__(self) -> str:
+        if self.counterexample is None:
+            return aligned([("Theorem 1", "holds"), ("guesswork", f"{self.value:.14g}")])
+        verdict = f"fails for the numbering {_display.sequence(self.counterexample)}"
+        return aligned([("Theorem 1", verdict), ("upper bound", f"{self.value:.14g}")])
+
+
+def two_outcome(
+    ensemble: Ensemble,
+    cost: Cost = None,
+    *,
+    threads: int | None = None,
+    progress: ProgressOption = None,
+) -> TwoOutcome:
+    """Decide the condition of Theorem 1 for a balanced cost, in any dimension.
+
+    If the condition holds for any numbering it holds for each one of greatest trace norm, so one
+    pass over all numberings finds n* and a second tests it, to 1e-10 of the cost's range. That
+    reaches about 12 states. Uniform qubit ensembles of any size satisfy it by Corollary 1.
+
+    >>> import guesswork as gw
+    >>> two_outcome(gw.Ensemble.from_kets([[1, 0, 0], [0, 1, 0], [0, 0, 1]])).holds
+    False
+    """
+    check_ensemble(ensemble)
+    levels = balanced_levels(cost, len(ensemble), "Theorem 1")
+    with Run(threads, None, progress) as run:
+        if qubit.obstacle(ensemble, levels) is not None:
+            return _search(ensemble, levels, run)
+        answer, _ = qubit.solve(ensemble, levels, "auto", QUBIT_TOLERANCE, run)
+    measurement = measurement_of(answer.numberings, answer.effects, levels)
+    return TwoOutcome(True, levels.to_cost(answer.value), measurement, None)
+
+
+def _search(ensemble: Ensemble, levels: Levels, run: Run) -> TwoOutcome:
+    weighted, count = ensemble._weighted(), len(ensemble)
+    states = families.support(weighted).states
+    # The scan wants the two extreme weights first.
+    places = np.roll(np.arange(count), 1)
+    halves = families.family(np.zeros_like(states[0]), states, levels.weights[places])
+    if families.scan_seconds(halves) * _EIGENVALUE_COST > _MOST_CORE_SECONDS:
+        raise NotApplicableError(
+            f"deciding Theorem 1 takes all {factorial_size(count)} numberings, which is too many: "
+            "use solve(), which does not need the condition"
+        )
+    units, size = _core.operator_units(count, count, len(halves.base))
+    [(_, found)] = _core.greatest_trace_norm(halves, run.limits("numberings"))
+    best = families.completed(found, places, count)
+
+    # By Lemma 4, |E(n*)| >= E(n) for every n is the same as |E(n*)| + E(n) >= 0 for every n.
+    modulus = _linalg.spectral(np.tensordot(levels.weights, states[best], 1), np.abs)
+    test = families.family(modulus, states, levels.weights)
+    slack = _TOLERANCE * levels.spread + test.rounding() + 1e-300
+    limits = run.limits("numberings", units * size)
+    _, broken, _ = _core.lowest_eigenvalues(test, -slack, slack, (0, units), limits)
+
+    half: Array = np.tensordot(levels.weights, weighted[best], 1)
+    noise = halves.rounding()
+    negative = _linalg.spectral(half, lambda values: (values < -noise) + (abs(values) <= noise) / 2)
+    outcomes = merged(
+        np.array([best, best[::-1]]), np.array([negative, np.eye(len(half)) - negative])
+    )
+    value = levels.to_cost(levels.spread / 2 - float(np.abs(np.linalg.eigvalsh(half)).sum()))
+    counterexample = frozen(levels.by_query(broken[0][1][::-1])) if broken else None
+    return TwoOutcome(not broken, value, measurement_of(*outcomes, levels), counterexample)

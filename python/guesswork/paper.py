@@ -1,0 +1,122 @@
+"""The objects of Dall'Arno's paper (arXiv:2302.06783), written as plainly as their definitions."""
+
+from typing import Any
+
+import numpy as np
+
+from . import _arrays, _checks, _core
+from ._levels import Cost, balanced_levels, cost_array
+from ._types import Array, Complexes, Floats, Indices
+from .ensemble import Ensemble, check_ensemble
+from .errors import InputError
+from .measurement import numbering_fault
+
+__all__ = [
+    "antiprism_height_bound",
+    "balancing_permutation",
+    "benevolent_numbering",
+    "cost_gram",
+    "effective_operator",
+    "gram_objective",
+    "is_benevolent",
+    "state_gram",
+]
+
+_MOST_GRAM = 10_000
+
+
+def effective_operator(ensemble: Ensemble, numbering: Any, cost: Cost = None) -> Complexes:
+    """E(n) = 2 sum_t (gamma(t) - mean gamma) rho(n(t)), where rho includes the prior."""
+    check_ensemble(ensemble)
+    weights = _centred(cost_array(cost, len(ensemble)))
+    return 2 * np.tensordot(weights, ensemble._weighted()[_checked(numbering, len(ensemble))], 1)
+
+
+def balancing_permutation(cost: Any) -> Indices:
+    """A sigma with (gamma(t) + gamma(sigma(t))) / 2 = mean gamma. It is its own inverse.
+
+    >>> balancing_permutation([2, 3, 1])
+    array([0, 2, 1])
+    """
+    values = _sequence(cost)
+    levels = balanced_levels(values, len(values), "the balancing permutation")
+    return levels.by_query(levels.order[::-1])
+
+
+def cost_gram(cost: Any) -> Floats:
+    """gram(gamma - mean gamma), for up to 10,000 queries."""
+    return _gram(_centred(_sequence(cost))[:, None])
+
+
+def state_gram(ensemble: Ensemble) -> Floats:
+    """gram(v o rho) for up to 10,000 qubit states: v o rho is each Bloch vector times its prior."""
+    check_ensemble(ensemble)
+    return _gram(ensemble.bloch_vectors * ensemble.priors[:, None])
+
+
+def gram_objective(ensemble: Ensemble, numbering: Any, cost: Cost = None) -> float:
+    """Tr[cost_gram X^T state_gram X], with X[i, j] = 1 for i = n(j) (Corollary 1).
+
+    For uniform priors and a balanced cost, the guesswork is the mean cost less the square root of
+    the greatest objective.
+    """
+    gram = state_gram(ensemble)
+    order = _checked(numbering, len(gram))
+    return float((cost_gram(cost_array(cost, len(gram))) * gram[np.ix_(order, order)]).sum())
+
+
+def is_benevolent(matrix: Any, tol: float = 1e-12) -> bool:
+    """Whether `matrix`, in its present order, is symmetric and Toeplitz with Properties 1 and 2.
+
+    Corollary 2 asks this of minus `state_gram`. `tol` is relative to the largest entry.
+    """
+    values = _arrays.reals(_arrays.raw(matrix, "matrix"), "matrix")
+    if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.size:
+        raise InputError(f"matrix must be square and not empty, not of shape {values.shape}")
+    slack = _checks.real_number(tol, "tol") * np.abs(values).max()
+    column, steps = values[:, 0], np.arange(len(values))
+    near = steps[1 : len(values) // 2 + 1]
+    return bool(
+        (np.abs(values - column[np.abs(steps[:, None] - steps)]) <= slack).all()
+        and (np.diff(column[near]) >= -slack).all()
+        and (column[len(values) - near] >= column[near] - slack).all()
+    )
+
+
+def benevolent_numbering(n: int) -> Indices:
+    """The optimal numbering of n benevolent states under a non-decreasing balanced cost.
+
+    >>> benevolent_numbering(5)
+    array([0, 4, 1, 3, 2])
+    """
+    return _core.benevolent_numbering(_checks.whole_number(n, "n", 1, _checks.MOST_STATES))
+
+
+def antiprism_height_bound(n: int) -> float:
+    """The greatest h at which `ensembles.antiprism(n, h)` is benevolent (Corollary 3).
+
+    It is 0 for odd n. For n = 2, where the paper's formula fails, it is infinite.
+    """
+    return _core.antiprism_height_bound(_checks.whole_number(n, "n", 1, _checks.MOST_STATES))
+
+
+def _sequence(cost: Any) -> Floats:
+    values = _arrays.vector(cost, "cost", None)
+    _checks.whole_number(len(values), "the length of cost", 1)
+    return values
+
+
+def _centred(cost: Floats) -> Floats:
+    return cost - cost.mean()
+
+
+def _gram(rows: Array) -> Floats:
+    _checks.whole_number(len(rows), "the size of a Gram matrix", 1, _MOST_GRAM)
+    return rows @ rows.T
+
+
+def _checked(numbering: Any, count: int) -> Indices:
+    order = _arrays.raw(numbering, "numbering")
+    if order.shape != (count,) or order.dtype.kind not in "iu" or numbering_fault(order[None]):
+        raise InputError(f"numbering must list each of the states 0 to {count - 1} once")
+    return order

@@ -1,0 +1,112 @@
+"""Chooses a method and runs it."""
+
+from . import _checks
+from ._levels import Cost, Levels, levels_of
+from ._run import ProgressOption, Run
+from .ensemble import Ensemble, check_ensemble
+from .errors import InputError, NotApplicableError
+from .methods import classical, qubit
+from .methods.answer import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Answer, to_solution
+from .solution import Solution
+
+METHODS = ("auto", *qubit.METHODS, "classical", "sdp")
+
+
+def solve(
+    ensemble: Ensemble,
+    cost: Cost = None,
+    *,
+    method: str = "auto",
+    tol: float | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    progress: ProgressOption = None,
+) -> Solution:
+    """Find the minimum guesswork, a measurement that attains it, and a proof.
+
+    Args:
+        ensemble: The states and their priors.
+        cost: N numbers, or a function of the query count 1..N. None means 1..N.
+        method: "auto" picks the fastest that applies. "benevolent", "exhaustive",
+            "branch_and_bound" and "direction" need qubits, uniform priors and a balanced cost.
+            "classical" needs commuting states. "sdp" takes anything.
+        tol: The gap allowed between the bounds, relative to the value less the cheapest cost.
+            By default 1e-11 for the four qubit methods and 1e-6 for the others.
+        time_limit: Seconds after which the best bounds so far are returned. By default 60 for
+            "sdp" and none for the others; `math.inf` lifts the limit.
+        threads: By default, one for each core. The result does not depend on it.
+        progress: Whether to show progress on standard error; by default, if that is a terminal.
+            A function is instead called with a `Progress` several times a second.
+
+    Raises:
+        InputError: For a bad argument.
+        NotApplicableError: If `method` does not apply or could not finish.
+
+    Example:
+        >>> import guesswork as gw
+        >>> solution = solve(gw.ensembles.trine())
+        >>> print(f"{solution.value:.9f} {solution.status}")
+        1.422649731 optimal
+    """
+    check_ensemble(ensemble)
+    method = _checks.choice(method, "method", METHODS)
+    levels = levels_of(cost, len(ensemble))
+    with Run(threads, time_limit, progress) as run:
+        obstacle = qubit.obstacle(ensemble, levels)
+        if obstacle and method in qubit.METHODS:
+            raise NotApplicableError(f"method '{method}' needs {obstacle}: use method 'auto'")
+        if obstacle or method in ("classical", "sdp"):
+            tol = _tolerance(tol, GENERAL_TOLERANCE)
+            answer, method = _solve_general(ensemble, levels, method, tol, run)
+        else:
+            tol = _tolerance(tol, QUBIT_TOLERANCE)
+            answer, method = qubit.solve(ensemble, levels, method, tol, run)
+        return to_solution(answer, method, ensemble, levels, tol, run)
+
+
+def worst_case_prior(
+    ensemble: Ensemble,
+    cost: Cost = None,
+    *,
+    tol: float | None = None,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    progress: ProgressOption = None,
+) -> Solution:
+    """Find the priors that maximise the guesswork; those of `ensemble` are ignored.
+
+    The solution's `ensemble` has those priors. Its `lower_bound` is proven for them, and its
+    measurement costs no more than `value` under any priors, so the two bracket the worst case.
+    The arguments are those of `solve` with method "sdp".
+    """
+    from .methods import sdp
+
+    check_ensemble(ensemble)
+    levels, tol = levels_of(cost, len(ensemble)), _tolerance(tol, GENERAL_TOLERANCE)
+    with Run(threads, time_limit, progress) as run:
+        answer, priors = sdp.solve(ensemble, levels, tol, run, free_priors=True)
+        return to_solution(answer, "sdp", ensemble.with_priors(priors), levels, tol, run)
+
+
+def _solve_general(
+    ensemble: Ensemble, levels: Levels, method: str, tol: float, run: Run
+) -> tuple[Answer, str]:
+    answer = classical.solve(ensemble, levels)
+    # No other method could improve on a gap that is only rounding, whatever the tolerance.
+    if answer.is_within(min(max(tol, 1e-10), GENERAL_TOLERANCE), levels):
+        return answer, "classical" if method == "auto" else method
+    if method == "classical":
+        raise NotApplicableError(
+            "method 'classical' needs states that commute, and these do not: use method 'auto'"
+        )
+    from .methods import sdp
+
+    return sdp.solve(ensemble, levels, tol, run)[0], "sdp"
+
+
+def _tolerance(tol: float | None, default: float) -> float:
+    if tol is None:
+        return default
+    if not 0 < (number := _checks.real_number(tol, "tol")) < 1:
+        raise InputError(f"tol must lie between 0 and 1, not {number}")
+    return number

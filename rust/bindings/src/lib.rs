@@ -1,0 +1,38 @@
+//! `guesswork._core`: conversion, the GIL, signals and progress. `_core.pyi` documents each name.
+
+mod operator;
+mod qap;
+mod qubit;
+mod run;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _core {
+    use guesswork_core::lanes::Isa;
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use crate::operator::{
+        cover, descend, greatest_trace_norm, lowest_eigenvalues, operator_units,
+    };
+    #[pymodule_export]
+    use crate::qap::{qap_exact, qap_heuristic};
+    #[pymodule_export]
+    use crate::qubit::{
+        Outcome, antiprism_height_bound, baseline, benevolent_numbering, longest_sum, scan_vectors,
+        vector_units,
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+    #[pymodule_export]
+    const MOST_COORDINATES: usize = guesswork_core::operator::cells::MOST_COORDINATES;
+    #[pymodule_export]
+    const MOST_FACILITIES: usize = guesswork_core::qap::exact::MOST_FACILITIES;
+
+    #[pyfunction]
+    fn instruction_sets() -> Vec<&'static str> {
+        Isa::available().into_iter().map(|(name, _)| name).collect()
+    }
+}
