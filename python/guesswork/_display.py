@@ -11,7 +11,6 @@ from .ensemble import Ensemble
 from .measurement import Measurement, likelihoods
 
 _MOST_OUTCOMES = 8
-_MOST_ITEMS = 12
 
 
 def label(text: str) -> str:
@@ -19,9 +18,9 @@ def label(text: str) -> str:
     return printable(text, 24)
 
 
-def sequence(indices: Indices, name: Callable[[int], str] = str) -> str:
+def sequence(indices: Indices, name: Callable[[int], str] = str, most: int = 12) -> str:
     """The items by name, with the middle left out if they are many."""
-    if len(indices) <= _MOST_ITEMS:
+    if len(indices) <= most:
         return ", ".join(label(name(index)) for index in indices.tolist())
     return f"{sequence(indices[:6], name)}, ..., {sequence(indices[-3:], name)}"
 

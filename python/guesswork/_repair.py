@@ -120,7 +120,8 @@ class Repairs:
         if worst > _SILENT:
             self._notes.append(
                 f"{int((faults > _SILENT).sum())} of {len(faults)} states were replaced by the "
-                f"nearest valid state; the largest fault was {worst:.2g}, in state {faults.argmax()}"
+                f"nearest valid state; the largest fault was {worst:.2g}, in state "
+                f"{faults.argmax()}"
             )
 
 
@@ -128,7 +129,7 @@ def _allowed_prior_error(count: int) -> float:
     return min(count * TOLERANCE, _MOST_PRIOR_ERROR)
 
 
-def _least_eigenvalues(matrices: Complexes) -> Floats:
+def _least_eigenvalues(matrices: Complexes) -> Array:
     if matrices.shape[1] != 2:
         return np.linalg.eigvalsh(matrices)[:, 0]
     lengths: Floats = np.linalg.norm(_linalg.pauli_vectors(matrices), axis=1)

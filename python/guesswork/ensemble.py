@@ -172,7 +172,7 @@ class Ensemble:
         return other
 
     def tensor(self, other: "Ensemble") -> "Ensemble":
-        """All pairs of independently drawn states; state `i * len(other) + j` is the pair (i, j)."""
+        """Independently drawn pairs of states; state `i * len(other) + j` is the pair (i, j)."""
         check_ensemble(other, "other")
         count, dim = len(self) * len(other), self.dim * other.dim
         _checks.ensemble_size(count, dim)

@@ -4,7 +4,7 @@ import warnings
 from importlib import import_module
 from os.path import dirname
 from sys import _getframe
-from typing import Any
+from typing import Any, SupportsInt
 
 __all__ = ["InputError", "InputWarning", "NotApplicableError"]
 
@@ -24,7 +24,7 @@ class InputWarning(UserWarning):
 class StateError(InputError):
     """Bad input in the state with this `index`, which a file reader can trace to a line."""
 
-    def __init__(self, index: int, problem: str) -> None:
+    def __init__(self, index: SupportsInt, problem: str) -> None:
         super().__init__(int(index), problem)
         self.index = int(index)
 

@@ -35,7 +35,7 @@ def sequential_instruments(measurement: Measurement) -> list[dict[int, Array]]:
     register = np.eye(outcomes, dtype=complex)
     instruments = []
     for step, queries in enumerate(measurement.numberings.T):
-        operators = defaultdict(list)
+        operators: defaultdict[int, list[Array]] = defaultdict(list)
         for outcome, query in enumerate(queries.tolist()):
             bras = roots[outcome] if step == 0 else register[outcome, None]
             operators[query].extend(np.outer(register[outcome], bra) for bra in bras)
@@ -69,7 +69,7 @@ def evaluate_sequential(
     for step, instrument in enumerate(instruments):
         following: Any = 0
         for query, kraus in _checked(instrument, step, count, unfound.shape[1]).items():
-            after = sum(operator @ unfound @ operator.conj().T for operator in kraus)
+            after: Any = sum(operator @ unfound @ operator.conj().T for operator in kraus)
             total += prices[step] * np.trace(after[query]).real
             after[query] = 0
             following = following + after

@@ -10,7 +10,7 @@ from .answer import Answer, merged
 
 
 def solve(ensemble: Ensemble, levels: Levels) -> Answer:
-    """The classical strategy, with a bound that is true for any states and tight if they commute."""
+    """The classical strategy, with a bound that is always true, and tight if states commute."""
     states, dim = ensemble._weighted(), ensemble.dim
     # A generic combination of commuting matrices has their common eigenbasis.
     mixture = np.tensordot(np.random.default_rng(0).standard_normal(len(states)), states, 1)

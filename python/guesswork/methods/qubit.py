@@ -12,7 +12,7 @@ from .. import _core
 from .._levels import Levels
 from .._run import Run
 from .._text import duration, factorial_size
-from .._types import EPSILON, Complexes
+from .._types import EPSILON, Array
 from ..ensemble import Ensemble
 from ..errors import NotApplicableError
 from .answer import Answer
@@ -75,7 +75,8 @@ def _refuse_hopeless(method: str, count: int, run: Run) -> None:
         return
     if count > _MOST_FOR_TREES:
         raise NotApplicableError(
-            f"method '{method}' takes at most {_MOST_FOR_TREES:,} states, and {count:,} states have "
+            f"method '{method}' takes at most {_MOST_FOR_TREES:,} states, and {count:,} "
+            "states have "
             f"{factorial_size(count)} numberings: use method 'direction' or 'auto'"
         )
     if run.time_limit is None and count > _MOST_WITHOUT_TIME_LIMIT[method]:
@@ -103,7 +104,7 @@ def _answer(ensemble: Ensemble, levels: Levels, found: _core.Outcome) -> Answer:
     # R(n) = mean * average + S(n).sigma / 2N, so this dual is feasible if no |S(n)| / N is larger.
     advantage = found.bound / count + 8 * EPSILON * levels.spread
     centre = np.ascontiguousarray(ensemble.bloch_vectors.T).sum(axis=1) / count
-    average: Complexes = np.array(_matrix(*centre.tolist()))
+    average: Array = np.array(_matrix(*centre.tolist()))
     if advantage < mean:
         bound, dual = mean - advantage, mean * average - _HALF_IDENTITY * advantage
     else:

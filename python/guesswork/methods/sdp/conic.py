@@ -75,7 +75,7 @@ def cone_length(matrix: Array) -> int:
 
 
 def maximise(
-    gains: Floats, a: Any, b: Floats, cones: list[Any], accuracy: float, run: Run, until: float
+    gains: Array, a: Any, b: Floats, cones: list[Any], accuracy: float, run: Run, until: float
 ) -> tuple[Floats, Floats] | None:
     """Maximise gains.x with b - a x in the cones. Returns x and the multipliers, unchecked."""
     import clarabel

@@ -14,7 +14,7 @@ def value(effects: Array, operators: Array) -> float:
 
 
 def normalised(effects: Array) -> Array | None:
-    """Clip negative eigenvalues and rescale to sum to the identity. None if they are far from it."""
+    """Clip negative eigenvalues and rescale to sum to the identity; None if that is far off."""
     effects = _linalg.spectral(effects, lambda values: np.maximum(values, 0))
     total = effects.sum(axis=0)
     sizes = np.linalg.eigvalsh(total)

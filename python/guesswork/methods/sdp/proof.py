@@ -41,7 +41,11 @@ class Prover:
                 return proven, broken
         if not (can_scan or seconds <= _QUICK_SCAN_SECONDS):
             return None, []
+        return self._scan(slack, scanned, places, gap, until)
 
+    def _scan(
+        self, slack: Family, scanned: Family, places: Indices, gap: float, until: float
+    ) -> Verdict:
         count, dim = slack.states.shape[:2]
         rounding = scanned.rounding() + slack.rounding()
         units, size = _core.operator_units(count, len(places), dim)
@@ -77,7 +81,7 @@ class Prover:
             ceiling = whitened.twice_the_mean + margin
         else:
             negated = families.family(-family.base, -family.states, family.weights)
-            ceiling, starts = 1.0, np.eye(len(family.base)).ravel().tolist()
+            ceiling, starts = 1.0, np.eye(len(family.base), dtype=complex).ravel().tolist()
             while starts:
                 peaks = [-score for score, _ in self._descend(negated, starts, until)]
                 ceiling = 1.25 * max([ceiling, *peaks])
@@ -119,7 +123,8 @@ class _Whitened:
     """
 
     def __init__(self, slack: Family, levels: Levels) -> None:
-        base, states = slack.base, slack.states
+        base: Array = slack.base
+        states: Array = slack.states
         if not (base.imag.any() or states.imag.any()):
             base, states = base.real, states.real
         average = _linalg.total(states)

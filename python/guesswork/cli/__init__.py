@@ -1,0 +1,70 @@
+"""The `guesswork` command. It exits with 1 for a refuted solution and 2 for bad input."""
+
+import io
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from .._core import VERSION
+from .._text import printable
+from ..errors import InputError, MissingExtraError
+from . import qap, solve, sources, verify
+
+_STYLE: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    **_STYLE,
+)
+app.command("solve")(solve.command)
+app.command("verify")(verify.command)
+app.command("list")(sources.list_command)
+_qap = typer.Typer(help="Solve, generate and benchmark quadratic assignment problems.", **_STYLE)
+_qap.command("solve")(qap.solve_command)
+_qap.command("generate")(qap.generate_command)
+_qap.command("bench")(qap.bench_command)
+app.add_typer(_qap, name="qap")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"guesswork {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """The minimum quantum guesswork of an ensemble, with the optimal measurement and a proof."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings(action="default"):
+            warnings.showwarning = lambda message, *_: _say("warning", message)
+            app(arguments, prog_name="guesswork")
+    except (InputError, MissingExtraError) as error:
+        _say("error", error)
+        sys.exit(2)
+    except OSError as error:
+        _say(
+            "error", f"{os.fsdecode(error.filename)}: {error.strerror}" if error.filename else error
+        )
+        sys.exit(2)
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"{kind}: {printable(str(message))}", file=sys.stderr)

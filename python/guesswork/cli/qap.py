@@ -1,0 +1,124 @@
+"""`guesswork qap solve | generate | bench`."""
+
+import os
+import sys
+from importlib import import_module
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from .. import _storage, qap
+from .._text import aligned, printable, quoted
+from ..errors import InputError
+from ..qap import _qaplib
+from ..qap._instance import paths_of
+from . import shared
+
+_FAMILY_HELP = f"One of {', '.join(qap.FAMILIES)}."
+
+
+def solve_command(
+    file: Annotated[
+        str, Argument(metavar="FILE", help="A QAPLIB .dat file, or - for standard input.")
+    ],
+    maximize: Annotated[bool, Option("--maximize", help="Find the greatest objective.")] = False,
+    time_limit: shared.TimeLimit = None,
+    threads: shared.Threads = None,
+    output: Annotated[
+        str | None, Option("--output", "-o", metavar="FILE", help="Write a .sln file.")
+    ] = None,
+    as_json: shared.Json = False,
+    progress: shared.ShowProgress = None,
+) -> None:
+    """Find the best permutation, with a proof or a bound."""
+    shared.check_outputs([output], [file])
+    problem = qap.read(file)
+    result = qap.solve(
+        problem.a,
+        problem.b,
+        maximize=maximize,
+        time_limit=time_limit,
+        threads=threads,
+        progress=progress,
+    )
+    shared.show(as_json, vars(result) | {"stats": vars(result.stats)}, repr(result))
+    if output is not None:
+        _storage.write_text(output, _qaplib.format_solution(result.objective, result.permutation))
+
+
+def generate_command(
+    n: Annotated[int, Argument(metavar="N", help="The size.")],
+    family: Annotated[str, Option(help=_FAMILY_HELP)] = "sphere",
+    seed: Annotated[int, Option(help="The same seed gives the same instance.")] = 0,
+    output: Annotated[
+        str | None,
+        Option(
+            "--output", "-o", metavar="FILE", help="The .dat file; by default FAMILY-N-SEED.dat."
+        ),
+    ] = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Write an instance as a .dat file, and its proven optimum as a .sln file beside it."""
+    shared.check_outputs([output], [])
+    problem = qap.instance(n, family, seed)
+    files = [str(path) for path in paths_of(output or f"{problem.name}.dat")]
+    problem.write(files[0])
+    record = {
+        "name": problem.name,
+        "optimum": problem.optimum,
+        "permutation": problem.permutation,
+        "files": files,
+    }
+    shared.show(
+        as_json,
+        record,
+        aligned([("optimum", str(problem.optimum)), ("written", printable(", ".join(files)))]),
+    )
+
+
+def bench_command(
+    files: Annotated[
+        list[str] | None,
+        Argument(metavar="[FILE]...", help="QAPLIB files; by default, generated instances."),
+    ] = None,
+    family: Annotated[
+        list[str] | None, Option(help=f"{_FAMILY_HELP} Repeatable; by default all.")
+    ] = None,
+    size: Annotated[
+        list[int] | None, Option(metavar="N", help="The size to generate. Repeatable; default 30.")
+    ] = None,
+    heuristic: Annotated[
+        list[str] | None,
+        Option(
+            help=f"One of {', '.join(qap.HEURISTICS)}, or your own as MODULE:FUNCTION. Repeatable."
+        ),
+    ] = None,
+    seeds: Annotated[int, Option(metavar="N", help="Runs of each heuristic on each instance.")] = 5,
+    budget: Annotated[float, Option(metavar="SECONDS", help="The time for each run.")] = 1.0,
+    csv: Annotated[str | None, Option(metavar="FILE", help="Write every run as CSV.")] = None,
+    plot: shared.Plot = None,
+    as_json: shared.Json = False,
+    progress: shared.ShowProgress = None,
+) -> None:
+    """Compare heuristics on instances whose optimum is known."""
+    shared.check_outputs([csv], files or [], plot)
+    heuristics = {name: _heuristic(name) for name in heuristic or ("descent", "annealing", "tabu")}
+    problems = [qap.read(file) for file in files or []]
+    if family or size or not files:
+        problems += [qap.instance(n, name) for name in family or qap.FAMILIES for n in size or [30]]
+    results = qap.benchmark(problems, heuristics, seeds=seeds, budget=budget, progress=progress)
+    shared.show(as_json, results._record(), repr(results))
+    if csv is not None:
+        results.to_csv(csv)
+    shared.draw(results, plot)
+
+
+def _heuristic(name: str) -> Any:
+    module, _, function = name.partition(":")
+    if not function:
+        return name
+    sys.path.append(os.getcwd())
+    try:
+        return getattr(import_module(module), function)
+    except Exception as error:
+        raise InputError(f"cannot import the heuristic {quoted(name)}: {error}") from None

@@ -1,0 +1,94 @@
+"""`guesswork solve`."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from .._text import aligned
+from ..errors import InputError
+from ..exact import exact as exact_value
+from ..formats.fields import KINDS
+from ..solution import to_record
+from ..solve import METHODS, solve, worst_case_prior
+from . import shared, sources
+
+
+def command(
+    source: Annotated[
+        str,
+        Argument(
+            metavar="SOURCE", help="A file, - for standard input, or a name from 'guesswork list'."
+        ),
+    ],
+    cost: Annotated[
+        str | None,
+        Option(
+            "--cost",
+            help="N numbers such as 1,4,9, a file of them, power:EXPONENT or "
+            "limited:GUESSES,PENALTY.",
+        ),
+    ] = None,
+    priors: Annotated[
+        str | None,
+        Option(
+            "--priors",
+            help="N numbers, a file of them, 'uniform', or 'worst' for the least favourable.",
+        ),
+    ] = None,
+    method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
+    tol: Annotated[float | None, Option(help="The relative gap that counts as optimal.")] = None,
+    time_limit: shared.TimeLimit = None,
+    threads: shared.Threads = None,
+    exact: Annotated[bool, Option("--exact", help="Also give the value as a formula.")] = False,
+    output: Annotated[
+        str | None,
+        Option("--output", "-o", metavar="FILE", help="Save the solution, for 'guesswork verify'."),
+    ] = None,
+    plot: shared.Plot = None,
+    as_json: shared.Json = False,
+    progress: shared.ShowProgress = None,
+    kind: Annotated[
+        str | None, Option(help=f"What unnamed numbers are: {', '.join(KINDS)}.")
+    ] = None,
+    select: Annotated[
+        str | None, Option(metavar="NAME", help="The sheet or variable to read.")
+    ] = None,
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="The code page of a text file.")
+    ] = None,
+    project: Annotated[
+        bool, Option("--project", help="Replace invalid states by the nearest valid ones.")
+    ] = False,
+) -> None:
+    """Find the minimum guesswork of an ensemble and the measurement that attains it."""
+    shared.check_outputs([output], [source, cost or "", priors or ""], plot)
+    ensemble = sources.ensemble_from(
+        source, kind=kind, select=select, encoding=encoding, project=project
+    )
+    prices = sources.cost_from(cost, len(ensemble))
+    if priors not in (None, "worst"):
+        ensemble = ensemble.with_priors(
+            None if priors == "uniform" else sources.numbers_from(priors, "--priors")
+        )
+    if priors == "worst" and (exact or method not in ("auto", "sdp")):
+        raise InputError("--priors worst goes with neither --exact nor a --method other than sdp")
+    formula = {"exact": str(exact_value(ensemble, prices, progress=progress))} if exact else {}
+
+    limits: dict[str, Any] = {
+        "tol": tol,
+        "time_limit": time_limit,
+        "threads": threads,
+        "progress": progress,
+    }
+    if priors == "worst":
+        solution = worst_case_prior(ensemble, prices, **limits)
+    else:
+        solution = solve(ensemble, prices, method=method, **limits)
+    first, *rows = solution._rows()
+    if priors == "worst":
+        rows.append(("priors", ", ".join(f"{prior:.6f}" for prior in solution.ensemble.priors)))
+    record = to_record(solution) | {"query_distribution": solution.query_distribution} | formula
+    shared.show(as_json, record, aligned([first, *formula.items(), *rows]))
+    if output is not None:
+        solution.save(output)
+    shared.draw(solution, plot)

@@ -1,0 +1,107 @@
+"""Ensembles, costs and priors as they are written on the command line."""
+
+import inspect
+import os
+import re
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import partial, reduce
+from typing import Any
+
+from .. import _checks, _storage, costs, ensembles
+from .._expression import is_number, to_number
+from .._text import aligned, quoted
+from ..ensemble import Ensemble
+from ..errors import InputError
+from ..formats import load
+
+_ENSEMBLES: dict[str, Callable[..., Ensemble]] = {
+    "bb84": ensembles.bb84,
+    "trine": ensembles.trine,
+    "sic": ensembles.sic,
+    "mub": ensembles.mub,
+    "polygon": ensembles.polygon,
+    "antiprism": ensembles.antiprism,
+    "random": ensembles.random,
+    **{name: partial(ensembles.solid, name) for name in ensembles.SOLIDS},
+}
+
+
+def list_command() -> None:
+    """List the named ensembles."""
+    rows = [
+        ("bb84", "the states 0, 1, + and -"),
+        ("trine", "3 qubit states, 120 degrees apart"),
+        ("sic[:DIM]", "a SIC in dimension 2 or 3"),
+        ("mub[:DIM]", "all mutually unbiased bases of a prime dimension"),
+        ("polygon:N", "a regular polygon"),
+        ("antiprism:N,H", "N states at alternating heights H and -H"),
+        ("random:N[,DIM[,SEED]]", "Haar-random pure states"),
+        *((name, f"{len(ensembles.solid(name))} states") for name in ensembles.SOLIDS),
+        ("A*B", "the tensor product of two of these, such as 'bb84*bb84'"),
+    ]
+    print(aligned(rows))
+
+
+def ensemble_from(source: str, **options: Any) -> Ensemble:
+    """A file, if there is one of this name, and otherwise a named ensemble."""
+    is_name = re.match(r"[\w -]{2,}($|[:(*])", source)
+    if source == "-" or os.path.exists(source) or not is_name:
+        return load(source, **options)
+    parts = [_called(part, "file or ensemble", _ENSEMBLES) for part in source.split("*")]
+    return reduce(Ensemble.tensor, parts)
+
+
+def cost_from(text: str | None, count: int) -> Any:
+    """Numbers, a file of numbers, or linear, power:EXPONENT or limited:GUESSES,PENALTY."""
+    if text is None:
+        return None
+    named = {name: partial(getattr(costs, name), count) for name in ("linear", "power", "limited")}
+    if re.fullmatch(r"[A-Za-z]{3,}([:(].*)?", text) and not (
+        os.path.exists(text) or is_number(text)
+    ):
+        return _called(text, "cost", named)
+    return numbers_from(text, "--cost")
+
+
+def numbers_from(text: str, option: str) -> list[str]:
+    """The numbers in `text`, or in the file of that name, still as text so that they stay exact."""
+    if not os.path.isfile(text):
+        return _split(text, option)
+    with _storage.reading(text, 1 << 28) as data:
+        return _split(re.sub("#.*", "", _storage.decode(data)), option)
+
+
+def _split(text: str, option: str) -> list[str]:
+    # Commas separate, unless semicolons or lines do, which leaves them free to be decimal commas.
+    text = text.strip().strip("[]")
+    is_column = "\n" in text and not re.search(r",.*,|,\s|\.", text)
+    words = re.split(r"[;\s]+" if ";" in text or is_column else r"\s*,\s*|\s+", text.strip(", \n;"))
+    for word in words:
+        if not is_number(word):
+            raise InputError(f"{option}: {quoted(word)} is neither a finite number nor a file")
+    return words
+
+
+def _called(text: str, what: str, functions: Mapping[str, Callable[..., Any]]) -> Any:
+    """The result of `name`, `name:1,2` or `name(1,2)`."""
+    name, listed = re.split(r"[:(]|$", text.strip(), maxsplit=1)
+    if text.strip()[len(name) :].startswith("("):
+        listed = listed.removesuffix(")")
+    function = functions[_checks.choice(re.sub("[ -]", "_", name.lower()), what, functions)]
+    arguments = [_argument(word.strip()) for word in re.split("[,:]", listed) if word.strip()]
+    try:
+        inspect.signature(function).bind(*arguments)
+    except TypeError:
+        wanted = ",".join(inspect.signature(function).parameters).upper()
+        raise InputError(
+            f"write it as {name}:{wanted}" if wanted else f"{name} takes no arguments"
+        ) from None
+    return function(*arguments)
+
+
+def _argument(word: str) -> Any:
+    value = to_number(word).real
+    if re.fullmatch(r"[-+]?\d+", word):
+        return int(word)
+    return Fraction(word) if re.fullmatch(r"[-+]?\d+/\d+", word) else value

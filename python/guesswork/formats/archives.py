@@ -1,0 +1,88 @@
+"""NumPy's .npy and .npz, and the size check that every zip file passes first."""
+
+import io
+import math
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO
+
+import numpy as np
+
+from .._text import printable
+from .._types import Array
+from ..ensemble import Ensemble
+from ..errors import InputError
+from . import fields
+from .fields import Options
+
+MOST_UNPACKED = 1 << 30
+_MOST_MEMBERS = 1000
+
+
+@contextmanager
+def parsing(format_name: str) -> Iterator[None]:
+    """Report whatever a library raises on a malformed file as bad input."""
+    try:
+        yield
+    except (InputError, Warning):
+        raise
+    except Exception as error:
+        reason = printable(str(error) or type(error).__name__, 200)
+        raise InputError(f"not a readable {format_name} file: {reason}") from None
+
+
+def check_unpacked(size: int, limit: int = MOST_UNPACKED) -> None:
+    """Refuse content that unpacks to more than `limit` bytes."""
+    if size > limit:
+        raise InputError(f"too large when unpacked: the limit is {limit >> 20:,} MiB")
+
+
+def open_zip(data: bytes, limit: int = MOST_UNPACKED) -> zipfile.ZipFile:
+    """Open a zip file whose members are small enough. None unpacks beyond its stated size."""
+    with parsing("zip"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    members = archive.infolist()
+    if len(members) > _MOST_MEMBERS:
+        raise InputError(f"too many members in the archive: the limit is {_MOST_MEMBERS:,}")
+    if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
+        raise InputError("the archive uses a compression that neither NumPy nor Excel writes")
+    check_unpacked(sum(member.file_size for member in members), limit)
+    return archive
+
+
+def is_workbook(data: bytes) -> bool:
+    """Whether this zip file is an .xlsx file."""
+    return any(name.startswith("xl/") for name in open_zip(data).namelist())
+
+
+def read_npy(data: bytes, options: Options) -> Ensemble:
+    """The ensemble in a .npy file."""
+    with parsing(".npy"):
+        array = _array(io.BytesIO(data), len(data))
+    return fields.build(array, options.kind, None, None, options)
+
+
+def read_npz(data: bytes, options: Options) -> Ensemble:
+    """The ensemble in a .npz file."""
+    archive, arrays = open_zip(data), {}
+    with parsing(".npz"):
+        for member in archive.infolist():
+            with archive.open(member) as file:
+                arrays[member.filename.removesuffix(".npy")] = _array(file, member.file_size)
+    return fields.from_named(arrays, options)
+
+
+def _array(file: IO[bytes], size: int) -> Array:
+    reader = np.lib.format
+    is_first_version = reader.read_magic(file) == (1, 0)
+    read_header = reader.read_array_header_1_0 if is_first_version else reader.read_array_header_2_0
+    shape, _, dtype = read_header(file)
+    if dtype.hasobject:
+        raise InputError("holds pickled Python objects, which could run code: save plain numbers")
+    needed = math.prod(shape) * max(dtype.itemsize, 1)
+    check_unpacked(needed)
+    if needed > size:
+        raise InputError(f"is cut short: an array of shape {shape} needs {needed:,} bytes")
+    file.seek(0)
+    return reader.read_array(file, allow_pickle=False)

@@ -1,0 +1,137 @@
+"""Text tables: finds the separator and splits the lines into cells."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain, islice
+
+import numpy as np
+
+from .. import _checks
+from .._expression import MINUS_SIGNS, is_number
+from .._storage import LocatedError
+from ..ensemble import Ensemble
+from ..errors import InputError, StateError
+from . import table
+from .columns import Columns, Row
+from .fields import Options
+
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+# A comment sign that starts a line belongs to the word after it.
+_WORD = re.compile(r"^[#%/]+\s+\S+|\S+")
+_SPACED_COMPLEX = re.compile(r"(?<=\d) ([-+]) ([\d.eE+-]+[ij])\b")
+_LONGEST_LINE = 100_000
+_BULK_CHARACTERS = 200_000
+
+
+def read(text: str, options: Options) -> Ensemble:
+    """The ensemble in a text table."""
+    if (lines := text.count("\n")) > _checks.MOST_STATES + 1000:
+        raise InputError(
+            f"{lines:,} lines are too many: the limit is {_checks.MOST_STATES:,} states"
+        )
+    separator = _separator(text)
+    columns, body = table.split(_rows(text, separator), options)
+    if len(text) > _BULK_CHARACTERS and (first := next(body, None)):
+        body = chain([first], body)
+        if ensemble := _read_in_bulk(text, separator, first.line, columns, options):
+            return ensemble
+    return table.from_body(columns, body, options)
+
+
+def _separator(text: str) -> str:
+    """The separator that makes a header, or else the one that makes the most numbers."""
+    scores = {}
+    for separator in _SEPARATORS:
+        head: list[Row] = []
+        with suppress(InputError):
+            head.extend(
+                islice((r for r in _rows(text, separator) if any(r.cells)), table.HEAD_ROWS)
+            )
+        data = [row for row in head if not table.COMMENT.match(row.cells[0])]
+        counts = [(sum(map(is_number, row.cells)), sum(map(bool, row.cells))) for row in data]
+        whole_rows = sum(numbers >= 2 and cells - numbers <= 1 for numbers, cells in counts)
+        some_rows = sum(numbers >= 2 for numbers, _ in counts)
+        has_header = table.find_header(head) is not None
+        scores[separator] = (has_header and some_rows > 0, whole_rows, some_rows, has_header)
+    return max(scores, key=scores.__getitem__)
+
+
+def _lines(text: str) -> Iterator[str]:
+    for line in re.finditer(r"[^\n]*\n|[^\n]+", text):
+        if line.end() - line.start() > _LONGEST_LINE:
+            number = text.count("\n", 0, line.start()) + 1
+            raise LocatedError(
+                f"line {number}, column 1: longer than the limit of {_LONGEST_LINE:,} characters"
+            )
+        yield line[0]
+
+
+def _rows(text: str, separator: str) -> Iterator[Row]:
+    numbered = enumerate(_lines(text), 1)
+    for number, line in numbered:
+        is_comment = table.COMMENT.match(line) is not None
+        if separator == " ":
+            line = _SPACED_COMPLEX.sub(r"\1\2", line.strip())
+        if is_comment or '"' not in line:
+            cells = _WORD.findall(line) if separator == " " else line.split(separator)
+            yield Row(number, [cell.strip() for cell in cells])
+        else:
+            # A quoted label may go on over the following lines.
+            pieces = chain([line], (following for _, following in numbered))
+            yield Row(
+                number, _quoted_cells(pieces, separator, number, line.lstrip().startswith('"'))
+            )
+
+
+def _quoted_cells(
+    lines: Iterator[str], separator: str, number: int, starts_quoted: bool
+) -> list[str]:
+    tidy = (re.sub(f'" +(?=[{separator}\n]|$)', '"', line) for line in lines)
+    try:
+        cells = next(csv.reader(tidy, delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        raise LocatedError(
+            f"line {number}, column 1: a quotation mark in this row is not closed where its "
+            "cell ends"
+        ) from None
+    cells = [cell.strip() for cell in cells]
+    # Spreadsheets quote a comment that holds the separator; it then has no numbers beside it.
+    if starts_quoted and sum(map(is_number, cells)) >= 2:
+        cells[0] = table.Quoted(cells[0])
+    return cells
+
+
+def _read_in_bulk(
+    text: str, separator: str, first_line: int, columns: Columns, options: Options
+) -> Ensemble | None:
+    """Read a large regular table without a loop in Python. None leaves it to the careful reader."""
+    body = text.split("\n", first_line - 1)[-1]
+    numeric = table.numeric_columns(columns)
+    name = columns.label if columns.label is not None else columns.serial
+    if re.search(r"\n[ \t]*(#|%|//)", body) or table.COMMENT.match(body) or body.count('"') % 2:
+        return None
+    if name is None:
+        body = body if body.isascii() else body.translate(MINUS_SIGNS)
+        body = body if separator == "," else body.replace(",", ".")
+    source = io.TextIOWrapper(io.BytesIO(body.encode(errors="replace")), encoding="utf-8")
+    del body
+    layout = [(f"c{c}", float if c in numeric else object) for c in range(columns.width)]
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            delimiter = None if separator == " " else separator
+            cells = np.loadtxt(source, layout, None, delimiter, quotechar='"', ndmin=1)
+    except ValueError:
+        return None
+    source.close()
+    numbers = np.column_stack([cells[f"c{column}"] for column in numeric])
+    names = None if name is None else list(map(str.strip, cells[f"c{name}"]))
+    if not np.isfinite(numbers).all() or (names and "\n" in "".join(names)):
+        return None
+    try:
+        return table.assemble(columns, numbers, names, options)
+    except StateError:
+        return None

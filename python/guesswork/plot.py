@@ -1,0 +1,187 @@
+"""Pictures. Each takes an optional Matplotlib axes and returns it. Needs the extra `plot`."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from . import _checks, _display, _linalg, _storage
+from ._types import FilePath, Floats
+from .errors import InputError, require
+from .qap import Benchmark
+from .solution import Solution, check_solution
+
+__all__ = ["benchmark", "bloch", "directions", "queries", "save"]
+
+_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg")
+_MOST_LABELLED = 24
+_MOST_POINTS = 5000
+_MOST_BARS = 60
+_MOST_FOR_DIRECTIONS = 20_000
+_ACCENT = "#c2185b"
+
+
+def bloch(solution: Solution, ax: Any = None, *, outcome: int = 0) -> Any:
+    """The Bloch sphere, with the states coloured by their query after `outcome`.
+
+    The arrows are the effects; the thick one is `outcome`. Of more than 5,000 states, every k-th in
+    query order is drawn. `ax` must be a 3D axes.
+    """
+    check_solution(solution)
+    vectors, measurement = solution.ensemble.bloch_vectors, solution.measurement
+    outcome = _checks.whole_number(outcome, "outcome", 0, len(measurement) - 1)
+    ax = _axes(ax, projection="3d")
+    if ax.name != "3d":
+        raise InputError("the Bloch sphere needs a 3D axes: make one with projection='3d'")
+    around, down = np.meshgrid(np.linspace(0, 2 * np.pi, 49), np.linspace(0, np.pi, 25))
+    sphere = np.moveaxis(_on_sphere(down, around), -1, 0)
+    ax.plot_wireframe(*sphere, rstride=4, cstride=4, color="0.82", linewidth=0.5)
+    for name, tip in zip("xyz", np.eye(3), strict=True):
+        ax.plot(*np.array([-tip, tip]).T, color="0.6", linewidth=0.6)
+        ax.text(*(1.25 * tip), name, color="0.4", ha="center", va="center")
+
+    steps = np.arange(0, len(vectors), -(-len(vectors) // _MOST_POINTS))
+    shown = measurement.numberings[outcome, steps]
+    size = float(np.clip(3000 / len(shown), 3, 70))
+    dots = ax.scatter(*vectors[shown].T, c=steps + 1, s=size, cmap="viridis", depthshade=False)
+    if len(shown) <= _MOST_LABELLED:
+        for state in shown.tolist():
+            name = _display.label(solution.ensemble._label(state))
+            ax.text(*vectors[state], f"  {name}", fontsize=9, parse_math=False, usetex=False)
+    for index, effect in enumerate(measurement.effects):
+        tip = _linalg.pauli_vectors(effect) / _linalg.traces(effect)
+        width = 2.5 if index == outcome else 1
+        ax.quiver(0, 0, 0, *tip, color=_ACCENT, linewidth=width, arrow_length_ratio=0.12)
+    ticks = require("matplotlib.ticker", "plot").MaxNLocator(integer=True)
+    ax.figure.colorbar(
+        dots, ax=ax, shrink=0.65, pad=0.02, ticks=ticks, label=f"query after outcome {outcome}"
+    )
+    ax.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1, 1), title="States and measurement")
+    ax.set_box_aspect((1, 1, 1), zoom=1.4)
+    ax.set_axis_off()
+    return ax
+
+
+def queries(solution: Solution, ax: Any = None) -> Any:
+    """The distribution of the number of queries."""
+    check_solution(solution)
+    ax, chances = _axes(ax), solution.query_distribution
+    counts = np.arange(1, len(chances) + 1)
+    if len(chances) <= _MOST_BARS:
+        ax.bar(counts, chances, color="#31688e")
+    else:
+        every = -(-len(chances) // _MOST_POINTS)
+        ax.fill_between(counts[::every], chances[::every], color="#31688e")
+    mean = float(counts @ chances)
+    ax.axvline(mean, color=_ACCENT, label=f"mean {mean:.6g}")
+    ax.set(xlabel="queries needed", ylabel="probability", title="Number of queries", ylim=(0, None))
+    ax.locator_params(axis="x", integer=True, nbins=6)
+    ax.legend(loc="upper right")
+    return ax
+
+
+def directions(solution: Solution, ax: Any = None) -> Any:
+    """The guesswork of a projective qubit measurement along each direction, up to 20,000 states."""
+    check_solution(solution)
+    vectors, priors = solution.ensemble.bloch_vectors, solution.ensemble.priors
+    _checks.whole_number(
+        len(vectors), "the number of states in this picture", 1, _MOST_FOR_DIRECTIONS
+    )
+    ax = _axes(ax)
+    rows = 91 if len(vectors) <= 1000 else 31
+    down, around = np.linspace(0, 180, rows), np.linspace(-180, 180, 2 * rows - 1)
+    dearest_first = np.sort(solution.cost)[::-1]
+    values = np.zeros((len(down), len(around)))
+    for row, polar in zip(values, down, strict=True):
+        along = _on_sphere(np.radians(polar), np.radians(around)) @ vectors.T
+        row += sum(np.sort(priors * (1 + side * along) / 2) @ dearest_first for side in (1, -1))
+    image = ax.pcolormesh(around, down, values, cmap="viridis", shading="gouraud", rasterized=True)
+    ax.figure.colorbar(image, ax=ax, label="guesswork").formatter.set_useOffset(False)
+    if (axis := _display.axis(solution.measurement)) is not None:
+        x, y, z = np.array([axis, -axis]).T
+        angles = np.degrees([np.arctan2(y, x), np.arccos(np.clip(z, -1, 1))])
+        ax.plot(
+            *angles,
+            "*",
+            color="white",
+            mec=_ACCENT,
+            markersize=14,
+            clip_on=False,
+            label="measurement axis",
+        )
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, -0.3), frameon=False)
+    ax.set(xlabel="phi (degrees)", ylabel="theta (degrees)", title="Guesswork by direction")
+    ax.set(xticks=range(-180, 181, 90), yticks=range(0, 181, 45), ylim=(180, 0))
+    return ax
+
+
+def benchmark(results: Benchmark, ax: Any = None) -> Any:
+    """Each run's gap as a share of the distance from the mean objective to the optimum."""
+    _checks.instance_of(results, Benchmark, "results", "get them from qap.benchmark")
+    ax = _axes(ax)
+    instances, heuristics = (
+        list(dict.fromkeys(r[key] for r in results.records)) for key in ("instance", "heuristic")
+    )
+    scored = [record for record in results.records if record["normalised_gap"] is not None]
+    handles = []
+    for number, heuristic in enumerate(heuristics):
+        runs = [record for record in scored if record["heuristic"] == heuristic]
+        shift = 0.7 * (number + 0.5) / len(heuristics) - 0.35
+        places = [instances.index(run["instance"]) + shift for run in runs]
+        gaps = [run["normalised_gap"] for run in runs]
+        handles.append(
+            ax.scatter(places, gaps, marker="osD^v<>"[number % 7], alpha=0.65, clip_on=False)
+        )
+    smallest = min((abs(r["normalised_gap"]) for r in scored if r["normalised_gap"]), default=1e-3)
+    ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(smallest)))
+    ax.set_ylim(bottom=min([0, *(record["normalised_gap"] for record in scored)]))
+    names = [_display.label(name) for name in instances]
+    ax.set_xticks(range(len(names)), names, rotation=20, ha="right", parse_math=False, usetex=False)
+    ax.set(ylabel="gap / (mean objective - optimum)", title="Gap to the optimum in each run")
+    ax.grid(axis="y", color="0.9")
+    legend = ax.legend(handles, ["-"] * len(handles), loc="upper left", bbox_to_anchor=(1, 1))
+    for text, heuristic in zip(legend.get_texts(), heuristics, strict=True):
+        text.set(text=_display.label(heuristic), parse_math=False, usetex=False)
+    return ax
+
+
+def save(result: Solution | Benchmark, path: FilePath) -> None:
+    """Write every picture that applies to `result`, side by side, as PNG, PDF, SVG, EPS or JPEG."""
+    file_format = format_of(path)
+    figure_type = require("matplotlib.figure", "plot").Figure
+    if isinstance(result, Benchmark):
+        figure = figure_type(figsize=(8, 4.5), layout="constrained")
+        benchmark(result, figure.add_subplot())
+    else:
+        check_solution(result)
+        is_qubit = result.ensemble.dim == 2
+        panels: list[Any] = [bloch] * is_qubit + [queries]
+        panels += [directions] * (is_qubit and len(result.ensemble) <= _MOST_FOR_DIRECTIONS)
+        figure = figure_type(figsize=(4.6 * len(panels), 4), layout="constrained")
+        for place, draw in enumerate(panels, 1):
+            draw(
+                result,
+                figure.add_subplot(
+                    1, len(panels), place, projection="3d" if draw is bloch else None
+                ),
+            )
+    with _storage.writing(path) as file:
+        figure.savefig(file, format=file_format, dpi=110)
+
+
+def format_of(path: FilePath) -> str:
+    """The picture format that `path` asks for. Raises if it or Matplotlib is not available."""
+    _storage.name_of(path)
+    require("matplotlib", "plot")
+    return _checks.choice(os.path.splitext(path)[1][1:].lower(), "picture format", _FORMATS)
+
+
+def _axes(ax: Any, **options: Any) -> Any:
+    if ax is not None:
+        return ax
+    return require("matplotlib.pyplot", "plot").figure(layout="constrained").add_subplot(**options)
+
+
+def _on_sphere(polar: Any, azimuth: Any) -> Floats:
+    parts = np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)
+    return np.stack(np.broadcast_arrays(*parts), axis=-1)

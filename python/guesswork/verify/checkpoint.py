@@ -1,0 +1,67 @@
+"""The file that lets a verification resume: the tally of all shards before some index."""
+
+import hashlib
+import json
+import os
+from typing import Any
+
+from .. import _storage
+from .._types import FilePath
+from ..errors import InputError
+from ..solution import Solution, to_record
+from .shards import Shards, Tally
+
+_VERSION = 1
+_MOST_BYTES = 1 << 20
+
+
+class Checkpoint:
+    """A checkpoint file, tied to one solution and one cut into shards."""
+
+    def __init__(self, path: FilePath, solution: Solution, shards: Shards) -> None:
+        self._path = path
+        record = to_record(solution)
+        claims = {
+            name: record[name] for name in ("value", "lower_bound", "dual", "measurement", "cost")
+        }
+        states = {"states": solution.ensemble.states + 0.0, "priors": solution.ensemble.priors}
+        self._problem = _digest(
+            claims | states | {"branches": shards.branches, "size": shards.size}
+        )
+
+    def load(self) -> Tally:
+        """The saved tally, or an empty one if there is no file yet."""
+        _storage.name_of(self._path)
+        if not os.path.lexists(self._path):
+            return Tally()
+        with _storage.reading(
+            os.path.join(".", self._path) if self._path == "-" else self._path, _MOST_BYTES
+        ) as data:
+            try:
+                record = json.loads(data)
+            except (ValueError, RecursionError):
+                raise InputError(f"the checkpoint is damaged; {_REMEDY}") from None
+            with _storage.opening(record, "checkpoint", _VERSION):
+                if record.pop("checksum") != _digest(record):
+                    raise InputError(f"the checkpoint is damaged; {_REMEDY}")
+                if record["problem"] != self._problem:
+                    raise InputError(
+                        "the checkpoint belongs to another problem, solution or symmetry "
+                        f"setting; {_REMEDY}"
+                    )
+                return Tally(**record["tally"])
+
+    def save(self, tally: Tally) -> None:
+        """Replace the file, atomically."""
+        record = _storage.header("checkpoint", _VERSION) | {
+            "problem": self._problem,
+            "tally": tally._asdict(),
+        }
+        _storage.write_text(self._path, _storage.to_json(record | {"checksum": _digest(record)}))
+
+
+_REMEDY = "it was left untouched: choose another path, or delete it to start again"
+
+
+def _digest(record: dict[str, Any]) -> str:
+    return hashlib.sha256(_storage.to_json(record).encode()).hexdigest()
