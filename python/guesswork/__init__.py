@@ -7,7 +7,7 @@
 
 from typing import TYPE_CHECKING
 
-from . import costs, ensembles, paper
+from . import costs, ensembles
 from ._core import VERSION as _VERSION
 from ._run import Progress
 from .ensemble import Ensemble
@@ -15,8 +15,6 @@ from .errors import InputError, InputWarning, NotApplicableError
 from .exact import exact
 from .formats import load
 from .measurement import Measurement, evaluate
-from .methods.two_outcome import TwoOutcome, two_outcome
-from .sequential import evaluate_sequential, sequential_instruments, simulate
 from .solution import Solution, Stats, Status, load_solution
 from .solve import solve, worst_case_prior
 from .verify import Verification, verify
@@ -53,14 +51,32 @@ __all__ = [
     "worst_case_prior",
 ]
 
+# These load on first use, which keeps `import guesswork` quick.
+_DEFERRED = {
+    "paper": "paper",
+    "plot": "plot",
+    "qap": "qap",
+    "TwoOutcome": "methods.two_outcome",
+    "two_outcome": "methods.two_outcome",
+    "evaluate_sequential": "sequential",
+    "sequential_instruments": "sequential",
+    "simulate": "sequential",
+}
+
 if TYPE_CHECKING:
-    from . import plot, qap
+    from . import paper, plot, qap
+    from .methods.two_outcome import TwoOutcome, two_outcome
+    from .sequential import evaluate_sequential, sequential_instruments, simulate
 else:
 
     def __getattr__(name: str) -> object:
-        """Import `plot` and `qap` on first use, which keeps `import guesswork` quick."""
-        if name not in ("plot", "qap"):
-            raise AttributeError(f"module 'guesswork' has no attribute '{name}'")
         from importlib import import_module
 
-        return import_module(f"guesswork.{name}")
+        if name not in _DEFERRED:
+            raise AttributeError(f"module 'guesswork' has no attribute '{name}'")
+        module = import_module(f"guesswork.{_DEFERRED[name]}")
+        return module if name == _DEFERRED[name] else getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -49,6 +49,10 @@ class Outcome:
         """No numbering has a longer sum."""
 
     @property
+    def centre(self) -> list[float]:
+        """The mean of the vectors, if the weights are balanced."""
+
+    @property
     def finished(self) -> bool: ...
     @property
     def evaluated(self) -> int: ...

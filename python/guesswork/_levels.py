@@ -14,6 +14,8 @@ from .errors import InputError
 # A sequence of N numbers, a function of the query count 1..N, or None for 1..N.
 Cost = Any | Callable[[int], float] | None
 
+_MOST_REMEMBERED = 1000
+
 
 class Levels:
     """The cost as `unit * (offset + values)`, with `values` ascending from 0.
@@ -22,13 +24,15 @@ class Levels:
         cost: The cost as given, by query.
         order: The queries from the cheapest to the dearest. *Place* k is query `order[k]`.
         weights: For a balanced cost, the values less their mean; reversal negates them exactly.
-        imbalance: How far any value is from `spread / 2 + weights`.
-        is_balanced: Whether the imbalance is no more than the rounding of the cost.
+        is_balanced: Whether the values are `spread / 2 + weights` up to the rounding of the cost.
+        imbalance: For a balanced cost, the largest such rounding; otherwise 0.
     """
 
     def __init__(self, cost: Floats) -> None:
         self.cost = frozen(cost)
         self.order: Indices = np.argsort(cost, kind="stable")
+        self._place_of_query = np.empty_like(self.order)
+        self._place_of_query[self.order] = np.arange(len(cost))
         ascending = cost[self.order]
         # Dividing by a power of two is exact, and keeps huge costs from overflowing.
         self.unit = math.ldexp(0.5, math.frexp(max(-ascending[0], ascending[-1]))[1])
@@ -37,8 +41,9 @@ class Levels:
         self.values: Floats = frozen(ascending - self.offset)
         self.spread = float(self.values[-1])
         self.weights: Floats = frozen((self.values - self.values[::-1]) / 2)
-        self.imbalance = float(np.abs(self.values - self.spread / 2 - self.weights).max())
-        self.is_balanced = self.imbalance <= min(8 * EPSILON, 1e-6 * self.spread)
+        imbalance = float(np.abs(self.values - self.spread / 2 - self.weights).max())
+        self.is_balanced = imbalance <= min(8 * EPSILON, 1e-6 * self.spread)
+        self.imbalance = imbalance if self.is_balanced else 0.0
         self._step = float(self.values[(self.values > 0).argmax()])
         self.least_qubit_scale = self.scale(self.spread / 2 - float(np.abs(self.weights).mean()))
 
@@ -52,9 +57,7 @@ class Levels:
 
     def by_query(self, numberings: Indices) -> Indices:
         """Numberings by place as numberings by query."""
-        result = np.empty_like(numberings)
-        result[..., self.order] = numberings
-        return result
+        return numberings.take(self._place_of_query, axis=-1)
 
 
 def cost_array(cost: Cost, count: int) -> Floats:
@@ -71,7 +74,9 @@ def tabulated(cost: Cost, count: int) -> Any:
 
 def levels_of(cost: Cost, count: int) -> Levels:
     """The checked and sorted form of `cost`."""
-    return _linear(count) if cost is None and count <= 1000 else Levels(cost_array(cost, count))
+    if count > _MOST_REMEMBERED:
+        return Levels(cost_array(cost, count))
+    return _remembered(count, None if cost is None else cost_array(cost, count).tobytes())
 
 
 def balanced_levels(cost: Cost, count: int, needed_by: str) -> Levels:
@@ -86,5 +91,6 @@ def balanced_levels(cost: Cost, count: int, needed_by: str) -> Levels:
 
 
 @lru_cache(maxsize=64)
-def _linear(count: int) -> Levels:
-    return Levels(cost_array(None, count))
+def _remembered(count: int, cost: bytes | None) -> Levels:
+    """Sweeps over small ensembles would otherwise spend half their time sorting one cost."""
+    return Levels(cost_array(None, count) if cost is None else np.frombuffer(cost))

@@ -5,7 +5,7 @@ from ._levels import Cost, Levels, levels_of
 from ._run import ProgressOption, Run
 from .ensemble import Ensemble, check_ensemble
 from .errors import InputError, NotApplicableError
-from .methods import classical, qubit
+from .methods import qubit
 from .methods.answer import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Answer, to_solution
 from .solution import Solution
 
@@ -75,8 +75,8 @@ def worst_case_prior(
 ) -> Solution:
     """Find the priors that maximise the guesswork; those of `ensemble` are ignored.
 
-    The solution's `ensemble` has those priors. Its `lower_bound` is proven for them, and its
-    measurement costs no more than `value` under any priors, so the two bracket the worst case.
+    The solution's `ensemble` has those priors. Its `lower_bound` is proven for them, and no
+    priors have a guesswork above its `value`, so the two bracket the worst case.
     The arguments are those of `solve` with method "sdp".
     """
     from .methods import sdp
@@ -91,6 +91,8 @@ def worst_case_prior(
 def _solve_general(
     ensemble: Ensemble, levels: Levels, method: str, tol: float, run: Run
 ) -> tuple[Answer, str]:
+    from .methods import classical
+
     answer = classical.solve(ensemble, levels)
     # No other method could improve on a gap that is only rounding, whatever the tolerance.
     if answer.is_within(min(max(tol, 1e-10), GENERAL_TOLERANCE), levels):

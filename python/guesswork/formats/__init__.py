@@ -7,7 +7,6 @@ from .. import _checks, _storage
 from .._types import FilePath
 from ..ensemble import Ensemble
 from ..errors import InputError
-from .fields import KINDS, Options
 
 __all__ = ["load"]
 
@@ -45,6 +44,7 @@ def load(
         InputError: With the file, and the line and column where there are such.
     """
     from . import archives, documents, matlab, spreadsheet, text
+    from .fields import KINDS, Options
 
     options = Options(
         None if kind is None else _checks.choice(kind, "kind", KINDS), select, project

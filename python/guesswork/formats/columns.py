@@ -55,11 +55,13 @@ def is_header(cells: list[str]) -> bool:
     return any(names <= keys for names in wanted)
 
 
-def from_header(header: Row) -> Columns:
-    """The columns that `header` names."""
+def from_header(header: Row, rows: list[Row]) -> Columns:
+    """The columns that `header` names, above these first `rows`."""
     found: dict[str, int] = {}
+    filled = {column for row in rows for column, cell in enumerate(row.cells) if cell}
     for column, cell in enumerate(header.cells):
-        if (key := _key(cell)) is None or (key == "index" and key in found):
+        key = _key(cell) if cell or (column in filled and not found) else None
+        if key is None or (key == "index" and key in found):
             continue
         if key in found:
             earlier = quoted(header.cells[found[key]])
@@ -85,7 +87,10 @@ def from_header(header: Row) -> Columns:
     ]
     others = [found.get(key) for key in ("priors", "labels", "index")]
     used = {*values, *imaginary, *others}
-    if unused := [cell for column, cell in enumerate(header.cells) if cell and column not in used]:
+    names = {
+        c: cell or f"column {c + 1}" for c, cell in enumerate(header.cells) if cell or c in filled
+    }
+    if unused := [name for column, name in names.items() if column not in used]:
         warn(f"these columns were not used: {listed(unused)}")
     return Columns(kind, len(header.cells), values, imaginary, degrees, *others)
 
@@ -101,7 +106,10 @@ def from_content(rows: list[Row], options: Options) -> Columns:
         return 2 * wordy >= len(cells)
 
     label = next((column for column in (0, width - 1) if is_text(column)), None)
-    index = 0 if width > 3 and label != 0 and counts_rows(rows) else None
+    # Two rows that start with 0 and 1 may as well be coordinates.
+    index = (
+        0 if width > 3 and label != 0 and counts_rows(rows) and rows[-1].cells[0] != "1" else None
+    )
     if index is not None and label is None and is_text(1):
         label = 1
     values = [column for column in range(width) if column not in (label, index)]

@@ -37,7 +37,7 @@ def read(text: str, options: Options) -> Ensemble:
         )
     rows = (Row(n, [_cell(record[key]) for key in keys]) for n, record in enumerate(document, 1))
     try:
-        return table.from_body(columns.from_header(Row(0, keys)), rows, options)
+        return table.from_body(columns.from_header(Row(0, keys), []), rows, options)
     except _storage.LocatedError as error:
         raise InputError(
             str(error).replace("line", "record", 1).replace("column", "key", 1)

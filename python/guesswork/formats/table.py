@@ -34,6 +34,10 @@ def split(rows: Iterable[Row], options: Options) -> tuple[Columns, Iterator[Row]
     position = find_header(head)
     if position is None:
         data = [_trimmed(row) for row in head if not _is_comment(row)]
+        # pandas heads unnamed columns with their numbers.
+        if data and data[0].cells == ["", *map(str, range(len(data[0].cells) - 1))]:
+            head.remove(next(row for row in head if row.line == data[0].line))
+            del data[0]
         titles = next((i for i, row in enumerate(data) if not _is_title(row)), len(data))
         if titles == len(data):
             raise InputError(
@@ -64,7 +68,7 @@ def split(rows: Iterable[Row], options: Options) -> tuple[Columns, Iterator[Row]
         len(_trimmed(r).cells) == len(header.cells) + 1 for r in data
     ):
         header = Row(header.line, ["", *header.cells])
-    return _columns.from_header(header), chain(body, filled)
+    return _columns.from_header(header, data), chain(body, filled)
 
 
 def find_header(head: list[Row]) -> int | None:
@@ -205,6 +209,6 @@ def _trimmed(row: Row) -> Row:
 
 
 def _uncommented(row: Row) -> Row:
-    if not _is_comment(row):
-        return row
-    return Row(row.line, [COMMENT.sub("", row.cells[0], count=1).strip(), *row.cells[1:]])
+    """`row` as a header: without a comment sign at its start, or a comment at its end."""
+    first = COMMENT.sub("", row.cells[0], count=1).strip() if _is_comment(row) else row.cells[0]
+    return _trimmed(Row(row.line, [first, *row.cells[1:]]))

@@ -7,12 +7,14 @@ import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 
 from .. import _checks
 from .._expression import MINUS_SIGNS, is_number
 from .._storage import LocatedError
+from .._types import Array
 from ..ensemble import Ensemble
 from ..errors import InputError, StateError
 from . import table
@@ -114,24 +116,29 @@ def _read_in_bulk(
     name = columns.label if columns.label is not None else columns.serial
     if re.search(r"\n[ \t]*(#|%|//)", body) or table.COMMENT.match(body) or body.count('"') % 2:
         return None
-    if name is None:
-        body = body if body.isascii() else body.translate(MINUS_SIGNS)
-        body = body if separator == "," else body.replace(",", ".")
-    source = io.TextIOWrapper(io.BytesIO(body.encode(errors="replace")), encoding="utf-8")
-    del body
-    layout = [(f"c{c}", float if c in numeric else object) for c in range(columns.width)]
+    layout = [(f"c{c}", float if c in numeric else "U1") for c in range(columns.width)]
+    plain = body if body.isascii() else body.translate(MINUS_SIGNS)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            delimiter = None if separator == " " else separator
-            cells = np.loadtxt(source, layout, None, delimiter, quotechar='"', ndmin=1)
+        cells = _loaded(plain if separator == "," else plain.replace(",", "."), separator, layout)
+        names = (
+            None if name is None else list(map(str.strip, _loaded(body, separator, object, name)))
+        )
     except ValueError:
         return None
-    source.close()
+    del body, plain
     numbers = np.column_stack([cells[f"c{column}"] for column in numeric])
-    names = None if name is None else list(map(str.strip, cells[f"c{name}"]))
     if not np.isfinite(numbers).all() or (names and "\n" in "".join(names)):
         return None
     try:
         return table.assemble(columns, numbers, names, options)
     except StateError:
         return None
+
+
+def _loaded(body: str, separator: str, layout: Any, column: int | None = None) -> Array:
+    delimiter = None if separator == " " else separator
+    with (
+        io.TextIOWrapper(io.BytesIO(body.encode(errors="replace")), encoding="utf-8") as source,
+        warnings.catch_warnings(action="ignore"),
+    ):
+        return np.loadtxt(source, layout, None, delimiter, usecols=column, quotechar='"', ndmin=1)

@@ -12,7 +12,7 @@ from .. import _core
 from .._levels import Levels
 from .._run import Run
 from .._text import duration, factorial_size
-from .._types import EPSILON, Array
+from .._types import EPSILON
 from ..ensemble import Ensemble
 from ..errors import NotApplicableError
 from .answer import Answer
@@ -24,11 +24,11 @@ _WORK = {
     "direction": "directions",
 }
 METHODS = tuple(_WORK)
-NUMBERINGS_PER_CORE_SECOND = 1.5e10
+NUMBERINGS_PER_CORE_SECOND = 1e10
 
 _MOST_FOR_TREES = 1000
 _MOST_WITHOUT_TIME_LIMIT = {"exhaustive": 16, "branch_and_bound": 120}
-_MOST_FOR_AUTO_EXHAUSTIVE = 7
+_MOST_FOR_AUTO_TREE = 7
 
 
 def obstacle(ensemble: Ensemble, levels: Levels) -> str | None:
@@ -52,7 +52,7 @@ def solve(
     if method == "auto":
         candidates = [
             "benevolent",
-            "exhaustive" if count <= _MOST_FOR_AUTO_EXHAUSTIVE else "direction",
+            "branch_and_bound" if count <= _MOST_FOR_AUTO_TREE else "direction",
         ]
     else:
         _refuse_hopeless(method, count, run)
@@ -63,7 +63,7 @@ def solve(
             name, vectors, levels.weights, gap, run.limits(_WORK[name], total)
         )
         if found is not None:
-            return _answer(ensemble, levels, found), name
+            return _answer(levels, found), name
     raise NotApplicableError(
         "method 'benevolent' needs Bloch vectors that form a regular polygon, or an antiprism no "
         "higher than paper.antiprism_height_bound(N), and these do not: use method 'auto'"
@@ -90,26 +90,30 @@ def _refuse_hopeless(method: str, count: int, run: Run) -> None:
         )
 
 
-def _answer(ensemble: Ensemble, levels: Levels, found: _core.Outcome) -> Answer:
-    count, mean = len(ensemble), levels.spread / 2
+def _answer(levels: Levels, found: _core.Outcome) -> Answer:
+    count, mean = len(levels.values), levels.spread / 2
     x, y, z = found.sum
     length = math.hypot(x, y, z)
+    # R(n) = mean * average + S(n).sigma / 2N, so mean * average - advantage * I / 2 is feasible
+    # if no |S(n)| / N exceeds the advantage. So is zero, since no level is negative.
+    bound = max(mean - found.bound / count - 8 * EPSILON * levels.spread, 0.0)
+    centre, share = found.centre, 1 / max(length, 1e-300)
+    # One array holds all four matrices: each call into NumPy shows in the time of a small solve.
+    matrices = np.array(
+        [
+            *_matrix(1, -share, x, y, z),
+            *_matrix(1, share, x, y, z),
+            *_matrix(1, 1, *centre),
+            *_matrix(bound, mean if bound else 0, *centre),
+        ],
+        dtype=complex,
+    ).reshape(4, 2, 2)
     if length > 1e-300:
         # The dear queries lie along S, so this numbering follows the outcome opposite to S.
-        x, y, z = x / length, y / length, z / length
-        numberings = np.array([found.numbering, found.numbering[::-1]])
-        effects = np.array([_matrix(-x, -y, -z), _matrix(x, y, z)])
+        numberings, effects = np.array([found.numbering, found.numbering[::-1]]), matrices[:2]
     else:
-        numberings, effects = found.numbering[None], np.eye(2)[None]
-    # R(n) = mean * average + S(n).sigma / 2N, so this dual is feasible if no |S(n)| / N is larger.
-    advantage = found.bound / count + 8 * EPSILON * levels.spread
-    centre = np.ascontiguousarray(ensemble.bloch_vectors.T).sum(axis=1) / count
-    average: Array = np.array(_matrix(*centre.tolist()))
-    if advantage < mean:
-        bound, dual = mean - advantage, mean * average - _HALF_IDENTITY * advantage
-    else:
-        bound, dual = 0.0, np.zeros((2, 2))
-    value = max(mean - length / count, 0.0)
+        numberings, effects = found.numbering[None], np.eye(2, dtype=complex)[None]
+    value, average, dual = max(mean - length / count, 0.0), matrices[2], matrices[3]
     return Answer(
         numberings,
         effects,
@@ -123,9 +127,7 @@ def _answer(ensemble: Ensemble, levels: Levels, found: _core.Outcome) -> Answer:
     )
 
 
-_HALF_IDENTITY = np.eye(2) / 2
-
-
-def _matrix(x: float, y: float, z: float) -> list[list[complex]]:
-    """(I + v.sigma) / 2 without array operations, which would dominate a small solve."""
-    return [[(1 + z) / 2, complex(x, -y) / 2], [complex(x, y) / 2, (1 - z) / 2]]
+def _matrix(trace: float, factor: float, x: float, y: float, z: float) -> tuple[complex, ...]:
+    """The entries of (trace I + factor (x, y, z).sigma) / 2."""
+    corner = complex(x, y) * (factor / 2)
+    return (trace + factor * z) / 2, corner.conjugate(), corner, (trace - factor * z) / 2

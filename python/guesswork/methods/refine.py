@@ -17,6 +17,8 @@ from .. import _core
 from .._run import Run
 from .._types import Array, Indices
 
+_WIDEST_CAP = 0.05
+
 
 class TooCoarseError(ArithmeticError):
     """The vectors need more digits."""
@@ -47,7 +49,10 @@ def best_numberings(
     )
     assert found is not None
     search.keep(found.numbering)
-    cells = [_Cell.around(centre, radius) for centre, radius in found.caps]
+    if any(radius > _WIDEST_CAP for _, radius in found.caps):
+        cells = [_Cell.face(axis, sign) for axis in range(3) for sign in (1, -1)]
+    else:
+        cells = [_Cell.around(centre, radius) for centre, radius in found.caps]
     evaluated = found.evaluated
     while cells and run.remaining() > 0:
         cells.extend(search.examine(cells.pop()))
@@ -70,14 +75,17 @@ class _Cell(NamedTuple):
 
     @classmethod
     def around(cls, centre: list[float], radius: float) -> "_Cell":
-        """A cell that holds a cap. Wide caps only occur if all sums nearly vanish."""
+        """A cell that holds a cap no wider than `_WIDEST_CAP`."""
         axis = int(np.abs(centre).argmax())
         scale = (1 << 60) / abs(centre[axis])
-        if radius > 0.05:
-            raise TooCoarseError
         # The chart stretches angles by at most 3 at its corners, and a little more past them.
         half = math.ceil(Fraction(4 * radius + 1e-14) * (1 << 60))
         return cls(tuple(round(c * scale) for c in centre), axis, half)
+
+    @classmethod
+    def face(cls, axis: int, sign: int) -> "_Cell":
+        """A whole face of the cube."""
+        return cls(tuple(sign * (k == axis) << 60 for k in range(3)), axis, 1 << 60)
 
     def corners(self, zoom: int = 1) -> list[tuple[int, ...]]:
         """The corners; with `zoom` 2, the centres of the quarters on a grid twice as fine."""

@@ -76,18 +76,19 @@ def branches(
         branch, moves = waiting.popleft()
         free = [state for state in range(len(kinds)) if state not in branch.prefix]
         choices: dict[Prefix, list[Prefix]] = {}
-        if len(branch.prefix) + step <= places and len(done) + len(waiting) < _MOST_PREFIXES:
+        has_room = len(branch.prefix) + step <= places and len(done) + len(waiting) < _MOST_PREFIXES
+        if has_room and (len(moves) > 1 or len({kinds[state] for state in free}) < len(free)):
             pairs = [] if opposite is None else [(state, int(opposite[state])) for state in free]
             for choice in pairs or permutations(free, step):
                 choices.setdefault(tuple(kinds[state] for state in choice), []).append(choice)
         total, children = sum(map(len, choices.values())), []
-        while choices:
-            key = min(choices)
-            images = [tuple(element[kind] for kind in key)[::flip] for element, flip in moves]
-            prefix = branch.prefix + choices[key][0]
-            count = sum(len(choices.pop(image, [])) for image in images)
-            fixing = [move for move, image in zip(moves, images, strict=True) if image == key]
-            children.append((Branch(prefix, branch.weight * count), fixing))
+        for key in sorted(choices):
+            if key in choices:
+                images = [tuple(element[kind] for kind in key)[::flip] for element, flip in moves]
+                prefix = branch.prefix + choices[key][0]
+                count = sum(len(choices.pop(image, [])) for image in images)
+                fixing = [move for move, image in zip(moves, images, strict=True) if image == key]
+                children.append((Branch(prefix, branch.weight * count), fixing))
         if len(children) < total:
             waiting.extend(children)
         else:

@@ -47,7 +47,7 @@ def of_vectors(vectors: Array) -> Symmetry:
         left, _, right = np.linalg.svd(points.T @ images)
         return float(np.linalg.norm(points @ left @ right - images, axis=1).max())
 
-    return _find(vectors, lambda points, _: points @ points.T, error_of, _SAME)
+    return _find(vectors, lambda points: (points @ points.T, None), error_of, _SAME)
 
 
 def of_operators(states: Array, dual: Array, leverage: float, allowed: float) -> Symmetry:
@@ -56,11 +56,15 @@ def of_operators(states: Array, dual: Array, leverage: float, allowed: float) ->
     An error is the change in the dual plus `leverage` times the largest change in a state.
     """
     dim = len(dual)
-    identity = np.eye(dim)
+    identity, generic = (
+        np.eye(dim),
+        np.random.default_rng(0).standard_normal(2 * dim**2).view(complex),
+    )
 
-    def products(points: Array, anchor: int | None) -> Array:
-        left = points if anchor is None else points[anchor] @ points
-        return np.asarray(np.einsum("mij,nji->mn", left, points).real)
+    def products(points: Array) -> tuple[Array, Array]:
+        flat = points.reshape(len(points), -1)
+        triples = (points[:, None] @ points).reshape(len(points), len(points), -1) @ flat.conj().T
+        return (flat @ flat.conj().T).real, triples.real
 
     def error_of(points: Array, images: Array) -> float:
         errors = [np.inf]
@@ -73,7 +77,7 @@ def of_operators(states: Array, dual: Array, leverage: float, allowed: float) ->
                 stacked = maps.reshape(-1, dim * dim)
                 sizes, vectors = np.linalg.eigh(_linalg.adjoint(stacked) @ stacked)
                 null = vectors[:, sizes <= max(sizes[0], 1e-12 * sizes[-1])]
-                left, _, right = np.linalg.svd((null @ _generic(null.shape[1])).reshape(dim, dim))
+                left, _, right = np.linalg.svd((null @ generic[: null.shape[1]]).reshape(dim, dim))
                 unitary, inverse = left @ right, _linalg.adjoint(left @ right)
                 moved = float(_linalg.norms(unitary @ source @ inverse - images).max())
                 errors.append(
@@ -105,13 +109,9 @@ def antipodes(vectors: Array, symmetry: Symmetry) -> tuple[Indices, float] | Non
     return opposite, float(sums[np.arange(len(vectors)), opposite].max())
 
 
-def _generic(size: int) -> Array:
-    return np.random.default_rng(0).standard_normal(2 * size).view(complex)
-
-
 def _find(
     points: Array,
-    products: Callable[[Array, int | None], Array],
+    products: Callable[[Array], tuple[Array, Array | None]],
     error_of: Callable[[Array, Array], float],
     allowed: float,
 ) -> Symmetry:
@@ -126,7 +126,7 @@ def _find(
     size = max(float(np.linalg.norm(flat, axis=1).max()), 1e-300)
 
     elements, worst = [np.arange(len(points))], 0.0
-    for images in _matchings(distinct / size, counts, products):
+    for images in _matchings(counts, *products(distinct / size)):
         if (images != np.arange(len(images))).any() and (
             error := error_of(distinct, distinct[images])
         ) <= allowed:
@@ -139,36 +139,29 @@ def _find(
     return Symmetry(kinds, np.array(elements), merging, worst)
 
 
-def _matchings(
-    points: Array, counts: Array, products: Callable[[Array, int | None], Array]
-) -> Iterator[Indices]:
-    """Permutations that keep the counts, the inner products and triple products with point 0."""
-    gram, first_triples = products(points, None), products(points, 0)
+def _matchings(counts: Array, gram: Array, triples: Array | None) -> Iterator[Indices]:
+    """Permutations that keep the counts, the inner products and any triple products."""
     steps = 0
 
-    def extend(images: list[int], possible: Array, triples: Array) -> Iterator[Indices]:
+    def extend(images: list[int], possible: Array) -> Iterator[Indices]:
         nonlocal steps
         point = len(images)
-        if point == len(points):
+        if point == len(gram):
             yield np.array(images)
             return
         for image in np.flatnonzero(possible[point]).tolist():
             if (steps := steps + 1) > _MOST_STEPS:
                 return
-            triples = products(points, image) if point == 0 else triples
-            narrowed = (
-                possible
-                & _alike(gram[point], gram[image])
-                & _alike(first_triples[point], triples[image])
-            )
+            narrowed = possible & _alike(gram[point], gram[image])
+            if triples is not None:
+                narrowed &= _alike(triples[point, :point], triples[image, images]).all(axis=0)
             narrowed[:, image] = False
             if narrowed[point + 1 :].any(axis=1).all():
-                yield from extend([*images, image], narrowed, triples)
+                yield from extend([*images, image], narrowed)
 
-    return extend(
-        [], _alike(counts, counts) & _alike(gram.diagonal(), gram.diagonal()), first_triples
-    )
+    return extend([], _alike(counts, counts) & _alike(gram.diagonal(), gram.diagonal()))
 
 
 def _alike(left: Array, right: Array) -> Array:
-    return np.asarray(np.abs(left[:, None] - right) < 1e-10)
+    """Which entries of each row of `left` equal which of the same row of `right`."""
+    return np.abs(left[..., :, None] - right[..., None, :]) < 1e-10

@@ -33,6 +33,6 @@ mod _core {
 
     #[pyfunction]
     fn instruction_sets() -> Vec<&'static str> {
-        Isa::available().into_iter().map(|(name, _)| name).collect()
+        Isa::available().map(|(name, _)| name).collect()
     }
 }

@@ -12,6 +12,7 @@ pub struct Outcome {
     numbering: Py<PyArray1<i64>>,
     sum: [f64; 3],
     bound: f64,
+    centre: [f64; 3],
     finished: bool,
     evaluated: u64,
     caps: Vec<([f64; 3], f64)>,
@@ -46,6 +47,7 @@ pub fn longest_sum(
         numbering: indices(py, outcome.numbering).unbind(),
         sum: outcome.sum,
         bound: outcome.bound,
+        centre: outcome.centre,
         finished: outcome.finished,
         // The numbering that is returned was scored, even where no search was needed.
         evaluated: evaluated.max(1),

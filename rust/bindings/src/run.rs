@@ -40,7 +40,7 @@ impl Limits {
 }
 
 fn isa_named(wanted: &str) -> PyResult<Isa> {
-    let found = Isa::available().into_iter().find(|(name, _)| *name == wanted);
+    let found = Isa::available().find(|(name, _)| *name == wanted);
     let missing = || PyValueError::new_err(format!("this processor has no {wanted} instructions"));
     found.map(|(_, isa)| isa).ok_or_else(missing)
 }

@@ -1,123 +1,158 @@
 //! Vector instructions, chosen at run time.
 
 use std::array::from_fn;
-use std::ops::{Add, AddAssign, Div, Mul, Sub, SubAssign};
+use std::ops::{Add, Div, Mul, Sub};
 
-use pulp::Arch;
+use pulp::Simd;
 
 /// An instruction set that this processor has.
 #[derive(Clone, Copy, Debug)]
-pub struct Isa(pub(crate) Arch);
+pub enum Isa {
+    Scalar,
+    #[cfg(target_arch = "x86_64")]
+    Avx2(pulp::x86::V3),
+    #[cfg(target_arch = "x86_64")]
+    Avx512(pulp::x86::V4),
+    #[cfg(target_arch = "aarch64")]
+    Neon(pulp::aarch64::Neon),
+}
 
 impl Isa {
     /// The widest one.
     pub fn best() -> Self {
-        Self(Arch::new())
+        Self::available().last().expect("the scalar one is always there").1
     }
 
     /// All of them by name, from the scalar one to the widest.
-    pub fn available() -> Vec<(&'static str, Self)> {
+    pub fn available() -> impl Iterator<Item = (&'static str, Self)> {
         let found = [
-            ("scalar", Some(Arch::Scalar)),
+            ("scalar", Some(Self::Scalar)),
             #[cfg(target_arch = "x86_64")]
-            ("avx2", pulp::x86::V3::try_new().map(Arch::V3)),
+            ("avx2", pulp::x86::V3::try_new().map(Self::Avx2)),
             #[cfg(target_arch = "x86_64")]
-            ("avx512", pulp::x86::V4::try_new().map(Arch::V4)),
+            ("avx512", pulp::x86::V4::try_new().map(Self::Avx512)),
             #[cfg(target_arch = "aarch64")]
-            ("neon", pulp::aarch64::Neon::try_new().map(Arch::Neon)),
+            ("neon", pulp::aarch64::Neon::try_new().map(Self::Neon)),
         ];
-        found.into_iter().filter_map(|(name, arch)| Some((name, Self(arch?)))).collect()
-    }
-
-    /// Runs `kernel` compiled for this instruction set. Only inlined code benefits, so the
-    /// closure and what it calls are marked `#[inline(always)]`.
-    #[inline(always)]
-    pub(crate) fn run<R>(self, kernel: impl FnOnce() -> R) -> R {
-        self.0.dispatch(kernel)
+        found.into_iter().filter_map(|(name, isa)| Some((name, isa?)))
     }
 }
+
+/// Evaluates `$kernel` compiled for the instruction set `$isa`, whose token is `$simd`. Only
+/// inlined code is compiled that way, so what a kernel calls is marked `#[inline(always)]`.
+macro_rules! vectorised {
+    ($isa:expr, |$simd:ident| $kernel:expr) => {
+        match $isa {
+            $crate::lanes::Isa::Scalar => vectorised!(@ pulp::Scalar, $simd, $kernel),
+            #[cfg(target_arch = "x86_64")]
+            $crate::lanes::Isa::Avx2(token) => vectorised!(@ token, $simd, $kernel),
+            #[cfg(target_arch = "x86_64")]
+            $crate::lanes::Isa::Avx512(token) => vectorised!(@ token, $simd, $kernel),
+            #[cfg(target_arch = "aarch64")]
+            $crate::lanes::Isa::Neon(token) => vectorised!(@ token, $simd, $kernel),
+        }
+    };
+    (@ $token:expr, $simd:ident, $kernel:expr) => {{
+        let $simd = $token;
+        pulp::Simd::vectorize($simd, #[inline(always)] || $kernel)
+    }};
+}
+pub(crate) use vectorised;
 
 /// The number of values in [`Lanes`].
 pub const WIDTH: usize = 8;
 
-/// Eight numbers that move together. No operation is fused, so every instruction set rounds alike.
+/// Eight numbers that are stored together.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[repr(align(64))]
 pub struct Lanes(pub [f64; WIDTH]);
 
 impl Lanes {
+    /// Makes arithmetic available, in the instructions of `simd`.
     #[inline(always)]
-    pub fn splat(value: f64) -> Self {
-        Self([value; WIDTH])
+    pub(crate) fn on<S: Simd>(self, simd: S) -> Wide<S> {
+        Wide { simd, lanes: self }
     }
 
     #[inline(always)]
-    pub fn load(values: &[f64]) -> Self {
+    pub(crate) fn load(values: &[f64]) -> Self {
         Self(*values.first_chunk().expect("eight values"))
     }
 
     #[inline(always)]
-    fn zip(mut self, other: Self, operation: impl Fn(f64, f64) -> f64) -> Self {
-        for lane in 0..WIDTH {
-            self.0[lane] = operation(self.0[lane], other.0[lane]);
-        }
-        self
-    }
-
-    #[inline(always)]
-    pub fn min(self, other: Self) -> Self {
-        self.zip(other, |a, b| if a < b { a } else { b })
-    }
-
-    #[inline(always)]
-    pub fn max(self, other: Self) -> Self {
-        self.zip(other, |a, b| if a > b { a } else { b })
-    }
-
-    #[inline(always)]
-    pub fn sum(self) -> f64 {
+    pub(crate) fn sum(self) -> f64 {
         let half: [f64; 4] = from_fn(|lane| self.0[lane] + self.0[lane + 4]);
         (half[0] + half[2]) + (half[1] + half[3])
     }
 
     /// `values` in groups of eight, the last one filled up with `filler`.
-    pub fn pack(values: &[f64], filler: f64) -> Vec<Self> {
+    pub(crate) fn pack(values: &[f64], filler: f64) -> Vec<Self> {
         let group = |chunk: &[f64]| Self(from_fn(|lane| *chunk.get(lane).unwrap_or(&filler)));
         values.chunks(WIDTH).map(group).collect()
     }
 }
 
+impl From<f64> for Lanes {
+    #[inline(always)]
+    fn from(value: f64) -> Self {
+        Self([value; WIDTH])
+    }
+}
+
+/// [`Lanes`] with arithmetic. No operation is fused, so every instruction set rounds alike.
+///
+/// The instructions are explicit because the compiler, left to itself, vectorises a loop over
+/// `Lanes` across its iterations, with gathers that are several times slower.
+#[derive(Clone, Copy)]
+pub(crate) struct Wide<S> {
+    simd: S,
+    pub lanes: Lanes,
+}
+
+impl<S> From<Wide<S>> for Lanes {
+    #[inline(always)]
+    fn from(wide: Wide<S>) -> Self {
+        wide.lanes
+    }
+}
+
 macro_rules! lanewise {
-    ($($name:ident $method:ident $operator:tt),*) => {$(
-        impl $name for Lanes {
-            type Output = Self;
-            #[inline(always)]
-            fn $method(self, other: Self) -> Self {
-                self.zip(other, |a, b| a $operator b)
+    ($visibility:vis $method:ident, $other:ty, $instruction:ident) => {
+        #[inline(always)]
+        $visibility fn $method(mut self, other: $other) -> Self {
+            let other: Lanes = other.into();
+            let (left, right) = (S::as_mut_simd_f64s(&mut self.lanes.0).0, S::as_simd_f64s(&other.0).0);
+            for part in 0..left.len() {
+                left[part] = self.simd.$instruction(left[part], right[part]);
             }
+            self
+        }
+    };
+    ($($name:ident $method:ident $instruction:ident),*) => {$(
+        impl<S: Simd, T: Into<Lanes>> $name<T> for Wide<S> {
+            type Output = Self;
+            lanewise!($method, T, $instruction);
         }
     )*};
 }
-lanewise!(Add add +, Sub sub -, Mul mul *, Div div /);
+lanewise!(Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s, Div div div_f64s);
 
-impl Mul<f64> for Lanes {
-    type Output = Self;
+impl<S: Simd> Wide<S> {
+    lanewise!(pub min, impl Into<Lanes>, min_f64s);
+    lanewise!(pub max, impl Into<Lanes>, max_f64s);
+
     #[inline(always)]
-    fn mul(self, factor: f64) -> Self {
-        self * Self::splat(factor)
+    pub fn splat(simd: S, value: f64) -> Self {
+        Lanes::from(value).on(simd)
     }
-}
 
-impl AddAssign for Lanes {
+    /// The sum of each of `vectors` times its factor.
     #[inline(always)]
-    fn add_assign(&mut self, other: Self) {
-        *self = *self + other;
-    }
-}
-
-impl SubAssign for Lanes {
-    #[inline(always)]
-    fn sub_assign(&mut self, other: Self) {
-        *self = *self - other;
+    pub fn dot(simd: S, vectors: &[Lanes], factors: &[f64]) -> Self {
+        let mut sum = Self::splat(simd, 0.0);
+        for (vector, &factor) in vectors.iter().zip(factors) {
+            sum = sum + vector.on(simd) * factor;
+        }
+        sum
     }
 }

@@ -57,7 +57,7 @@ proptest! {
     fn every_vector_path_matches_the_scalar_one(vectors in vectors(8), signed: bool) {
         let vectors = &vectors[..vectors.len().min(if signed { 6 } else { 8 })];
         let weights: Vec<f64> = (0..vectors.len()).map(|t| t as f64 - 1.5).collect();
-        let scans = Isa::available().into_iter().map(|(_, isa)| {
+        let scans = Isa::available().map(|(_, isa)| {
             let units = 0..tiles::layout(vectors.len(), signed).units();
             tiles::scan(vectors, &weights, [0.1, 0.0, -2.0], signed, units, &Control::new(1).with_isa(isa))
         });
@@ -70,7 +70,7 @@ proptest! {
     #![proptest_config(common::seeded(60))]
 
     #[test]
-    fn pairing_matches_a_plain_sort(points in prop_oneof![vectors(70), vectors(4000)]) {
+    fn pairing_matches_a_plain_sort(points in prop_oneof![vectors(70), vectors(2000), vectors(30_000)]) {
         let weights: Vec<f64> = (0..points.len()).map(|t| (t as f64).powf(1.3) - 9.0).collect();
         let direction = [0.3, -0.5, 0.8];
         let key = |p: &[f64; 3]| p.iter().zip(direction).map(|(p, d)| p * d).sum();
@@ -81,7 +81,7 @@ proptest! {
         let pairing = Pairing::new(points.as_flattened(), &weights);
         for (_, isa) in Isa::available() {
             let control = Control::new(1).with_isa(isa);
-            let sums = pairing.sums(&direction.map(Lanes::splat), 1, &mut pairing.borrow(), &control);
+            let sums = pairing.sums(&direction.map(Lanes::from), 1, &mut pairing.borrow(), &control);
             prop_assert!((sums.unwrap().0[0] - expected).abs() < 1e-13 * size);
         }
     }

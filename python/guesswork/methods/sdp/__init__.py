@@ -5,7 +5,9 @@ then looks for numberings n that break Y <= R(n). Only when it finds none is a p
 a proof that fails supplies further numberings.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -124,15 +126,23 @@ class _Search:
             )
             bounds.append(self.prover.best_effort(weighted, best.dual))
             dual = max((y for y in bounds if y is not None), key=lambda y: np.trace(y).real)
+        self._drop_outcomes(self._value)
+        best.value = self._value(best.numberings, best.effects)
+        if len(best.effects) > len(dual) ** 2:
+            # Holding under every prior can take more outcomes than holding under the worst one.
+            self._drop_outcomes(partial(self._value, priors=best.priors))
+            best.value = max(best.value, self._value(best.numberings, best.effects, best.priors))
+        return best, dual
+
+    def _drop_outcomes(self, value: Callable[[Indices, Array], float]) -> None:
+        best = self._best
         kept, best.effects = povm.fewest_outcomes(
             best.effects,
-            restricted.operators(weighted, self._levels.values, best.numberings),
-            lambda kept, effects: self._value(best.numberings[kept], effects),
+            restricted.operators(self._weighted(best.priors), self._levels.values, best.numberings),
+            lambda kept, effects: value(best.numberings[kept], effects),
             _RESTRICTED_GAP * self._gap(),
         )
         best.numberings = best.numberings[kept]
-        best.value = self._value(best.numberings, best.effects)
-        return best, dual
 
     def _generate(self) -> Array | None:
         """Add numberings until a proof succeeds or cannot. Returns the proven dual, if any."""
@@ -169,9 +179,10 @@ class _Search:
     def _weighted(self, priors: Floats) -> Array:
         return self._states * priors[:, None, None]
 
-    def _value(self, numberings: Indices, effects: Array) -> float:
-        """The mean cost; for free priors, under the least favourable ones."""
+    def _value(self, numberings: Indices, effects: Array, priors: Floats | None = None) -> float:
+        """The mean cost under `priors` or the fixed ones; else under the least favourable."""
+        priors = self._priors if priors is None else priors
         given_state = restricted.conditional_costs(
             self._states, self._levels.values, numberings, effects
         )
-        return float(given_state.max() if self._priors is None else given_state @ self._priors)
+        return float(given_state.max() if priors is None else given_state @ priors)

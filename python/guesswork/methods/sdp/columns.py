@@ -12,6 +12,7 @@ from .. import families
 from . import restricted
 
 _EMPTY_EFFECT = 1e-6
+_STEPS = 30
 _IDLE_ROUNDS = 2
 _MOST_RETURNS = 2
 
@@ -66,14 +67,18 @@ class Columns:
         """Add numberings whose `slack` has an eigenvalue below -`threshold`; return how many."""
         sizes, vectors = np.linalg.eigh(effects)
         used = vectors.swapaxes(1, 2)[sizes > _EMPTY_EFFECT]
-        steps = 30
+        used = used[: 4 * self._parameters]
+        # A start costs about N + d^3, and the proof finds whatever the starts miss.
+        affordable = 200_000 // (10 * len(self._levels) + self._dim**3)
         for effort in (1, 8):
-            extra = effort * (16 + 2 * self._parameters)
+            extra = effort * min(16 + 2 * self._parameters, max(affordable, 2))
             near = used[self._rng.integers(len(used), size=extra)] + 0.15 * self._random_vectors(
                 extra
             )
             starts = np.vstack([used, near, self._random_vectors(extra)])
-            found = sorted(self._descend(slack, starts, steps, until), key=lambda scored: scored[0])
+            found = sorted(
+                self._descend(slack, starts, _STEPS, until), key=lambda scored: scored[0]
+            )
             broken = (numbering for score, numbering in found if score < -threshold)
             if added := self.add(broken, 8 + 2 * self._parameters):
                 return added

@@ -89,22 +89,34 @@ def maximise(
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = accuracy
     none = sparse.csc_matrix((len(gains), len(gains)))
     solver = clarabel.DefaultSolver(none, -gains, sparse.csc_matrix(a), b, cones, settings)
-    result = _interruptibly(solver, run)
+    if (result := _interruptibly(solver, run)) is None:
+        return None
     x, multipliers = np.array(result.x), np.array(result.z)
     return (x, multipliers) if np.isfinite(x).all() and np.isfinite(multipliers).all() else None
 
 
 def _interruptibly(solver: Any, run: Run) -> Any:
-    """Solve on another thread, since Clarabel would swallow Ctrl-C inside a callback."""
+    """Solve on another thread, since Clarabel would swallow Ctrl-C inside a callback.
+
+    None if the whole time limit passes within one of its iterations.
+    """
     from concurrent.futures import ThreadPoolExecutor, wait
 
-    abandoned = False
-    solver.set_termination_callback(lambda _: abandoned)
+    abandoned, iterations = False, 0
+
+    def should_stop(info: Any) -> bool:
+        nonlocal iterations
+        iterations = info.iterations
+        return abandoned
+
+    solver.set_termination_callback(should_stop)
     pool = ThreadPoolExecutor(1)
     try:
         future = pool.submit(solver.solve)
         while not wait([future], timeout=0.05).done:
-            run.report("programs solved", 0)
+            run.report("conic iterations", iterations)
+            if run.remaining() == 0:
+                return None
         return future.result()
     finally:
         abandoned = True

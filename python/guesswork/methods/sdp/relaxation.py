@@ -8,9 +8,9 @@ from ..._types import Array, Floats
 from .. import families
 from . import conic
 
-# Limits that keep one of Clarabel's iterations to about a second.
-_MOST_VARIABLES = 2000
-_MOST_BLOCK_ENTRIES = 1_500_000
+# Limits that keep one of Clarabel's iterations to well under a second.
+_MOST_VARIABLES = 1000
+_MOST_BLOCK_ENTRIES = 600_000
 
 
 def greedy_bound(weighted: Array, levels: Floats) -> Array:

@@ -10,7 +10,7 @@ from ..._types import Array, Floats, Indices
 from . import conic, newton, povm
 
 # Clarabel factorises a dense block of this order for each numbering. Beyond it, `newton` is faster.
-_LONGEST_CONE = 36
+_LONGEST_CONE = 21
 
 
 class Problem(NamedTuple):

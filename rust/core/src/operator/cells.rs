@@ -10,9 +10,11 @@
 //! Cells are boxes in the charts "amplitude k is 1, and no other is larger". A real family has real
 //! eigenvectors, which halves the number of coordinates.
 
+use pulp::Simd;
+
 use super::{Complex, Family, Packing};
 use crate::Control;
-use crate::lanes::{Lanes, WIDTH};
+use crate::lanes::{Lanes, WIDTH, Wide, vectorised};
 use crate::pairing::{Pairing, Scratch};
 use crate::tree::{Tree, explore};
 
@@ -100,21 +102,9 @@ impl Tree for Search<'_> {
 
     fn advance(&self, stack: &mut Vec<Cell>, witnesses: &mut Vec<Cell>) -> u64 {
         let mut scratch = self.pairing.borrow();
-        // Constant shapes let the compiler unroll the loops over amplitudes.
-        macro_rules! advance {
-            ($packing:expr) => {
-                self.control.isa().run(
-                    #[inline(always)]
-                    || self.advance_as($packing, stack, witnesses, &mut scratch),
-                )
-            };
-        }
-        let scored = match self.family.packing {
-            Packing { dim: 3, complex: true } => advance!(Packing { dim: 3, complex: true }),
-            Packing { dim: 4, complex: true } => advance!(Packing { dim: 4, complex: true }),
-            Packing { dim: 5, complex: true } => advance!(Packing { dim: 5, complex: true }),
-            packing => advance!(packing),
-        };
+        let scored = vectorised!(self.control.isa(), |simd| {
+            self.advance_with(simd, stack, witnesses, &mut scratch)
+        });
         self.pairing.give_back(scratch);
         scored
     }
@@ -131,13 +121,14 @@ impl Tree for Search<'_> {
 
 impl Search<'_> {
     #[inline(always)]
-    fn advance_as(
+    fn advance_with<S: Simd>(
         &self,
-        packing: Packing,
+        simd: S,
         stack: &mut Vec<Cell>,
         witnesses: &mut Vec<Cell>,
         scratch: &mut Scratch,
     ) -> u64 {
+        let packing = self.family.packing;
         let budget = (400_000 / self.family.count() as u64).max(1);
         let [low, high] = self.interval;
         let mut factors = vec![Lanes::default(); packing.len()];
@@ -158,21 +149,19 @@ impl Search<'_> {
                     (re[k].0[lane], im[k].0[lane]) = (amplitude.re, amplitude.im);
                 }
             }
-            packing.expectation(&re, &im, factors);
+            packing.expectation(simd, &re, &im, factors);
             let Some(paired) = self.pairing.sums(factors, used, scratch, self.control) else {
                 break;
             };
             // Everything below is scaled by |c|². The point c is within the half-diagonal of the
             // line through any other point of the box, so sin² r <= diagonal / |c|².
-            let mut value = Lanes::default() - paired;
-            for (&factor, &entry) in factors.iter().zip(&self.family.base) {
-                value += factor * entry;
-            }
-            let mut norm = Lanes::default();
+            let value = (Wide::dot(simd, factors, &self.family.base) - paired).lanes;
+            let mut norm = Wide::splat(simd, 0.0);
             for k in 0..packing.dim {
-                norm += factors[packing.real(k, k)];
+                norm = norm + factors[packing.real(k, k)];
             }
-            let needed = norm * low + diagonal * (high - low);
+            let (needed, norm) =
+                ((norm * low + diagonal.on(simd) * (high - low)).lanes, norm.lanes);
 
             stack.truncate(first);
             scored += used as u64;

@@ -46,10 +46,10 @@ pub fn descend(
 
 /// The numbering that minimises `<vector|A(n)|vector>`: the likeliest state first.
 fn best_numbering(family: &Family, vector: &[Complex<f64>]) -> Vec<usize> {
-    let re: Vec<Lanes> = vector.iter().map(|z| Lanes::splat(z.re)).collect();
-    let im: Vec<Lanes> = vector.iter().map(|z| Lanes::splat(z.im)).collect();
+    let re: Vec<Lanes> = vector.iter().map(|z| z.re.into()).collect();
+    let im: Vec<Lanes> = vector.iter().map(|z| z.im.into()).collect();
     let mut factors = vec![Lanes::default(); family.packing.len()];
-    family.packing.expectation(&re, &im, &mut factors);
+    family.packing.expectation(pulp::Scalar, &re, &im, &mut factors);
     let key = |m| family.state(m).iter().zip(&factors).map(|(s, f)| -s * f.0[0]).sum();
     argsort((0..family.count()).map(key))
 }

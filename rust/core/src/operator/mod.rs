@@ -9,6 +9,7 @@ pub mod scan;
 
 pub use nalgebra::Complex;
 use nalgebra::DMatrix;
+use pulp::Simd;
 
 use crate::lanes::Lanes;
 
@@ -70,13 +71,14 @@ impl Packing {
     /// For the vector `z = re + i im` in each lane, the factors that turn a packed matrix `M`
     /// into `<z|M|z>`.
     #[inline(always)]
-    fn expectation(self, re: &[Lanes], im: &[Lanes], factors: &mut [Lanes]) {
+    fn expectation<S: Simd>(self, simd: S, re: &[Lanes], im: &[Lanes], factors: &mut [Lanes]) {
         for i in 0..self.dim {
-            factors[self.real(i, i)] = re[i] * re[i] + im[i] * im[i];
+            let (x, y) = (re[i].on(simd), im[i].on(simd));
+            factors[self.real(i, i)] = (x * x + y * y).lanes;
             for j in 0..i {
-                factors[self.real(i, j)] = (re[i] * re[j] + im[i] * im[j]) * 2.0;
+                factors[self.real(i, j)] = ((x * re[j] + y * im[j]) * 2.0).lanes;
                 if self.complex {
-                    factors[self.imaginary(i, j)] = (im[i] * re[j] - re[i] * im[j]) * 2.0;
+                    factors[self.imaginary(i, j)] = ((y * re[j] - x * im[j]) * 2.0).lanes;
                 }
             }
         }

@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
+use pulp::Simd;
+
 use super::{Family, Packing, Scored};
 use crate::Control;
 use crate::enumeration::{Half, Layout, Unit, sweep};
-use crate::lanes::{Lanes, WIDTH};
+use crate::lanes::{Lanes, WIDTH, Wide, vectorised};
 
 const MOST_REPORTED: usize = 64;
 
@@ -30,43 +32,10 @@ pub fn lowest(
     control: &Control,
 ) -> (Vec<Scored>, bool) {
     let scanner = Scanner::new(family);
-    let packing = family.packing;
     let scan = |units: Range<u64>, _: &Vec<Scored>| {
-        let mut found = None;
-        let mut level = floor;
-        let mut work = vec![Lanes::default(); packing.len() + 2 * packing.dim];
-        // Constant shapes let the compiler unroll the factorisation.
-        macro_rules! scan {
-            ($packing:expr) => {
-                scanner.for_each_block(
-                    units,
-                    |_| true,
-                    control,
-                    #[inline(always)]
-                    |block| {
-                        let pivots = least_pivots($packing, block, level, &mut work);
-                        if pivots.0.iter().all(|&pivot| pivot > 0.0) {
-                            return;
-                        }
-                        for lane in (0..block.used).filter(|&lane| pivots.0[lane] <= 0.0) {
-                            let score = block.eigenvalues(lane).min();
-                            if score < level {
-                                level = score - resolution;
-                                found = Some(block.scored(lane, score));
-                            }
-                        }
-                    },
-                )
-            };
-        }
-        let finished = match packing {
-            Packing { dim: 2, complex: true } => scan!(Packing { dim: 2, complex: true }),
-            Packing { dim: 3, complex: true } => scan!(Packing { dim: 3, complex: true }),
-            Packing { dim: 4, complex: true } => scan!(Packing { dim: 4, complex: true }),
-            Packing { dim: 4, complex: false } => scan!(Packing { dim: 4, complex: false }),
-            _ => scan!(packing),
-        };
-        finished.then_some(found)
+        let work = vec![Lanes::default(); family.packing.len() + 2 * family.packing.dim];
+        let mut visitor = Lowest { level: floor, resolution, found: None, work };
+        scanner.scan(units, &mut visitor, control).then_some(visitor.found)
     };
     let mut lowest = Vec::new();
     let finished = sweep(units, scanner.stretch(), &mut lowest, control, scan, |lowest, found| {
@@ -83,45 +52,95 @@ pub fn lowest(
 /// matrix, as the least and the greatest of balanced weights are: half the numberings then suffice.
 pub fn greatest_trace_norm(family: &Family, control: &Control) -> Option<Scored> {
     let scanner = Scanner::new(family);
-    let packing = family.packing;
-    let score_of = |best: &Option<Scored>| best.as_ref().map_or(-1.0, |best| best.score);
-    let scan = |units: Range<u64>, best: &Option<Scored>| {
+    let scan = |units: Range<u64>, best: &Greatest| {
         let mut best = best.clone();
-        let wanted = |unit: &Unit| unit.outer.len() < 2 || unit.outer[0].item < unit.outer[1].item;
-        let finished = scanner.for_each_block(
-            units,
-            wanted,
-            control,
-            #[inline(always)]
-            |block| {
-                // The trace norm is at most sqrt(d) times the Frobenius norm.
-                let mut squares = Lanes::default();
-                for k in 0..packing.len() {
-                    squares += block.entry(k) * block.entry(k) * 2.0;
-                }
-                for k in (0..packing.dim).map(|i| packing.real(i, i)) {
-                    squares -= block.entry(k) * block.entry(k);
-                }
-                for lane in 0..block.used {
-                    if (squares.0[lane] * packing.dim as f64).sqrt() > score_of(&best) {
-                        let score = block.eigenvalues(lane).abs().sum();
-                        if score > score_of(&best) {
-                            best = Some(block.scored(lane, score));
-                        }
-                    }
-                }
-            },
-        );
-        finished.then_some(best)
+        scanner.scan(units, &mut best, control).then_some(best)
     };
-    let mut best = None;
+    let mut best = Greatest(Scored { score: -1.0, numbering: Vec::new() });
     let units = 0..scanner.layout.units();
     let finished = sweep(units, scanner.stretch(), &mut best, control, scan, |best, found| {
-        if score_of(&found) > score_of(best) {
+        if found.0.score > best.0.score {
             *best = found;
         }
     });
-    best.filter(|_| finished)
+    finished.then_some(best.0)
+}
+
+/// What a scan does with each block.
+trait Visitor {
+    fn wants(&self, _unit: &Unit) -> bool {
+        true
+    }
+
+    fn visit<S: Simd>(&mut self, simd: S, block: &Block);
+}
+
+/// Keeps the lowest eigenvalue below `level`, and lowers the level past it.
+struct Lowest {
+    level: f64,
+    resolution: f64,
+    found: Option<Scored>,
+    work: Vec<Lanes>,
+}
+
+impl Visitor for Lowest {
+    #[inline(always)]
+    fn visit<S: Simd>(&mut self, simd: S, block: &Block) {
+        // A constant shape lets the compiler unroll the factorisation.
+        macro_rules! pivots {
+            ($($dim:literal $complex:literal),*) => {
+                match block.scanner.family.packing {
+                    $(Packing { dim: $dim, complex: $complex } => {
+                        let packing = Packing { dim: $dim, complex: $complex };
+                        least_pivots(simd, packing, block, self.level, &mut self.work)
+                    })*
+                    packing => least_pivots(simd, packing, block, self.level, &mut self.work),
+                }
+            };
+        }
+        let pivots = pivots!(2 true, 3 true, 4 true, 4 false);
+        if pivots.0.iter().fold(true, |all, &pivot| all & (pivot > 0.0)) {
+            return;
+        }
+        for lane in (0..block.used).filter(|&lane| pivots.0[lane] <= 0.0) {
+            let score = block.eigenvalues(lane).min();
+            if score < self.level {
+                self.level = score - self.resolution;
+                self.found = Some(block.scored(lane, score));
+            }
+        }
+    }
+}
+
+/// Keeps the greatest trace norm.
+#[derive(Clone)]
+struct Greatest(Scored);
+
+impl Visitor for Greatest {
+    fn wants(&self, unit: &Unit) -> bool {
+        unit.outer.len() < 2 || unit.outer[0].item < unit.outer[1].item
+    }
+
+    #[inline(always)]
+    fn visit<S: Simd>(&mut self, simd: S, block: &Block) {
+        // The trace norm is at most sqrt(d) times the Frobenius norm.
+        let packing = block.scanner.family.packing;
+        let mut squares = Wide::splat(simd, 0.0);
+        for k in 0..packing.len() {
+            squares = squares + block.entry(simd, k) * block.entry(simd, k) * 2.0;
+        }
+        for k in (0..packing.dim).map(|i| packing.real(i, i)) {
+            squares = squares - block.entry(simd, k) * block.entry(simd, k);
+        }
+        for lane in 0..block.used {
+            if (squares.lanes.0[lane] * packing.dim as f64).sqrt() > self.0.score {
+                let score = block.eigenvalues(lane).abs().sum();
+                if score > self.0.score {
+                    self.0 = block.scored(lane, score);
+                }
+            }
+        }
+    }
 }
 
 struct Scanner<'a> {
@@ -158,55 +177,62 @@ impl<'a> Scanner<'a> {
     }
 
     /// Returns false if `control` stopped it.
-    #[inline(always)]
-    fn for_each_block(
-        &self,
-        units: Range<u64>,
-        wanted: impl Fn(&Unit) -> bool,
-        control: &Control,
-        mut visit: impl FnMut(&Block),
-    ) -> bool {
-        let (family, [left_half, right_half]) = (self.family, &self.halves);
-        let length = family.packing.len();
-        let mut rights = vec![Lanes::default(); right_half.count.div_ceil(WIDTH) * length];
-        control.isa().run(
-            #[inline(always)]
-            || {
-                for unit in units.map(|index| self.layout.unit(index)).filter(&wanted) {
-                    if control.should_stop() {
-                        return false;
-                    }
-                    self.tabulate(&unit, &mut rights);
-                    let mut outer = family.base.clone();
-                    let terms = unit.outer.iter().zip(&family.weights).map(|(p, &w)| (p.item, w));
-                    family.accumulate(&mut outer, terms);
-                    for l in 0..left_half.count {
-                        let mut left = outer.clone();
-                        let terms =
-                            unit.left.iter().zip(&left_half.weights).map(|(&m, w)| (m, w[l]));
-                        family.accumulate(&mut left, terms);
-                        for (group, right) in rights.chunks_exact(length).enumerate() {
-                            let arrangements = [l, group * WIDTH];
-                            let used = (right_half.count - group * WIDTH).min(WIDTH);
-                            let (scanner, unit, left) = (self, &unit, &left[..]);
-                            visit(&Block { scanner, unit, arrangements, used, left, right });
-                        }
-                    }
-                    control.add_work(self.layout.unit_size());
-                }
-                true
-            },
-        )
+    fn scan(&self, units: Range<u64>, visitor: &mut impl Visitor, control: &Control) -> bool {
+        let groups = self.halves[1].count.div_ceil(WIDTH);
+        let mut rights = vec![Lanes::default(); groups * self.family.packing.len()];
+        for unit in units.map(|index| self.layout.unit(index)) {
+            if control.should_stop() {
+                return false;
+            }
+            if visitor.wants(&unit) {
+                vectorised!(control.isa(), |simd| self.scan_unit(
+                    simd,
+                    &unit,
+                    &mut rights,
+                    visitor
+                ));
+                control.add_work(self.layout.unit_size());
+            }
+        }
+        true
     }
 
     #[inline(always)]
-    fn tabulate(&self, unit: &Unit, rights: &mut [Lanes]) {
+    fn scan_unit<S: Simd>(
+        &self,
+        simd: S,
+        unit: &Unit,
+        rights: &mut [Lanes],
+        visitor: &mut impl Visitor,
+    ) {
+        let (family, [left_half, right_half]) = (self.family, &self.halves);
         rights.fill(Lanes::default());
-        for (group, right) in rights.chunks_exact_mut(self.family.packing.len()).enumerate() {
+        for (group, right) in rights.chunks_exact_mut(family.base.len()).enumerate() {
             for (&member, weights) in unit.right.iter().zip(&self.right_weights) {
-                for (sum, &entry) in right.iter_mut().zip(self.family.state(member)) {
-                    *sum += weights[group] * entry;
+                for (sum, &entry) in right.iter_mut().zip(family.state(member)) {
+                    *sum = (weights[group].on(simd) * entry + *sum).lanes;
                 }
+            }
+        }
+        let mut outer = family.base.clone();
+        family.accumulate(
+            &mut outer,
+            unit.outer.iter().zip(&family.weights).map(|(p, &w)| (p.item, w)),
+        );
+        let mut left = outer.clone();
+        for l in 0..left_half.count {
+            left.copy_from_slice(&outer);
+            family.accumulate(
+                &mut left,
+                unit.left.iter().zip(&left_half.weights).map(|(&m, w)| (m, w[l])),
+            );
+            for (group, right) in rights.chunks_exact(left.len()).enumerate() {
+                let (arrangements, used) =
+                    ([l, group * WIDTH], (right_half.count - group * WIDTH).min(WIDTH));
+                visitor.visit(
+                    simd,
+                    &Block { scanner: self, unit, arrangements, used, left: &left, right },
+                );
             }
         }
     }
@@ -214,8 +240,8 @@ impl<'a> Scanner<'a> {
 
 impl Block<'_> {
     #[inline(always)]
-    fn entry(&self, index: usize) -> Lanes {
-        self.right[index] + Lanes::splat(self.left[index])
+    fn entry<S: Simd>(&self, simd: S, index: usize) -> Wide<S> {
+        self.right[index].on(simd) + self.left[index]
     }
 
     fn eigenvalues(&self, lane: usize) -> nalgebra::DVector<f64> {
@@ -233,36 +259,40 @@ impl Block<'_> {
 /// The least pivot in the `L D L*` factorisation of each matrix less `level` times the identity:
 /// positive exactly when every eigenvalue is above `level`.
 #[inline(always)]
-fn least_pivots(packing: Packing, block: &Block, level: f64, work: &mut [Lanes]) -> Lanes {
+fn least_pivots<S: Simd>(
+    simd: S,
+    packing: Packing,
+    block: &Block,
+    level: f64,
+    work: &mut [Lanes],
+) -> Lanes {
     let (matrix, scaled) = work.split_at_mut(packing.len());
     let (scaled_re, scaled_im) = scaled.split_at_mut(packing.dim);
     for (index, entry) in matrix.iter_mut().enumerate() {
-        *entry = block.entry(index);
+        *entry = block.entry(simd, index).lanes;
     }
-    let mut least = Lanes::splat(f64::MAX);
+    let mut least = Wide::splat(simd, f64::MAX);
     for k in 0..packing.dim {
-        let pivot = matrix[packing.real(k, k)] - Lanes::splat(level);
+        let pivot = matrix[packing.real(k, k)].on(simd) - level;
         // A NaN, which can only follow an overflow, counts as a failure.
-        least = least.min(pivot.max(Lanes::splat(-1.0)));
-        let inverse = Lanes::splat(1.0) / pivot;
+        least = least.min(pivot.max(-1.0));
+        let inverse = Wide::splat(simd, 1.0) / pivot;
         for i in k + 1..packing.dim {
-            let re = matrix[packing.real(i, k)];
-            scaled_re[i] = re * inverse;
-            if packing.complex {
-                let im = matrix[packing.imaginary(i, k)];
-                scaled_im[i] = im * inverse;
-                for j in k + 1..=i {
-                    matrix[packing.real(i, j)] -= re * scaled_re[j] + im * scaled_im[j];
+            let re = matrix[packing.real(i, k)].on(simd);
+            let im = if packing.complex { matrix[packing.imaginary(i, k)].on(simd) } else { re };
+            (scaled_re[i], scaled_im[i]) = ((re * inverse).lanes, (im * inverse).lanes);
+            for j in k + 1..=i {
+                let mut real = matrix[packing.real(i, j)].on(simd) - re * scaled_re[j];
+                if packing.complex {
+                    real = real - im * scaled_im[j];
+                    if j < i {
+                        let entry = &mut matrix[packing.imaginary(i, j)];
+                        *entry = (entry.on(simd) - im * scaled_re[j] + re * scaled_im[j]).lanes;
+                    }
                 }
-                for j in k + 1..i {
-                    matrix[packing.imaginary(i, j)] -= im * scaled_re[j] - re * scaled_im[j];
-                }
-            } else {
-                for j in k + 1..=i {
-                    matrix[packing.real(i, j)] -= re * scaled_re[j];
-                }
+                matrix[packing.real(i, j)] = real.lanes;
             }
         }
     }
-    least
+    least.lanes
 }

@@ -1,6 +1,8 @@
 //! Many points: one counting pass into about N buckets, then branch-free exchanges within them.
 
-use crate::lanes::{Isa, Lanes, WIDTH};
+use pulp::Simd;
+
+use crate::lanes::{Isa, Lanes, WIDTH, Wide, vectorised};
 use crate::sum::Compensated;
 
 /// Odd-even exchange sorts a bucket of this size in as many passes; larger ones are sorted alone.
@@ -15,8 +17,8 @@ const TO_INTEGER: f64 = (1u64 << 52) as f64;
 
 pub struct Buckets {
     count: usize,
-    /// One column for each coordinate.
-    columns: Vec<Vec<Lanes>>,
+    /// For each eight points, their coordinates one after another.
+    points: Vec<Lanes>,
     /// The weights of the even places and of the odd places, filled up with zeros.
     weights: [Vec<Lanes>; 2],
 }
@@ -33,59 +35,49 @@ pub struct Scratch {
 impl Buckets {
     pub fn new(points: &[f64], weights: &[f64]) -> Self {
         let rank = points.len() / weights.len();
-        let strided = |values: &[f64], first: usize, step: usize| -> Vec<f64> {
-            values[first..].iter().step_by(step).copied().collect()
+        // The last group is filled up with copies of its first point.
+        let group = |points: &[f64]| -> Vec<Lanes> {
+            let entry = |lane, axis| *points.get(lane * rank + axis).unwrap_or(&points[axis]);
+            (0..rank).map(|axis| Lanes(std::array::from_fn(|lane| entry(lane, axis)))).collect()
         };
-        let column = |axis| Lanes::pack(&strided(points, axis, rank), points[axis]);
-        let half = |parity| {
-            let mut half = Lanes::pack(&strided(weights, parity, 2), 0.0);
+        let half = |parity: usize| {
+            let alternate: Vec<f64> = weights[parity..].iter().step_by(2).copied().collect();
+            let mut half = Lanes::pack(&alternate, 0.0);
             half.resize(weights.len().next_multiple_of(BLOCK) / (2 * WIDTH), Lanes::default());
             half
         };
         Self {
             count: weights.len(),
-            columns: (0..rank).map(column).collect(),
+            points: points.chunks(WIDTH * rank).flat_map(group).collect(),
             weights: [half(0), half(1)],
         }
     }
 
     pub fn sum(&self, direction: &[f64], scratch: &mut Scratch, isa: Isa) -> f64 {
-        let range = isa.run(
-            #[inline(always)]
-            || self.project(direction, scratch),
-        );
+        let range = vectorised!(isa, |simd| self.project(simd, direction, scratch));
         self.distribute(range, scratch);
-        isa.run(
-            #[inline(always)]
-            || self.finish(&scratch.placed),
-        )
+        vectorised!(isa, |simd| self.finish(simd, &scratch.placed))
     }
 
     /// Computes the keys and their buckets. Returns the least and the greatest key.
     #[inline(always)]
-    fn project(&self, direction: &[f64], scratch: &mut Scratch) -> (f64, f64) {
-        const STEP: usize = BLOCK / WIDTH;
-        scratch.keys.resize(self.columns[0].len(), Lanes::default());
-        scratch.buckets.resize(self.columns[0].len(), [0; WIDTH]);
-        let (mut low, mut high) = (Lanes::splat(f64::MAX), Lanes::splat(f64::MIN));
-        for (block, keys) in scratch.keys.chunks_mut(STEP).enumerate() {
-            keys.fill(Lanes::default());
-            for (column, &component) in self.columns.iter().zip(direction) {
-                for (key, &coordinate) in keys.iter_mut().zip(&column[block * STEP..]) {
-                    *key += coordinate * component;
-                }
-            }
-            for &key in keys.iter() {
-                (low, high) = (low.min(key), high.max(key));
-            }
+    fn project<S: Simd>(&self, simd: S, direction: &[f64], scratch: &mut Scratch) -> (f64, f64) {
+        let groups = self.count.div_ceil(WIDTH);
+        scratch.keys.resize(groups, Lanes::default());
+        scratch.buckets.resize(groups, [0; WIDTH]);
+        let (mut low, mut high) = (Wide::splat(simd, f64::MAX), Wide::splat(simd, f64::MIN));
+        for (slot, points) in scratch.keys.iter_mut().zip(self.points.chunks_exact(direction.len()))
+        {
+            let key = Wide::dot(simd, points, direction);
+            (low, high, *slot) = (low.min(key), high.max(key), key.lanes);
         }
-        let low = low.0.into_iter().fold(f64::MAX, f64::min);
-        let high = high.0.into_iter().fold(f64::MIN, f64::max);
+        let low = low.lanes.0.into_iter().fold(f64::MAX, f64::min);
+        let high = high.lanes.0.into_iter().fold(f64::MIN, f64::max);
         // Every step from key to bucket is monotone, rounding included.
         let scale = (self.count - 1) as f64 / (high - low).max(1e-280);
         for (buckets, &key) in scratch.buckets.iter_mut().zip(&scratch.keys) {
-            let rounded = (key - Lanes::splat(low)) * scale + Lanes::splat(TO_INTEGER);
-            for (bucket, value) in buckets.iter_mut().zip(rounded.0) {
+            let rounded = (key.on(simd) - low) * scale + TO_INTEGER;
+            for (bucket, value) in buckets.iter_mut().zip(rounded.lanes.0) {
                 *bucket = value.to_bits() as u32;
             }
         }
@@ -129,7 +121,7 @@ impl Buckets {
 
     /// Sorts within the buckets and pairs the keys with the weights.
     #[inline(always)]
-    fn finish(&self, placed: &[f64]) -> f64 {
+    fn finish<S: Simd>(&self, simd: S, placed: &[f64]) -> f64 {
         const STEP: usize = BLOCK / (2 * WIDTH);
         let mut total = Compensated::default();
         let (mut even, mut odd) = ([0.0; WINDOW / 2], [0.0; WINDOW / 2]);
@@ -143,12 +135,12 @@ impl Buckets {
                 exchange(&mut odd, &mut even[1..]);
             }
             for (keys, weights) in [&even, &odd].into_iter().zip(&self.weights) {
-                let mut sum = Lanes::default();
+                let mut sum = Wide::splat(simd, 0.0);
                 let keys = keys[MARGIN / 2..].chunks_exact(WIDTH);
                 for (keys, &weights) in keys.zip(&weights[block * STEP..][..STEP]) {
-                    sum += Lanes::load(keys) * weights;
+                    sum = sum + Lanes::load(keys).on(simd) * weights;
                 }
-                total.add(sum.sum());
+                total.add(sum.lanes.sum());
             }
         }
         total.value()

@@ -10,12 +10,12 @@ mod network;
 use std::sync::Mutex;
 
 use crate::Control;
-use crate::lanes::{Lanes, WIDTH};
+use crate::lanes::{Lanes, WIDTH, vectorised};
 use buckets::Buckets;
 use network::Network;
 
 /// Up to here, eight directions go through one sorting network together.
-const LARGEST_NETWORK: usize = 1024;
+const LARGEST_NETWORK: usize = 4096;
 
 enum Sorter {
     Network(Network),
@@ -62,7 +62,6 @@ impl Pairing {
 
     /// The paired sum for the direction in each of the first `used` lanes, or `None` if `control`
     /// stopped the work.
-    #[inline(always)]
     pub fn sums(
         &self,
         directions: &[Lanes],
@@ -71,7 +70,11 @@ impl Pairing {
         control: &Control,
     ) -> Option<Lanes> {
         match &self.sorter {
-            Sorter::Network(network) => Some(network.sums(directions, &mut scratch.keys)),
+            Sorter::Network(network) => Some(vectorised!(control.isa(), |simd| network.sums(
+                simd,
+                directions,
+                &mut scratch.keys
+            ))),
             Sorter::Buckets(buckets) => {
                 let mut sums = [0.0; WIDTH];
                 for (lane, sum) in sums.iter_mut().enumerate().take(used) {

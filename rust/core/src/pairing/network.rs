@@ -1,83 +1,115 @@
-//! Few points: Batcher's merge-exchange network, with one direction in each lane.
+//! Few points: a bitonic sorting network, with one direction in each lane.
+//!
+//! Keys go through the registers eight at a time, for three stages of the network at once. Every
+//! comparator sends the greater key to the higher index, so missing keys can stand for infinity.
 
-use crate::lanes::Lanes;
+use pulp::Simd;
+
+use crate::lanes::{Lanes, Wide};
+
+type Stages<const N: usize> = [(usize, usize); N];
+
+#[rustfmt::skip]
+const SORT: Stages<19> = [
+    (0, 1), (2, 3), (4, 5), (6, 7), (0, 2), (1, 3), (4, 6), (5, 7), (1, 2), (5, 6),
+    (0, 4), (1, 5), (2, 6), (3, 7), (2, 4), (3, 5), (1, 2), (3, 4), (5, 6),
+];
+/// The start of a merge: each key meets its mirror image, and then each half is halved twice.
+#[rustfmt::skip]
+const MIRROR: Stages<12> = [
+    (0, 7), (1, 6), (2, 5), (3, 4), (0, 2), (1, 3), (4, 6), (5, 7), (0, 1), (2, 3), (4, 5), (6, 7),
+];
+#[rustfmt::skip]
+const HALVE: Stages<12> = [
+    (0, 4), (1, 5), (2, 6), (3, 7), (0, 2), (1, 3), (4, 6), (5, 7), (0, 1), (2, 3), (4, 5), (6, 7),
+];
+
+/// Runs the comparators of `$stages` on the keys at eight indices.
+macro_rules! apply {
+    ($stages:ident, $simd:ident, $keys:ident, $indices:expr) => {{
+        let indices: [usize; 8] = $indices;
+        let mut held = [Wide::splat($simd, 0.0); 8];
+        for k in 0..8 {
+            held[k] = $keys[indices[k]].on($simd);
+        }
+        for k in 0..$stages.len() {
+            let (low, high) = $stages[k];
+            (held[low], held[high]) = (held[low].min(held[high]), held[low].max(held[high]));
+        }
+        for k in 0..8 {
+            $keys[indices[k]] = held[k].lanes;
+        }
+    }};
+}
 
 pub struct Network {
     points: Vec<f64>,
     weights: Vec<f64>,
-    comparators: Vec<[u16; 2]>,
 }
 
 impl Network {
     pub fn new(points: &[f64], weights: &[f64]) -> Self {
-        let mut comparators = Vec::new();
-        sort(0, weights.len().next_power_of_two(), &mut |low, high| {
-            // A missing key stands for infinity, which no comparator moves.
-            if high < weights.len() {
-                comparators.push([low as u16, high as u16]);
-            }
-        });
-        Self { points: points.to_vec(), weights: weights.to_vec(), comparators }
+        Self { points: points.to_vec(), weights: weights.to_vec() }
     }
 
     #[inline(always)]
-    pub fn sums(&self, directions: &[Lanes], keys: &mut Vec<Lanes>) -> Lanes {
-        keys.resize(self.weights.len(), Lanes::default());
-        let keys = keys.as_mut_slice();
+    pub fn sums<S: Simd>(&self, simd: S, directions: &[Lanes], keys: &mut Vec<Lanes>) -> Lanes {
+        let count = self.weights.len();
+        keys.resize(count.next_power_of_two().max(8), f64::INFINITY.into());
         for (key, point) in keys.iter_mut().zip(self.points.chunks_exact(directions.len())) {
-            let mut sum = Lanes::default();
-            for (&direction, &coordinate) in directions.iter().zip(point) {
-                sum += direction * coordinate;
+            *key = Wide::dot(simd, directions, point).lanes;
+        }
+        // Each stretch that fits the first-level cache is finished before the next one starts.
+        let stretch = keys.len().min(256);
+        for start in (0..count).step_by(stretch) {
+            let (keys, count) = (&mut keys[start..start + stretch], (count - start).min(stretch));
+            for first in (0..count).step_by(8) {
+                apply!(SORT, simd, keys, spaced(first, 1));
             }
-            *key = sum;
+            merge(simd, keys, count, 16);
         }
-        for &[low, high] in &self.comparators {
-            let (a, b) = (keys[low as usize], keys[high as usize]);
-            keys[low as usize] = a.min(b);
-            keys[high as usize] = a.max(b);
-        }
-        let mut total = Lanes::default();
-        for (keys, weights) in keys.chunks(32).zip(self.weights.chunks(32)) {
-            let mut sum = Lanes::default();
-            for (&key, &weight) in keys.iter().zip(weights) {
-                sum += key * weight;
+        merge(simd, keys, count, 2 * stretch);
+
+        // Three levels of partial sums keep the rounding small.
+        let mut total = Wide::splat(simd, 0.0);
+        for (keys, weights) in keys.chunks(512).zip(self.weights.chunks(512)) {
+            let mut sum = Wide::splat(simd, 0.0);
+            for (keys, weights) in keys.chunks(32).zip(weights.chunks(32)) {
+                sum = sum + Wide::dot(simd, keys, weights);
             }
-            total += sum;
+            total = total + sum;
         }
-        total
+        total.lanes
     }
 }
 
-/// Emits the comparators that sort `length` keys, a power of two. Each half is finished before
-/// the other starts, which keeps the keys in the first-level cache.
-fn sort(start: usize, length: usize, emit: &mut impl FnMut(usize, usize)) {
-    if length < 2 {
-        return;
-    }
-    let half = length / 2;
-    // Short runs go stage by stage instead, so that neighbouring comparators are independent.
-    if length <= 64 {
-        for run in (1..=length.ilog2()).map(|level| 1 << level) {
-            merge(start, length, run, emit);
-        }
-        return;
-    }
-    sort(start, half, emit);
-    sort(start + half, half, emit);
-    merge(start, length, length, emit);
-}
-
-/// Merges the sorted halves of each `run` keys among `length`.
-fn merge(start: usize, length: usize, run: usize, emit: &mut impl FnMut(usize, usize)) {
-    let mut distance = run / 2;
-    while distance > 0 {
-        for low in 0..length {
-            let place = low % run;
-            let leads = (place / distance).is_multiple_of(2) == (distance == run / 2);
-            if leads && place + distance < run {
-                emit(start + low, start + low + distance);
+/// Sorts `keys`, of which the first `count` are finite, given sorted runs of half of `run`.
+#[inline(always)]
+fn merge<S: Simd>(simd: S, keys: &mut [Lanes], count: usize, mut run: usize) {
+    while run <= keys.len() {
+        // A run whose upper half is missing is sorted already.
+        for start in (0..count.saturating_sub(run / 2)).step_by(run) {
+            let (mut step, end) = (run / 8, count.min(start + run));
+            for offset in 0..step {
+                let [a, b, c, d, ..] = spaced(start + offset, step);
+                let [.., e, f, g, h] = spaced(start + step - 1 - offset, step);
+                apply!(MIRROR, simd, keys, [a, b, c, d, e, f, g, h]);
+            }
+            while step > 1 {
+                // Where fewer than three stages are left, the first ones find nothing to exchange.
+                step = (step / 8).max(1);
+                for block in (start..end).step_by(8 * step) {
+                    for first in block..(block + step).min(end - step) {
+                        apply!(HALVE, simd, keys, spaced(first, step));
+                    }
+                }
             }
         }
-        distance /= 2;
+        run *= 2;
     }
+}
+
+#[inline(always)]
+fn spaced(first: usize, step: usize) -> [usize; 8] {
+    std::array::from_fn(|k| first + k * step)
 }

@@ -1,11 +1,13 @@
 //! Seeded local searches over pairwise swaps. They prove nothing, so they work in `f64`.
 
+use pulp::Simd;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::swaps::Swaps;
 use crate::Control;
+use crate::lanes::vectorised;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Heuristic {
@@ -34,23 +36,22 @@ pub fn search(
     if size < 2 {
         return best;
     }
-    let swaps = Swaps::new(a, b, best.clone());
-    let lowest = swaps.objective;
-    let mut walk = Walk { swaps, rng, best, lowest, target, effort: 0, control };
-    control.isa().run(
-        #[inline(always)]
-        || match heuristic {
+    vectorised!(control.isa(), |simd| {
+        let swaps = Swaps::new(simd, a, b, best.clone());
+        let lowest = swaps.objective;
+        let mut walk = Walk { swaps, rng, best, lowest, target, effort: 0, control };
+        match heuristic {
             Heuristic::Descent => walk.descend(iterations),
             Heuristic::Annealing => walk.anneal(iterations),
             Heuristic::Tabu => walk.tabu(iterations),
-        },
-    );
-    walk.record();
-    walk.best
+        };
+        walk.record();
+        walk.best
+    })
 }
 
-struct Walk<'a> {
-    swaps: Swaps,
+struct Walk<'a, S> {
+    swaps: Swaps<S>,
     rng: Xoshiro256PlusPlus,
     best: Vec<usize>,
     lowest: f64,
@@ -60,7 +61,7 @@ struct Walk<'a> {
     control: &'a Control<'a>,
 }
 
-impl Walk<'_> {
+impl<S: Simd> Walk<'_, S> {
     #[inline(always)]
     fn record(&mut self) {
         if self.swaps.objective < self.lowest {

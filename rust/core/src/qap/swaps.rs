@@ -1,6 +1,8 @@
 //! A permutation that knows the cost of exchanging any two of its entries, in O(n).
 
-use crate::lanes::{Lanes, WIDTH};
+use pulp::Simd;
+
+use crate::lanes::{Lanes, WIDTH, Wide};
 
 /// A matrix with each row followed by the matching column, in whole vectors.
 struct Lines {
@@ -57,7 +59,8 @@ impl Lines {
     }
 }
 
-pub struct Swaps {
+pub struct Swaps<S> {
+    simd: S,
     a: Lines,
     /// `b` with its rows and columns in the order of the permutation.
     b: Lines,
@@ -69,8 +72,9 @@ pub struct Swaps {
     pub objective: f64,
 }
 
-impl Swaps {
-    pub fn new(a: &[f64], b: &[f64], permutation: Vec<usize>) -> Self {
+impl<S: Simd> Swaps<S> {
+    #[inline(always)]
+    pub fn new(simd: S, a: &[f64], b: &[f64], permutation: Vec<usize>) -> Self {
         let size = permutation.len();
         assert!(a.len() == size * size && b.len() == size * size);
         let is_symmetric =
@@ -82,9 +86,19 @@ impl Swaps {
         let a = Lines::new(size, !symmetric, |i, j| a[i * size + j]);
         let b = Lines::new(size, !symmetric, |i, j| b[permutation[i] * size + permutation[j]]);
         let factor = if symmetric { 2.0 } else { 1.0 };
-        let products =
-            a.lanes.iter().zip(&b.lanes).fold(Lanes::default(), |sum, (&a, &b)| sum + a * b);
-        Self { a, b, factor, noise, permutation, objective: products.sum() * factor / 2.0 }
+        let mut products = Wide::splat(simd, 0.0);
+        for (a, &b) in a.lanes.iter().zip(&b.lanes) {
+            products = products + a.on(simd) * b;
+        }
+        Self {
+            simd,
+            a,
+            b,
+            factor,
+            noise,
+            permutation,
+            objective: products.lanes.sum() * factor / 2.0,
+        }
     }
 
     pub fn size(&self) -> usize {
@@ -96,11 +110,11 @@ impl Swaps {
     pub fn delta(&self, r: usize, s: usize) -> f64 {
         let flows = self.a.line(r).iter().zip(self.a.line(s));
         let distances = self.b.line(r).iter().zip(self.b.line(s));
-        let mut sum = Lanes::default();
+        let mut sum = Wide::splat(self.simd, 0.0);
         for ((&ar, &as_), (&br, &bs)) in flows.zip(distances) {
-            sum += (ar - as_) * (bs - br);
+            sum = sum + (ar.on(self.simd) - as_) * (bs.on(self.simd) - br);
         }
-        self.factor * sum.sum() + self.a.crossing(r, s) * self.b.crossing(r, s)
+        self.factor * sum.lanes.sum() + self.a.crossing(r, s) * self.b.crossing(r, s)
     }
 
     /// Makes the trade, whose [`Self::delta`] is `delta`.
@@ -120,7 +134,7 @@ impl Swaps {
             for (difference, lines) in spare.iter_mut().zip([&self.a, &self.b]) {
                 difference.clear();
                 for k in start..start + lines.half {
-                    difference.extend((lines.line(r)[k] - lines.line(s)[k]).0);
+                    difference.extend((lines.line(r)[k].on(self.simd) - lines.line(s)[k]).lanes.0);
                 }
             }
             let [x, y] = &*spare;
@@ -160,7 +174,7 @@ mod tests {
             let objective = |p: &[usize]| -> f64 {
                 (0..size * size).map(|k| a[k] * b[p[k / size] * size + p[k % size]]).sum()
             };
-            let mut swaps = Swaps::new(&a, &b, (0..size).rev().collect());
+            let mut swaps = Swaps::new(pulp::Scalar, &a, &b, (0..size).rev().collect());
             let mut deltas =
                 (0..size * size).map(|k| swaps.delta(k / size, k % size)).collect_vec();
             for _ in 0..20 {

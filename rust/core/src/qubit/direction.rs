@@ -15,7 +15,7 @@ use crate::lanes::{Lanes, WIDTH};
 use crate::pairing::Pairing;
 
 /// A round with fewer keys to sort than this is not worth waking the threads for.
-const PARALLEL_KEYS: usize = 60_000;
+const PARALLEL_KEYS: usize = 100_000;
 
 /// The directions within `radius` radians of the unit vector `centre`.
 #[derive(Clone, Debug, PartialEq)]
@@ -135,7 +135,7 @@ impl<'a> Search<'a> {
     fn measure(&self, cells: &mut [Cell], control: &Control) {
         let count = self.problem.len();
         let parallel = cells.len() * count >= PARALLEL_KEYS;
-        let share = if count > 20_000 { 1 } else { WIDTH * (4096 / count).max(1) };
+        let share = if self.pairing.likes_order() { 1 } else { WIDTH * (2048 / count).max(1) };
         control.map(cells.chunks_mut(share).collect(), parallel, |cells| {
             let mut scratch = self.pairing.borrow();
             for cells in cells.chunks_mut(WIDTH) {
@@ -143,10 +143,7 @@ impl<'a> Search<'a> {
                 for (lane, cell) in cells.iter().enumerate() {
                     (0..3).for_each(|axis| centres[axis].0[lane] = cell.centre[axis]);
                 }
-                let heights = control.isa().run(
-                    #[inline(always)]
-                    || self.pairing.sums(&centres, cells.len(), &mut scratch, control),
-                );
+                let heights = self.pairing.sums(&centres, cells.len(), &mut scratch, control);
                 let Some(heights) = heights else { break };
                 control.add_work(cells.len() as u64);
                 for (cell, height) in cells.iter_mut().zip(heights.0) {

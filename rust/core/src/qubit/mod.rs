@@ -27,6 +27,8 @@ pub struct Outcome {
     pub sum: [f64; 3],
     /// No numbering has a longer sum. Rounding is allowed for.
     pub bound: f64,
+    /// The mean of the vectors if the weights are balanced, and otherwise zero.
+    pub centre: [f64; 3],
     /// False if the control stopped the search.
     pub finished: bool,
 }
@@ -36,6 +38,8 @@ pub struct Problem {
     vectors: Vec<Vector>,
     weights: Vec<f64>,
     balanced: bool,
+    /// What was subtracted from every vector, in the caller's units.
+    centre: Vector,
     /// What a length of 1 here is in the caller's units.
     unit: f64,
     /// A bound on `sum |w[t]| |v[n[t]]|` for every numbering.
@@ -60,12 +64,13 @@ impl Problem {
         assert!(!vectors.is_empty() && vectors.len() == weights.len() && weights.is_sorted());
         let balanced = weights.iter().zip(weights.iter().rev()).all(|(a, b)| *a == -b);
         let mut vectors: Vec<Vector> = vectors.iter().map(|&v| v.into()).collect();
+        let mut centre = Vector::zeros();
         if balanced {
             // The weights sum to zero, so a common shift changes no sum. Going through the first
             // vector makes equal vectors vanish exactly.
             let first = vectors[0];
-            let mean = first + vector_sum(vectors.iter().map(|v| v - first)) / vectors.len() as f64;
-            vectors.iter_mut().for_each(|v| *v -= mean);
+            centre = first + vector_sum(vectors.iter().map(|v| v - first)) / vectors.len() as f64;
+            vectors.iter_mut().for_each(|v| *v -= centre);
         }
         let vector_unit = power_of_two(vectors.iter().map(|v| v.amax()).fold(0.0, f64::max));
         let weight_unit = power_of_two(weights[0].abs().max(weights[weights.len() - 1].abs()));
@@ -78,7 +83,7 @@ impl Problem {
         let reach = (weight_norm * scatter.trace().sqrt())
             .min(longest * weights.iter().map(|w| w.abs()).sum::<f64>());
         let unit = vector_unit * weight_unit;
-        Self { vectors, weights, balanced, unit, reach, scatter, weight_norm }
+        Self { vectors, weights, balanced, centre, unit, reach, scatter, weight_norm }
     }
 
     fn len(&self) -> usize {
@@ -153,6 +158,7 @@ impl Problem {
             numbering: best.numbering,
             sum: (best.sum * self.unit).into(),
             bound: (bound.max(best.length) + self.rounding()) * self.unit,
+            centre: self.centre.into(),
             finished,
         }
     }

@@ -6,11 +6,12 @@
 
 use std::ops::Range;
 
-use pulp::{Simd, WithSimd};
+use pulp::Simd;
 
 use super::Vector;
 use crate::Control;
 use crate::enumeration::{Half, Layout, Placed, Unit, sweep};
+use crate::lanes::vectorised;
 
 /// Lengths are scaled to at most 1. A table entry then errs by at most 10 roundings in each
 /// coordinate, so a score by at most 2 * 10 * sqrt(3) + 8 < 64 roundings. This is twice that.
@@ -117,9 +118,9 @@ impl Scanner {
             let outer = unit.outer.iter().zip(&self.weights);
             let base =
                 outer.fold(self.offset, |sum, (p, w)| sum + self.vectors[p.item] * p.sign() * *w);
-            let pass =
-                Pass { scanner: self, unit: &unit, base, tables: &mut tables, peaks: &mut peaks };
-            let peak = f64::from(control.isa().0.dispatch(pass));
+            let peak = f64::from(vectorised!(control.isa(), |simd| {
+                self.pass(simd, &unit, base, &mut tables, &mut peaks)
+            }));
             let known = length_of(&best);
             // With no reach every score is exactly zero, and the first stands.
             if known < 0.0 || (self.reach > 0.0 && peak + SINGLE_ERROR >= known * known) {
@@ -159,28 +160,22 @@ impl Scanner {
             *best = Some(Longest { length: top.0.sqrt(), placement });
         }
     }
-}
 
-/// The `f32` scan of one unit. Leaves in `peaks` the best score of each right arrangement, and
-/// returns the best of those.
-struct Pass<'a> {
-    scanner: &'a Scanner,
-    unit: &'a Unit,
-    base: Vector,
-    tables: &'a mut [Table; 2],
-    peaks: &'a mut [f32],
-}
-
-impl WithSimd for Pass<'_> {
-    type Output = f32;
-
+    /// The `f32` scan of one unit. Leaves in `peaks` the best score of each right arrangement,
+    /// and returns the best of those.
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> f32 {
-        let Self { scanner, unit, base, tables: [left, right], peaks } = self;
-        let [left_weights, right_weights] = &scanner.single_weights;
-        tabulate(left, base, &unit.left, left_weights, &scanner.vectors);
-        tabulate(right, Vector::zeros(), &unit.right, right_weights, &scanner.vectors);
-        let left = left.each_ref().map(|column| &column[..scanner.halves[0].count]);
+    fn pass<S: Simd>(
+        &self,
+        simd: S,
+        unit: &Unit,
+        base: Vector,
+        [left, right]: &mut [Table; 2],
+        peaks: &mut [f32],
+    ) -> f32 {
+        let [left_weights, right_weights] = &self.single_weights;
+        tabulate(left, base, &unit.left, left_weights, &self.vectors);
+        tabulate(right, Vector::zeros(), &unit.right, right_weights, &self.vectors);
+        let left = left.each_ref().map(|column| &column[..self.halves[0].count]);
         if S::REGISTER_COUNT >= 32 {
             scan_tiles::<S, 5>(simd, left, right, peaks)
         } else {

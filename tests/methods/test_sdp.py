@@ -1,0 +1,184 @@
+"""Any dimension, priors and cost."""
+
+import math
+
+import numpy as np
+import pytest
+
+import guesswork as gw
+from guesswork._run import Run
+from guesswork.methods import families
+from guesswork.methods.sdp import newton, proof, relaxation
+
+import oracles
+import samples
+from references import GENERAL, WORST_CASE
+
+
+def assert_optimal(solution, value=None):
+    assert solution.status == "optimal"
+    assert len(solution.measurement) <= solution.ensemble.dim**2
+    assert np.einsum("kii->k", solution.measurement.effects).real.min() > 1e-9
+    oracles.assert_sound(solution)
+    if value is not None:
+        assert solution.value == pytest.approx(value, abs=1e-6)
+        assert solution.lower_bound <= value + 1e-7
+
+
+@pytest.mark.parametrize(("ensemble", "cost", "value"), GENERAL)
+def test_reference_values(ensemble, cost, value):
+    solution = gw.solve(ensemble, cost)
+    assert_optimal(solution, value)
+    assert solution.value - solution.lower_bound <= 1e-6 * value
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 5])
+@pytest.mark.parametrize("dim", [2, 3, 4])
+def test_against_the_full_sdp(count, dim):
+    for seed in range(1 if count == 5 else 3):
+        ensemble, cost = samples.general_problem(seed, count, dim)
+        assert_optimal(gw.solve(ensemble, cost), oracles.full_sdp(ensemble, cost))
+
+
+@pytest.mark.parametrize("dim", [2, 3, 7, 40])
+def test_helstrom_bound(dim):
+    ensemble = gw.Ensemble(samples.mixed_states(2, dim, np.random.default_rng(dim)), [0.45, 0.55])
+    difference = 0.45 * ensemble.states[0] - 0.55 * ensemble.states[1]
+    error = (1 - np.abs(np.linalg.eigvalsh(difference)).sum()) / 2
+    assert_optimal(gw.solve(ensemble, [0, 1]), error)
+
+
+@pytest.mark.parametrize("dim", [2, 3, 4])
+@pytest.mark.parametrize("balanced", [True, False])
+def test_the_cell_search_gives_a_dual_below_every_numbering(dim, balanced, monkeypatch):
+    monkeypatch.setattr(proof.Prover, "_scan", lambda *_: pytest.fail("the cells must prove it"))
+    monkeypatch.setattr(families, "scan_seconds", lambda _: 1e20)
+    for seed in range(3 if dim < 4 else 1):
+        ensemble, cost = samples.general_problem(seed, 8, dim)
+        assert_optimal(gw.solve(ensemble, None if balanced else cost))
+
+
+def test_sdp_agrees_with_the_qubit_methods():
+    for seed in range(39):
+        ensemble, cost = samples.qubit_problem(seed, 14)
+        assert_optimal(gw.solve(ensemble, cost, method="sdp"), gw.solve(ensemble, cost).value)
+
+
+def test_a_search_that_finds_no_columns_does_not_earn_optimal(monkeypatch):
+    ensemble = gw.ensembles.random(14, 3, seed=1)
+    expected = gw.solve(ensemble)
+    monkeypatch.setattr("guesswork.methods.sdp.columns.Columns.search", lambda *_: 0)
+    assert_optimal(gw.solve(ensemble), expected.value)
+    monkeypatch.setattr(proof.Prover, "prove", lambda *_: (None, []))
+    blind = gw.solve(ensemble)
+    assert blind.status == "unproven"
+    assert blind.lower_bound <= expected.value <= blind.value
+
+
+def test_zero_priors_repeats_and_a_rank_deficient_average():
+    rng = np.random.default_rng(1)
+    small = gw.Ensemble(samples.mixed_states(3, 2, rng)[[0, 1, 1, 2, 2]], [0.3, 0.2, 0.2, 0.3, 0])
+    isometry = np.linalg.qr(rng.standard_normal((9, 4)).view(complex))[0]
+    large = gw.Ensemble(isometry @ small.states @ isometry.conj().T, small.priors)
+    for ensemble in (small, large):
+        assert_optimal(gw.solve(ensemble), oracles.full_sdp(small, range(1, 6)))
+
+
+@pytest.mark.parametrize("leak", [1e-4, 1e-7, 1e-10, 1e-14])
+def test_nearly_rank_deficient_and_nearly_orthogonal_states(leak):
+    rng = np.random.default_rng(2)
+    for kets in (np.eye(4), rng.standard_normal((4, 4)) * [1, 1, 0, 0]):
+        noisy = samples.unit(kets + leak * rng.standard_normal((4, 8)).view(complex))
+        assert_optimal(gw.solve(gw.Ensemble.from_kets(noisy)))
+
+
+@pytest.mark.parametrize("cost", [[1, 2, 3, 4, 5e4], [1e-200, 3e-200, 4e-200, 9e-200, 0], [7] * 5])
+def test_steep_tiny_and_constant_costs(cost):
+    assert_optimal(gw.solve(samples.general_problem(0, 5, 3)[0], cost))
+
+
+def test_tied_costs_need_only_the_untied_places():
+    ensemble = gw.ensembles.random(30, 5, seed=1)
+    solution = gw.solve(ensemble, gw.costs.limited(30, guesses=2, penalty=9))
+    assert_optimal(solution)
+    assert gw.verify(solution).confirmed
+
+
+def test_commuting_states_are_solved_classically():
+    rng = np.random.default_rng(0)
+    table, priors = rng.dirichlet(np.ones(12), size=3000), rng.dirichlet(np.ones(3000))
+    basis = np.linalg.qr(rng.standard_normal((12, 24)).view(complex))[0]
+    solution = gw.solve(gw.Ensemble(basis * table[:, None] @ basis.conj().T, priors))
+    assert solution.method == "classical"
+    assert_optimal(solution, (-np.sort(-table.T * priors) @ np.arange(1, 3001)).sum())
+    with pytest.raises(gw.NotApplicableError, match="commute"):
+        gw.solve(gw.ensembles.bb84(), method="classical")
+
+
+def test_a_run_cut_short_brackets_the_optimum():
+    bb84 = gw.ensembles.bb84()
+    for limit in (0, 0.02, 0.1):
+        cut = gw.solve(bb84.tensor(bb84), time_limit=limit)
+        oracles.assert_sound(cut)
+        assert cut.lower_bound <= 3.7654023
+        assert cut.value >= 3.7654022
+    assert gw.solve(bb84.tensor(bb84), time_limit=0).status == "time_limit"
+
+
+def test_out_of_reach_gives_a_bracket_and_says_so():
+    ensemble = gw.ensembles.random(20, 9, seed=1)
+    solution = gw.solve(ensemble, time_limit=2)
+    assert solution.status != "optimal"
+    assert 1 < solution.lower_bound < solution.value < 10.5
+    assert "upper bound" in str(solution)
+    oracles.assert_sound(solution)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_relaxations_are_feasible(seed):
+    ensemble, levels = gw.ensembles.random(6, 2 + seed, seed=seed), np.arange(6.0) ** (1 + seed % 2)
+    weighted = ensemble.states / 6
+    greedy, relaxed = (
+        relaxation.greedy_bound(weighted, levels),
+        relaxation.solve(weighted, levels, Run(), 1),
+    )
+    for dual in (greedy, relaxed):
+        assert np.linalg.eigvalsh(oracles.operators(ensemble, levels) - dual).min() >= 0
+    assert 0 < np.trace(greedy).real <= np.trace(relaxed).real + 1e-6
+
+
+def test_newton_agrees_with_cvxpy():
+    ensemble, cost = samples.general_problem(0, 4, 4)
+    _, dual = newton.solve(oracles.operators(ensemble, cost), 1e-10, Run(), 1)
+    assert np.trace(dual).real == pytest.approx(oracles.full_sdp(ensemble, cost), abs=1e-6)
+
+
+@pytest.mark.parametrize(("ensemble", "value"), WORST_CASE)
+def test_worst_case_reference_values(ensemble, value):
+    worst = gw.worst_case_prior(ensemble)
+    assert worst.status == "optimal"
+    assert worst.lower_bound <= value + 1e-7
+    assert worst.value == pytest.approx(value, abs=1e-6)
+    assert gw.solve(worst.ensemble).value == pytest.approx(value, abs=1e-6)
+    assert len(worst.measurement) <= 4
+
+
+@pytest.mark.parametrize(("count", "dim"), [(1, 2), (2, 2), (4, 2), (5, 3), (6, 4), (14, 2)])
+def test_no_priors_are_worse_than_the_worst_case(count, dim):
+    ensemble, cost = samples.general_problem(1, count, dim)
+    worst = gw.worst_case_prior(ensemble, cost)
+    assert worst.status == "optimal"
+    assert gw.solve(worst.ensemble, cost).value >= worst.lower_bound
+    assert gw.evaluate(worst.ensemble, worst.measurement, cost) == pytest.approx(
+        worst.value, abs=1e-7
+    )
+    for other in np.random.default_rng(0).dirichlet(np.ones(count), size=3):
+        nearby = ensemble.with_priors(0.97 * worst.ensemble.priors + 0.03 * other)
+        assert gw.solve(nearby, cost).lower_bound <= worst.value
+
+
+def test_size_limits():
+    with pytest.raises(gw.NotApplicableError, match="span 40"):
+        gw.solve(gw.ensembles.random(50, 40, seed=0), time_limit=math.inf)
+    with pytest.raises(gw.NotApplicableError, match="at most 1,000 states"):
+        gw.worst_case_prior(gw.ensembles.random(1001, seed=0))

@@ -1,0 +1,70 @@
+"""Slow, obvious twins of the solvers. They share no code with the package."""
+
+import warnings
+from functools import cache
+from itertools import permutations
+
+import numpy as np
+
+PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+
+@cache
+def all_numberings(count):
+    return np.array(list(permutations(range(count))))
+
+
+def enumerated(vectors, cost):
+    """Corollary 1 by plain enumeration."""
+    vectors, cost = np.asarray(vectors, float), np.asarray(cost, float)
+    sums = (cost - cost.mean()) @ vectors[all_numberings(len(cost))]
+    return cost.mean() - np.linalg.norm(sums, axis=1).max() / len(cost)
+
+
+def operators(ensemble, cost, numberings=None):
+    """R(n) for each numbering; by default for all of them."""
+    if numberings is None:
+        numberings = all_numberings(len(ensemble))
+    weighted = ensemble.states * ensemble.priors[:, None, None]
+    return np.einsum("t,ktij->kij", np.asarray(cost, float), weighted[np.asarray(numberings)])
+
+
+def full_sdp(ensemble, cost):
+    """The dual program over all N! numberings, in cvxpy."""
+    import cvxpy as cp
+
+    dual = cp.Variable((ensemble.dim,) * 2, hermitian=True)
+    constraints = [matrix - dual >> 0 for matrix in operators(ensemble, cost)]
+    with warnings.catch_warnings(action="ignore"):
+        return cp.Problem(cp.Maximize(cp.real(cp.trace(dual))), constraints).solve(cp.CLARABEL)
+
+
+def assert_sound(solution):
+    """The effects are a POVM that attains the value; for N <= 8 the dual is feasible too."""
+    ensemble, measurement, cost = solution.ensemble, solution.measurement, solution.cost
+    effects, noise = measurement.effects, 1e-13 * np.abs(cost).max()
+    assert (np.sort(measurement.numberings) == np.arange(len(ensemble))).all()
+    assert len({row.tobytes() for row in measurement.numberings}) == len(effects)
+    assert np.abs(effects - effects.conj().swapaxes(1, 2)).max() < 1e-14
+    assert np.linalg.eigvalsh(effects).min() > -1e-13
+    assert np.abs(effects.sum(axis=0) - np.eye(ensemble.dim)).max() < 1e-13
+    born = np.einsum("kij,kji->", effects, operators(ensemble, cost, measurement.numberings)).real
+    assert abs(born - solution.value) <= noise
+    assert solution.lower_bound <= solution.value
+    assert abs(np.trace(solution.dual) - solution.lower_bound) <= noise
+    if len(ensemble) <= 8:
+        slack = np.linalg.eigvalsh(operators(ensemble, cost) - solution.dual).min()
+        assert slack >= -noise / 100
+
+
+def qap_objective(a, b, permutation):
+    a, b = np.asarray(a).tolist(), np.asarray(b).tolist()
+    pairs = list(enumerate(permutation))
+    return sum(a[i][j] * b[k][l] for i, k in pairs for j, l in pairs)  # noqa: E741
+
+
+def qap_optimum(a, b, best=min):
+    a, b, orders = np.asarray(a), np.asarray(b), all_numberings(len(a))
+    if a.dtype.kind == b.dtype.kind == "i":
+        a, b = a.astype(object), b.astype(object)
+    return best((a * b[orders[:, :, None], orders[:, None, :]]).sum(axis=(1, 2)))

@@ -1,0 +1,96 @@
+"""QAPLIB's files and their quirks."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import guesswork as gw
+from guesswork import qap
+
+A, B = [[0, 1, 2], [3, 4, 5], [6, 7, 9]], [[5, 0, 1], [2, 8, 3], [1, 9, 4]]
+BODY = "0 1 2\n3 4 5\n6 7 9\n5 0 1\n2 8 3\n1 9 4\n"
+OBJECTIVE = qap.objective(A, B, [1, 2, 0])
+
+
+def read(folder, problem, solution=None, encoding="utf-8"):
+    (folder / "p.dat").write_bytes(problem.encode(encoding))
+    if solution is not None:
+        (folder / "p.sln").write_text(solution)
+    return qap.read(folder / "p.dat")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "3\n" + BODY,
+        "  3\r\n\r\n" + BODY.replace("\n", "\r\n\r\n").replace(" ", "\t"),
+        "3\n" + BODY.replace(" ", "\n"),
+        "3 " + BODY.replace("\n", " "),
+        "Three sites, 2024\n# size\n3,,\n" + BODY.replace(" ", ","),
+        "3\n" + BODY.replace(" ", ",0;"),
+    ],
+)
+def test_layouts(text, encoding, tmp_path):
+    problem = read(tmp_path, text, encoding=encoding)
+    assert (problem.a.tolist(), problem.b.tolist(), problem.optimum) == (A, B, None)
+
+
+def test_the_optimum_may_follow_the_size(tmp_path):
+    assert read(tmp_path, "3 77\n" + BODY).optimum == 77
+
+
+@pytest.mark.parametrize("listed", ["2 3 1", "1 2 0", "3 1 2", "2,\n0,\n1"])
+def test_a_solution_may_count_from_0_or_be_inverted(listed, tmp_path):
+    problem = read(tmp_path, "3\n" + BODY, f"3 {OBJECTIVE}\n{listed}")
+    assert (problem.optimum, problem.permutation.tolist()) == (OBJECTIVE, [1, 2, 0])
+
+
+@pytest.mark.parametrize(
+    ("problem", "solution", "message"),
+    [
+        ("3\n" + BODY[:-8], None, r"p\.dat.* 4 numbers are missing"),
+        ("3 77\n" + BODY[:-2], None, "1 number is missing"),
+        ("3\n" + BODY + "1 2", None, "2 more numbers"),
+        ("3\n" + BODY.replace("4 5", "4 x"), None, "line 3, column 3: 'x'"),
+        ("3\n" + BODY.replace("4 5", "4 nan"), None, "line 3, column 3"),
+        ("1000000000\n1", None, "5,000"),
+        ("", None, "no numbers"),
+        ("3\n" + BODY, "3 1\n1 2 3", r"p\.sln.*neither"),
+        ("3\n" + BODY, "3 1\n1 2", "1 numbers are missing"),
+        ("3\n" + BODY, "3 1\n1 1 3", "once"),
+    ],
+)
+def test_bad_files(problem, solution, message, tmp_path):
+    with pytest.raises(gw.InputError, match=message):
+        read(tmp_path, problem, solution)
+
+
+def test_round_trips(tmp_path):
+    huge, floats = np.array(A) * 10**18, qap.from_ensemble(gw.ensembles.random(5, seed=1))
+    for problem in (
+        qap.instance(200, "clustered", 1),
+        floats,
+        qap.Instance(huge, -huge, permutation=[0, 2, 1]),
+    ):
+        problem.write(tmp_path / "p.dat")
+        again = qap.read(tmp_path / "p.sln")
+        assert (again.a.tolist(), again.b.tolist()) == (problem.a.tolist(), problem.b.tolist())
+        assert again.optimum == qap.objective(problem.a, problem.b, problem.permutation)
+
+
+@given(st.text("0123456789 \n,.;-e#x/", max_size=40), st.integers(0, len(BODY)), st.booleans())
+def test_any_damage_gives_a_problem_or_an_input_error(tmp_path_factory, junk, at, in_solution):
+    solution = f"3 {OBJECTIVE}\n2 3 1"
+    texts = (
+        ("3\n" + BODY, solution[: at % 12] + junk)
+        if in_solution
+        else (("3\n" + BODY)[:at] + junk, None)
+    )
+    try:
+        problem = read(tmp_path_factory.mktemp("qap"), *texts)
+    except gw.InputError as error:
+        assert "p." in str(error)  # noqa: PT017
+    else:
+        assert problem.a.shape == problem.b.shape

@@ -1,0 +1,82 @@
+"""Seeded simulated problems, the awkward kinds included."""
+
+from pathlib import Path
+
+import numpy as np
+
+import guesswork as gw
+
+ROOT = Path(__file__).parent.parent
+FIXTURES = ROOT / "tests" / "fixtures"
+SHAPES = (  # noqa: SIM905
+    "pure mixed repeated collinear coplanar nearly_equal equal maximally_mixed two_clusters "
+    "noisy_polygon fibonacci grid tight_clusters"
+).split()
+COSTS = ("linear", "random", "tied", "two_valued", "spike", "constant")
+
+
+def unit(vectors):
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def rotation(rng, dim=3):
+    return np.linalg.qr(rng.standard_normal((dim, dim)))[0]
+
+
+def fibonacci(count):
+    steps = np.arange(count) + 0.5
+    z, angles = 1 - 2 * steps / count, np.pi * (1 + 5**0.5) * steps
+    return np.column_stack([np.sqrt(1 - z * z) * f(angles) for f in (np.cos, np.sin)] + [z])
+
+
+def vectors(shape, count, rng):
+    pure, noise = unit(rng.standard_normal((count, 3))), rng.standard_normal((count, 3))
+    angles = 2 * np.pi * np.arange(count) / count
+    made = {
+        "pure": pure,
+        "mixed": pure * rng.random((count, 1)),
+        "repeated": pure[rng.integers(max(count // 2, 1), size=count)],
+        "collinear": pure[0] * rng.uniform(-1, 1, (count, 1)),
+        "coplanar": unit(pure * [1, 1, 0]),
+        "nearly_equal": unit(pure[0] + 10.0 ** rng.integers(-15, -5) * noise),
+        "equal": pure[[0] * count],
+        "maximally_mixed": 0 * pure,
+        "two_clusters": pure[rng.integers(min(count, 2), size=count)],
+        "noisy_polygon": unit(np.c_[np.cos(angles), np.sin(angles), 0 * angles] + 1e-9 * noise),
+        "fibonacci": fibonacci(count),
+        "grid": rng.integers(-1, 2, (count, 3)) / 2,
+        "tight_clusters": unit(pure[rng.integers(min(count, 3), size=count)] + 1e-12 * noise),
+    }[shape]
+    return rng.permutation(made) @ (rotation(rng) if rng.random() < 0.5 else np.eye(3))
+
+
+def balanced_cost(kind, count, rng):
+    half = {
+        "linear": (count - 1) / 2 - np.arange(count // 2),
+        "random": rng.random(count // 2),
+        "tied": rng.integers(3, size=count // 2),
+        "two_valued": np.ones(count // 2),
+        "spike": np.arange(count // 2) == 0,
+        "constant": np.zeros(count // 2),
+    }[kind] * 1.0
+    return rng.permutation(np.concatenate([half, -half, [0.0] * (count % 2)]) + rng.integers(9))
+
+
+def qubit_problem(seed, most):
+    """The seeds go through every shape with every cost."""
+    rng = np.random.default_rng(seed)
+    count = int(rng.integers(1, most + 1))
+    ensemble = gw.Ensemble.from_bloch(vectors(SHAPES[seed % len(SHAPES)], count, rng))
+    return ensemble, balanced_cost(COSTS[seed % len(COSTS)], count, rng)
+
+
+def mixed_states(count, dim, rng, rank=None):
+    roots = rng.standard_normal((count, dim, 2 * (rank or dim))).view(complex)
+    states = roots @ roots.conj().swapaxes(1, 2)
+    return states / np.einsum("mii->m", states)[:, None, None]
+
+
+def general_problem(seed, count, dim):
+    rng = np.random.default_rng([seed, count, dim])
+    states = mixed_states(count, dim, rng, rank=int(rng.integers(1, dim + 1)))
+    return gw.Ensemble(states, rng.dirichlet(np.ones(count))), rng.uniform(-1, 5, count)

@@ -1,0 +1,122 @@
+"""Time limits, progress, Ctrl-C, threads and forks. Waits here only guard against hanging."""
+
+import dataclasses
+import signal
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+import guesswork as gw
+
+import oracles
+
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and fork")
+ENDLESS = {
+    "exhaustive": "gw.solve(random(16, seed=0), method='exhaustive', progress=started)",
+    "branch_and_bound": "gw.solve(random(300, seed=0), method='branch_and_bound', "
+    "time_limit=900, progress=started)",
+    "direction": "gw.solve(random(1_000_000, seed=0), progress=started)",
+    "sdp": "gw.solve(random(30, 7, seed=0), time_limit=900, progress=started)",
+    "verify": "gw.verify(gw.solve(random(18, seed=0)), progress=started)",
+    "qap": "gw.qap.solve(*np.random.default_rng(0).integers(99, size=(2, 22, 22)), "
+    "progress=started)",
+}
+
+
+@pytest.mark.parametrize(
+    ("method", "count"), [("exhaustive", 30), ("branch_and_bound", 300), ("direction", 5000)]
+)
+@pytest.mark.parametrize("limit", [0, 0.003, 0.05])
+def test_a_run_cut_short_brackets_the_true_value(method, count, limit):
+    ensemble = gw.ensembles.random(count, seed=1)
+    cut, best = gw.solve(ensemble, method=method, time_limit=limit), gw.solve(ensemble)
+    assert cut.status == "time_limit" or (method == "direction" and limit > 0)
+    assert 1 < cut.lower_bound <= best.value
+    assert best.lower_bound <= cut.value
+    oracles.assert_sound(cut)
+
+
+@pytest.mark.parametrize(
+    ("method", "ensemble"),
+    [
+        ("exhaustive", gw.ensembles.solid("cuboctahedron")),
+        ("branch_and_bound", gw.ensembles.solid("icosidodecahedron")),
+        ("branch_and_bound", gw.ensembles.random(40, seed=1)),
+        ("direction", gw.ensembles.solid("truncated_icosidodecahedron")),
+        ("direction", gw.ensembles.random(9000, seed=1)),
+        ("sdp", gw.ensembles.random(14, 3, seed=1)),
+    ],
+)
+def test_results_do_not_depend_on_the_threads(method, ensemble):
+    one, *others = (gw.solve(ensemble, method=method, threads=threads) for threads in (1, 2, 5))
+    for other in others:
+        assert other.stats.evaluated == one.stats.evaluated
+        assert dataclasses.replace(other, stats=one.stats) == one
+
+
+@posix_only
+@pytest.mark.parametrize("name", ENDLESS)
+def test_ctrl_c_stops_a_search(name):
+    script = (
+        "import guesswork as gw, numpy as np, signal\nfrom guesswork.ensembles import random\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        f"started = lambda _: print(flush=True)\ntry:\n    {ENDLESS[name]}\n"
+        "except KeyboardInterrupt:\n    raise SystemExit(42)"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as child:
+        try:
+            child.stdout.readline()
+            child.send_signal(signal.SIGINT)
+            assert child.wait(timeout=30) == 42
+        finally:
+            child.kill()
+
+
+@posix_only
+def test_a_forked_pool_works_after_a_threaded_solve():
+    script = (
+        "import guesswork as gw, multiprocessing\n"
+        "def work(seed): return gw.solve(gw.ensembles.random(11, seed=seed), "
+        "method='exhaustive', threads=2)\n"
+        "first = work(0)\n"
+        "with multiprocessing.get_context('fork').Pool(2) as pool:\n"
+        "    assert pool.map(work, range(4))[0].value == first.value"
+    )
+    assert subprocess.run([sys.executable, "-c", script], timeout=60).returncode == 0
+
+
+def test_other_python_threads_run_during_a_search():
+    ticks, done, seen = [], threading.Event(), []
+
+    def tick():
+        while not done.wait(0.001):
+            ticks.append(None)
+
+    thread = threading.Thread(target=tick)
+    thread.start()
+    ensemble = gw.ensembles.random(20, seed=0)
+    gw.solve(ensemble, method="exhaustive", time_limit=0.5, threads=1, progress=seen.append)
+    done.set()
+    thread.join()
+    assert len(ticks) > 3 * len(seen) + 10
+
+
+def test_progress_reaches_a_function_and_its_error_comes_back(capsys):
+    ensemble, seen = gw.ensembles.random(16, seed=0), []
+
+    def watch(progress):
+        seen.append(progress)
+        if len(seen) == 3:
+            raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        gw.solve(ensemble, method="exhaustive", progress=watch)
+    assert (np.diff([progress.done for progress in seen]) >= 0).all()
+    assert seen[0].total == 20922789888000
+    for progress, is_shown in ((None, False), (True, True)):
+        gw.solve(ensemble, method="exhaustive", time_limit=0.8, progress=progress)
+        output = capsys.readouterr()
+        assert (output.out, "numberings" in output.err) == ("", is_shown)

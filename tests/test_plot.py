@@ -1,0 +1,68 @@
+"""What the pictures show."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import guesswork as gw
+
+TEX = r"$\undefined{$"
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+def test_the_sphere_colours_states_by_query_and_keeps_labels_as_text():
+    solution = gw.solve(
+        gw.Ensemble.from_bloch(gw.ensembles.trine().bloch_vectors, labels=[TEX, "b", "c"])
+    )
+    ax = plt.figure().add_subplot(projection="3d")
+    assert gw.plot.bloch(solution, ax, outcome=1) is ax
+    [dots] = [c for c in ax.collections if c.get_array() is not None]
+    order = solution.measurement.numberings[1]
+    assert np.transpose(dots._offsets3d) == pytest.approx(solution.ensemble.bloch_vectors[order])
+    assert dots.get_array().tolist() == [1, 2, 3]
+    ax.figure.canvas.draw()
+    assert any(TEX in text.get_text() for text in ax.texts)
+
+
+def test_the_bars_are_the_query_distribution():
+    solution = gw.solve(gw.ensembles.sic(3))
+    assert [
+        bar.get_height() for bar in gw.plot.queries(solution).patches
+    ] == solution.query_distribution.tolist()
+
+
+def test_the_lowest_point_of_the_map_is_the_guesswork():
+    solution = gw.solve(gw.ensembles.random(9, seed=1))
+    lowest = gw.plot.directions(solution).collections[0].get_array().min()
+    assert solution.value - 1e-12 <= lowest <= solution.value + 1e-3
+
+
+@pytest.mark.parametrize(
+    "ensemble",
+    [gw.ensembles.polygon(1), gw.ensembles.random(200, seed=0), gw.ensembles.random(3, 3, seed=0)],
+)
+def test_save(ensemble, tmp_path):
+    gw.plot.save(gw.solve(ensemble), tmp_path / "p.pdf")
+    assert (tmp_path / "p.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_benchmark_names_stay_text():
+    problem = gw.qap.instance(6)
+    named = gw.qap.Instance(problem.a, problem.b, problem.optimum, name=TEX)
+    ax = gw.plot.benchmark(
+        gw.qap.benchmark(named, {TEX: "descent", "_b": lambda *_: None}, budget=None)
+    )
+    ax.figure.canvas.draw()
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [TEX, "_b"]
+
+
+def test_wrong_input():
+    with pytest.raises(gw.InputError, match="only qubits"):
+        gw.plot.bloch(gw.solve(gw.ensembles.random(2, 3, seed=0)))
+    with pytest.raises(gw.InputError, match="3D"):
+        gw.plot.bloch(gw.solve(gw.ensembles.bb84()), plt.gca())

@@ -1,0 +1,110 @@
+"""Printing, saving and loading."""
+
+import errno
+import json
+import os
+import pickle
+
+import numpy as np
+import pytest
+
+import guesswork as gw
+
+import samples
+
+HOSTILE = ["\x1b[31mred", "<b>$x$</b>", "[bold]a\nb", "=1+1\u202e"]
+
+
+def test_a_solution_prints_its_parts():
+    text = str(gw.solve(gw.ensembles.bb84()))
+    for part in ("1.70943058", "lower bound", "optimal", "axis", "0, -, +, 1"):
+        assert part in text
+    long = str(gw.solve(gw.ensembles.random(2000, seed=0)))
+    assert "..." in long
+    assert len(long) < 600
+
+
+def test_labels_stay_text():
+    solution = gw.solve(gw.Ensemble.from_bloch(gw.ensembles.bb84().bloch_vectors, labels=HOSTILE))
+    assert all(line.isprintable() for line in str(solution).split("\n"))
+    assert "[bold]a\\nb" in str(solution)
+    assert "<b>" not in solution._repr_html_()
+    assert "$x$" not in solution._repr_html_()
+
+
+def test_the_query_distribution_gives_the_value():
+    solution = gw.solve(*samples.general_problem(0, 5, 3))
+    assert solution.query_distribution.sum() == pytest.approx(1)
+    assert solution.query_distribution @ solution.cost == pytest.approx(solution.value)
+
+
+def test_a_cost_may_be_a_function():
+    assert gw.solve(gw.ensembles.bb84(), lambda query: query**2).cost.tolist() == [1, 4, 9, 16]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_saved_results_load_back_exactly(seed, tmp_path):
+    ensemble, cost = (
+        samples.general_problem(seed, 4, 2 + seed % 3)
+        if seed % 2
+        else samples.qubit_problem(seed, 9)
+    )
+    if len(ensemble) == 4:
+        ensemble = gw.Ensemble(ensemble.states, ensemble.priors, HOSTILE)
+    solution = gw.solve(ensemble, cost)
+    solution.save(tmp_path / "s.json")
+    ensemble.save(tmp_path / "e.json")
+    assert gw.load_solution(tmp_path / "s.json") == solution == pickle.loads(pickle.dumps(solution))
+    assert gw.load(tmp_path / "e.json") == gw.load(tmp_path / "s.json") == ensemble
+
+
+def test_version_1_files_open_whole(tmp_path):
+    for name, load in (("ensemble", gw.load), ("solution", gw.load_solution)):
+        stored = samples.FIXTURES / f"{name}_v1.json"
+        load(stored).save(tmp_path / "again.json")
+        assert json.loads((tmp_path / "again.json").read_text()) == json.loads(stored.read_text())
+    assert str(gw.exact(gw.load(samples.FIXTURES / "ensemble_v1.json"))) == "2 - sqrt(3)/3"
+    solution = gw.load_solution(samples.FIXTURES / "solution_v1.json")
+    assert solution.value == pytest.approx(1.4)
+    assert gw.verify(solution).confirmed
+
+
+def test_a_damaged_or_newer_file_is_refused(tmp_path):
+    record, path = (
+        json.loads((samples.FIXTURES / "solution_v1.json").read_text()),
+        tmp_path / "s.json",
+    )
+    for key in record:
+        for junk in ([], {"a": 1}, [[1]]) if key != "method" else ():
+            path.write_text(json.dumps(record | {key: junk}))
+            with pytest.raises(gw.InputError, match=r"s\.json"):
+                gw.load_solution(path)
+    path.write_text(json.dumps(record | {"version": 2}))
+    with pytest.raises(gw.InputError, match="upgrade"):
+        gw.load_solution(path)
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (tmp_path / "e.json").write_text("old")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match=r"e\.json"):
+        gw.ensembles.bb84().save(tmp_path / "e.json")
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("e.json", "old")]
+
+
+@pytest.mark.parametrize(
+    ("numberings", "effects", "message"),
+    [
+        ([[0, 0]], [np.eye(2)], "each state once"),
+        ([[0, 2]], [np.eye(2)], "0 to 1"),
+        ([[0, 1]], [np.eye(2) / 2], "identity"),
+        ([[0, 1], [1, 0]], [np.diag([2, 1]), np.diag([-1, 0])], "positive"),
+        ([[0, 1], [1, 0]], [np.eye(2)], "shape"),
+    ],
+)
+def test_a_measurement_must_be_a_povm(numberings, effects, message):
+    with pytest.raises(gw.InputError, match=message):
+        gw.Measurement(numberings, effects)

@@ -1,0 +1,110 @@
+"""Interrupted runs, and checkpoints that must not be used."""
+
+import errno
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from importlib import import_module
+
+import pytest
+
+import guesswork as gw
+
+import samples
+
+
+def shards_done(path):
+    return json.loads(path.read_text())["tally"]["shards"] if path.exists() else 0
+
+
+def interrupted(solution, path, after):
+    def stop(progress):
+        if progress.done > after * progress.total:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        gw.verify(solution, checkpoint=path, progress=stop)
+
+
+@pytest.fixture(scope="module")
+def solution():
+    return gw.solve(gw.ensembles.random(13, seed=1))
+
+
+def test_a_resumed_run_skips_finished_work_and_gives_the_same_report(solution, tmp_path):
+    path, seen = tmp_path / "run.json", []
+    interrupted(solution, path, 0.5)
+    resumed = gw.verify(solution, checkpoint=path, threads=1, progress=seen.append)
+    assert seen[0].done > 0.5 * seen[0].total
+    assert resumed.confirmed
+    assert resumed == gw.verify(solution) == gw.verify(solution, checkpoint=path)
+
+
+def test_a_run_survives_sigkill(tmp_path):
+    solution, path = gw.solve(gw.ensembles.random(14, seed=1)), tmp_path / "run.json"
+    solution.save(tmp_path / "s.json")
+    command = [
+        sys.executable,
+        "-m",
+        "guesswork",
+        "verify",
+        "s.json",
+        "--checkpoint",
+        path.name,
+        "--threads=1",
+    ]
+    with subprocess.Popen(command, cwd=tmp_path) as child:
+        while child.poll() is None and not shards_done(path):
+            time.sleep(0.02)
+        child.kill()
+    assert shards_done(path) > 0
+    assert gw.verify(solution, checkpoint=path) == gw.verify(solution)
+
+
+def test_a_foreign_or_damaged_checkpoint_is_refused_and_kept(solution, tmp_path):
+    path = tmp_path / "run.json"
+    interrupted(solution, path, 0.1)
+    good, other = path.read_text(), gw.solve(gw.ensembles.random(13, seed=2))
+    for text, target, symmetry, message in (
+        (good, other, True, "another problem"),
+        (good, solution, False, "another problem"),
+        (good[:-20], solution, True, "damaged"),
+        (good.replace('"shards": ', '"shards": 9'), solution, True, "damaged"),
+        ("", solution, True, "damaged"),
+        ('{"notes": "mine"}', solution, True, "not a saved guesswork checkpoint"),
+    ):
+        path.write_text(text)
+        with pytest.raises(gw.InputError, match=rf"run\.json.*{message}"):
+            gw.verify(target, checkpoint=path, symmetry=symmetry)
+        assert path.read_text() == text
+
+
+def test_a_full_disk_keeps_the_previous_checkpoint(solution, tmp_path, monkeypatch):
+    path, writes = tmp_path / "run.json", []
+
+    def filling_up(descriptor):
+        writes.append(descriptor)
+        if len(writes) > 3:
+            os.ftruncate(descriptor, 10)
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(import_module("guesswork.verify.check"), "_SAVE_SECONDS", 0)
+        patch.setattr(os, "fsync", filling_up)
+        with pytest.raises(OSError, match="No space"):
+            gw.verify(solution, checkpoint=path)
+    assert (shards_done(path), os.listdir(tmp_path)) == (2, ["run.json"])
+    assert gw.verify(solution, checkpoint=path) == gw.verify(solution)
+
+
+@pytest.mark.parametrize("name", ["vectors", "operators"])
+def test_a_version_1_checkpoint_resumes(name, tmp_path):
+    solution = gw.load_solution(samples.FIXTURES / f"checkpoint_v1_{name}_solution.json")
+    path = shutil.copy(samples.FIXTURES / f"checkpoint_v1_{name}.json", tmp_path / "run.json")
+    assert shards_done(path) > 0
+    resumed = gw.verify(solution, checkpoint=path)
+    assert resumed.confirmed
+    assert resumed == gw.verify(solution)

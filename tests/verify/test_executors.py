@@ -1,0 +1,71 @@
+"""Other people's executors, and a real Dask cluster on loopback."""
+
+import json
+import multiprocessing
+import os
+import signal
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import pytest
+from distributed import Client, LocalCluster
+
+import guesswork as gw
+
+
+@pytest.fixture(scope="module")
+def solution():
+    return gw.solve(gw.ensembles.random(13, seed=1))
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        yield client
+
+
+def test_a_process_pool(solution):
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        for case in (solution, gw.solve(gw.ensembles.sic(3))):
+            assert gw.verify(case, executor=pool) == gw.verify(case)
+
+
+def test_few_shards_are_in_flight(solution):
+    class Counting(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            futures.append(super().submit(*arguments))
+            waiting.append(sum(not future.done() for future in futures))
+            return futures[-1]
+
+    futures, waiting = [], []
+    with Counting(2) as pool:
+        assert gw.verify(solution, executor=pool).confirmed
+    assert len(futures) > 50
+    assert max(waiting) <= 8
+
+
+def test_the_command_takes_a_scheduler(solution, client, cli):
+    solution.save("s.json")
+    code, out, _ = cli("verify", "s.json", "--scheduler", client.scheduler.address, "--json")
+    assert (code, json.loads(out)["covered"]) == (0, 6227020800)
+
+
+def test_dask_survives_a_killed_worker(solution, client):
+    victims = list(client.run(os.getpid).values())[:1]
+
+    def kill(progress):
+        if victims and progress.done > progress.total / 4:
+            os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
+
+    assert gw.verify(solution, executor=client, progress=kill) == gw.verify(solution)
+    assert not victims
+
+
+def test_anything_else_is_refused(solution):
+    with pytest.raises(gw.InputError, match="executor must be"):
+        gw.verify(solution, executor="cluster")
