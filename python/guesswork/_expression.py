@@ -33,6 +33,7 @@ _FLOATING: dict[str, Any] = {name: getattr(cmath, name) for name in _FUNCTIONS} 
     "GoldenRatio": (1 + math.sqrt(5)) / 2,
 }
 MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2013\u2010\u2011\uff0d", "-"))
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _SYMBOLS = str.maketrans({"\u03c0": "pi", "^": "**", "\u00d7": "*", "\u2044": "/", "\u00a0": " "})
 
 
@@ -79,9 +80,12 @@ def _computed(text: str) -> complex | None:
 def _parse(text: str) -> ast.expr:
     if len(text) > LONGEST:
         raise ValueError
-    text = text.translate(MINUS_SIGNS).translate(_SYMBOLS).strip()
+    text = text.translate(MINUS_SIGNS).translate(_SYMBOLS).translate(_FULL_WIDTH).strip()
     text = re.sub(r"\u221a(\d+)", r"sqrt(\1)", text).replace("\u221a", "sqrt")
     if not re.fullmatch(r"[A-Za-z0-9.,+\-*/()% ]+", text):
+        raise ValueError
+    if re.fullmatch(r"\( *[\d.,]+ *\)", text):
+        # Accountants write negative numbers so.
         raise ValueError
     if "." not in text:
         text = re.sub(r"(?<=\d),(?=\d)", ".", text)

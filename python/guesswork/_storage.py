@@ -195,7 +195,9 @@ def opening(record: Any, kind: str, version: int) -> Iterator[None]:
     """Check the header of a stored record, and report missing or mistyped fields as damage."""
     if not isinstance(record, dict) or record.get("format") != f"guesswork.{kind}":
         raise InputError(f"this is not a saved guesswork {kind}")
-    if type(record.get("version")) is not int or record["version"] != version:
+    if not isinstance(record.get("version"), int | float):
+        raise InputError(f"the saved {kind} is damaged: its version is not a number")
+    if record["version"] != version:
         raise InputError(
             f"this {kind} has format version {quoted(record.get('version'))}, but this release "
             f"reads version {version}: upgrade guesswork"

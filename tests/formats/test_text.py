@@ -95,6 +95,8 @@ def test_angles_and_kets(load, text):
         (CLEAN.replace("0.75", "1.75"), "line 4, column 1: state 2 is outside"),
         (CLEAN.replace("0.75", "0.75i"), "line 4.*complex"),
         (CLEAN + "end\n", "line 6"),
+        (CLEAN.replace("-0.25", "(0.25)"), "line 2, column 2"),
+        (CLEAN.replace("-0.5", "#DIV/0!"), "line 4, column 1"),
         ("0,0,1\n" + CLEAN, "line 1.*above the header"),
         ("x,y,z,X\n0,0,1,1", "column 4.*same as"),
         ("u,v,w\n" + ROWS, "as a header"),
@@ -124,6 +126,7 @@ def test_errors_name_the_place_and_the_cause(load, text, message):
     [
         ("My states\n" + ROWS, "line 1 was taken as a title"),
         ("x,y,z,priro\n0,0,1,0.9\n1,0,0,0.1", "not used: 'priro'"),
+        ("name,x,y,z\na,0,0,1\nTotal,0,0,1", "summary"),
         ("0,0,1\n1,0,0", "not as qutrit kets"),
     ],
 )

@@ -97,6 +97,13 @@ def test_steep_tiny_and_constant_costs(cost):
     assert_optimal(gw.solve(samples.general_problem(0, 5, 3)[0], cost))
 
 
+@pytest.mark.parametrize("dim", [2, 3])
+def test_a_steep_cost_with_uneven_priors_and_too_many_numberings_to_scan(dim):
+    rng = np.random.default_rng(3)
+    ensemble = gw.Ensemble(samples.mixed_states(16, dim, rng), rng.dirichlet(np.full(16, 0.1)))
+    assert_optimal(gw.solve(ensemble, [*range(1, 16), 5000]))
+
+
 def test_tied_costs_need_only_the_untied_places():
     ensemble = gw.ensembles.random(30, 5, seed=1)
     solution = gw.solve(ensemble, gw.costs.limited(30, guesses=2, penalty=9))

@@ -97,7 +97,7 @@ def test_a_rough_symmetry_hides_no_better_numbering(ensemble, noise):
         (bb84(), [1, 4, 9, 16], "symmetry group of order 8"),
         (bb84(), [0, 1, 1, 1], "tied costs"),
         (sic(3), None, "symmetry group of order 432"),
-        (trine().tensor(trine()), None, "symmetry group of order 72"),
+        (trine(), [0, 1, 5], "symmetry group of order 6"),
         (gw.Ensemble.from_kets(np.eye(5)), None, "symmetry group of order 120"),
         (gw.Ensemble(random(3, 3, seed=1).states[[0, 1, 2, 0, 1]]), None, "repeated states"),
         (*samples.general_problem(0, 7, 3), None),

@@ -20,6 +20,8 @@ from .fields import Options
 
 HEAD_ROWS = 100
 COMMENT = re.compile(r"\s*(#|%|//)+")
+# What a spreadsheet shows for a number that it cannot compute or fit.
+_FAILED_CELL = re.compile(r"#[A-Z/0]+[!?]|#N/?[AV]|###+")
 
 
 def read(rows: Iterable[Row], options: Options) -> Ensemble:
@@ -139,6 +141,8 @@ def assemble(
         states = exact
     if columns.label is None and names is not None and all(map(str.isdigit, names)):
         names = None
+    if names and names[-1].lower() in ("total", "sum", "mean", "average"):
+        warn(f"the last row, {quoted(names[-1])}, was read as a state: remove it if it is a summary")
     priors = None if columns.prior is None else numbers[:, -1]
     return fields.build(states, columns.kind, priors, names, options)
 
@@ -188,7 +192,10 @@ class Quoted(str):
 
 
 def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith(("#", "%", "//")) and not isinstance(row.cells[0], Quoted)
+    first = row.cells[0]
+    if not first.startswith(("#", "%", "//")) or isinstance(first, Quoted):
+        return False
+    return not (_FAILED_CELL.fullmatch(first) and any(map(is_number, row.cells)))
 
 
 def _is_title(row: Row) -> bool:

@@ -119,8 +119,8 @@ class _Search:
         dual = self._generate()
         best = self._best
         weighted = self._weighted(best.priors)
-        if dual is None or best.value - np.trace(dual).real > self._gap():
-            bounds = [dual, relaxation.greedy_bound(weighted, self._levels.values)]
+        if dual is None:
+            bounds: list[Array | None] = [relaxation.greedy_bound(weighted, self._levels.values)]
             bounds.append(
                 relaxation.solve(weighted, self._levels.values, self._run, _RELAXATION_UNTIL)
             )

@@ -7,6 +7,12 @@
 //! states, then `λ >= low` or `μ - high > low - λ`. The same search on the negated family gives
 //! `μ <= high` or `low - λ > μ - high`, and the two together put every eigenvalue in the interval.
 //!
+//! That test pays for the widest spectrum in the family, which a steep cost or uneven priors make
+//! far wider than that of the numberings met in one cell. So a cell also passes if, at each corner
+//! `z = c + δ`, every numbering has `<z|A - low|z> >= <δ|A - low|δ>`: one sort for each corner. The
+//! difference is linear in `δ`, so it then holds throughout the cell; and at an eigenvector for `λ`
+//! it is at most `(λ - low) (|z|² - |δ|²)`, so `λ >= low`.
+//!
 //! Cells are boxes in the charts "amplitude k is 1, and no other is larger". A real family has real
 //! eigenvectors, which halves the number of coordinates.
 
@@ -22,6 +28,8 @@ use crate::tree::{Tree, explore};
 pub const MOST_COORDINATES: usize = 14;
 /// A centre stays exact in `f32` through this many halvings of each side.
 const MOST_HALVINGS: usize = 23;
+/// Beyond this many coordinates, a cell has too many corners to test.
+const MOST_FOR_CORNERS: usize = 8;
 const MOST_WITNESSES: usize = 64;
 
 /// How a search ended.
@@ -119,6 +127,30 @@ impl Tree for Search<'_> {
     }
 }
 
+/// Eight vectors, and the factors that turn a packed matrix into its value on each.
+struct Probe {
+    re: [Lanes; MOST_COORDINATES + 1],
+    im: [Lanes; MOST_COORDINATES + 1],
+    factors: Vec<Lanes>,
+}
+
+impl Probe {
+    fn new(packing: Packing) -> Self {
+        let factors = vec![Lanes::default(); packing.len()];
+        Self { re: Default::default(), im: Default::default(), factors }
+    }
+
+    #[inline(always)]
+    fn set(&mut self, lane: usize, k: usize, amplitude: Complex<f64>) {
+        (self.re[k].0[lane], self.im[k].0[lane]) = (amplitude.re, amplitude.im);
+    }
+
+    #[inline(always)]
+    fn expand<S: Simd>(&mut self, simd: S, packing: Packing) {
+        packing.expectation(simd, &self.re, &self.im, &mut self.factors);
+    }
+}
+
 impl Search<'_> {
     #[inline(always)]
     fn advance_with<S: Simd>(
@@ -131,53 +163,110 @@ impl Search<'_> {
         let packing = self.family.packing;
         let budget = (400_000 / self.family.count() as u64).max(1);
         let [low, high] = self.interval;
-        let mut factors = vec![Lanes::default(); packing.len()];
-        let factors = &mut factors[..packing.len()];
-        let mut re = [Lanes::default(); MOST_COORDINATES + 1];
-        let mut im = re;
+        let mut probes = [Probe::new(packing), Probe::new(packing)];
         let mut batch = [stack[0]; WIDTH];
         let mut scored = 0;
         while scored < budget && !stack.is_empty() && witnesses.is_empty() {
             let used = stack.len().min(WIDTH);
             let first = stack.len() - used;
             batch[..used].copy_from_slice(&stack[first..]);
-            let mut diagonal = Lanes::default();
             for (lane, cell) in batch.iter().enumerate() {
-                diagonal.0[lane] = self.diagonals[cell.depth as usize];
-                for k in 0..packing.dim {
-                    let amplitude = cell.amplitude(packing, k);
-                    (re[k].0[lane], im[k].0[lane]) = (amplitude.re, amplitude.im);
-                }
+                (0..packing.dim).for_each(|k| probes[0].set(lane, k, cell.amplitude(packing, k)));
             }
-            packing.expectation(simd, &re, &im, factors);
-            let Some(paired) = self.pairing.sums(factors, used, scratch, self.control) else {
+            probes[0].expand(simd, packing);
+            let Some((values, norms)) = self.least(simd, &probes[0].factors, used, scratch) else {
                 break;
             };
-            // Everything below is scaled by |c|². The point c is within the half-diagonal of the
-            // line through any other point of the box, so sin² r <= diagonal / |c|².
-            let value = (Wide::dot(simd, factors, &self.family.base) - paired).lanes;
-            let mut norm = Wide::splat(simd, 0.0);
-            for k in 0..packing.dim {
-                norm = norm + factors[packing.real(k, k)];
-            }
-            let (needed, norm) =
-                ((norm * low + diagonal.on(simd) * (high - low)).lanes, norm.lanes);
-
             stack.truncate(first);
             scored += used as u64;
             for (lane, cell) in batch[..used].iter().enumerate() {
-                if value.0[lane] >= needed.0[lane] && diagonal.0[lane] < 0.49 * norm.0[lane] {
+                // Everything here is scaled by |c|². The point c is within the half-diagonal of
+                // the line through any other point of the box, so sin² r <= diagonal / |c|².
+                let (value, norm) = (values.0[lane], norms.0[lane]);
+                let diagonal = self.diagonals[cell.depth as usize];
+                if value >= norm * low + diagonal * (high - low) && diagonal < 0.49 * norm {
                     continue;
                 }
-                let is_finest = cell.depth as usize + 1 == self.diagonals.len();
-                if is_finest || value.0[lane] < self.alarm * norm.0[lane] {
+                if cell.depth as usize + 1 == self.diagonals.len() || value < self.alarm * norm {
                     witnesses.push(*cell);
-                } else {
+                } else if !self.corners_pass(simd, cell, &mut probes, scratch, &mut scored) {
                     self.halve(packing, cell, stack);
                 }
             }
         }
         scored
+    }
+
+    /// The least value that any numbering's matrix takes on `factors`, and that of the identity.
+    #[inline(always)]
+    fn least<S: Simd>(
+        &self,
+        simd: S,
+        factors: &[Lanes],
+        used: usize,
+        scratch: &mut Scratch,
+    ) -> Option<(Lanes, Lanes)> {
+        let packing = self.family.packing;
+        let paired = self.pairing.sums(factors, used, scratch, self.control)?;
+        let mut norm = Wide::splat(simd, 0.0);
+        for k in 0..packing.dim {
+            norm = norm + factors[packing.real(k, k)];
+        }
+        Some(((Wide::dot(simd, factors, &self.family.base) - paired).lanes, norm.lanes))
+    }
+
+    /// The test at the corners, which is tried on small cubes only.
+    #[inline(always)]
+    fn corners_pass<S: Simd>(
+        &self,
+        simd: S,
+        cell: &Cell,
+        [corners, offsets]: &mut [Probe; 2],
+        scratch: &mut Scratch,
+        scored: &mut u64,
+    ) -> bool {
+        let (packing, depth) = (self.family.packing, cell.depth as usize);
+        let coordinates = packing.coordinates();
+        if coordinates > MOST_FOR_CORNERS
+            || !depth.is_multiple_of(coordinates)
+            || self.diagonals[depth] > 0.25
+        {
+            return false;
+        }
+        let half_width = 0.5f32.powi((depth / coordinates) as i32);
+        for first in (0..1usize << coordinates).step_by(WIDTH) {
+            for lane in 0..WIDTH {
+                // An odd multiplier visits each corner once, and spreads the first few far apart.
+                let signs = (first + lane) * 0x9d;
+                let mut offset = *cell;
+                for axis in 0..coordinates {
+                    offset.centre[axis] =
+                        if signs >> axis & 1 == 0 { half_width } else { -half_width };
+                }
+                for k in 0..packing.dim {
+                    let step = if k == cell.chart as usize {
+                        Complex::ZERO
+                    } else {
+                        offset.amplitude(packing, k)
+                    };
+                    offsets.set(lane, k, step);
+                    corners.set(lane, k, cell.amplitude(packing, k) + step);
+                }
+            }
+            corners.expand(simd, packing);
+            offsets.expand(simd, packing);
+            for (factor, &own) in corners.factors.iter_mut().zip(&offsets.factors) {
+                *factor = (factor.on(simd) - own).lanes;
+            }
+            *scored += WIDTH as u64;
+            let Some((values, norms)) = self.least(simd, &corners.factors, WIDTH, scratch) else {
+                return false;
+            };
+            if !(0..WIDTH).all(|lane| values.0[lane] >= norms.0[lane] * self.interval[0]) {
+                return false;
+            }
+        }
+        true
     }
 
     /// Pushes the halves of `cell`, but not one in which an amplitude exceeds 1 throughout.
