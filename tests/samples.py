@@ -1,5 +1,8 @@
 """Seeded simulated problems, the awkward kinds included."""
 
+import subprocess
+import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -80,3 +83,33 @@ def general_problem(seed, count, dim):
     rng = np.random.default_rng([seed, count, dim])
     states = mixed_states(count, dim, rng, rank=int(rng.integers(1, dim + 1)))
     return gw.Ensemble(states, rng.dirichlet(np.ones(count))), rng.uniform(-1, 5, count)
+
+
+ENDLESS = {
+    "exhaustive": "gw.solve(random(16, seed=0), method='exhaustive', progress=watch)",
+    "branch_and_bound": "gw.solve(random(300, seed=0), method='branch_and_bound', "
+    "time_limit=900, progress=watch)",
+    "direction": "gw.solve(random(1_000_000, seed=0), progress=watch)",
+    "sdp": "gw.solve(random(30, 7, seed=0), time_limit=900, progress=watch)",
+    "verify": "gw.verify(gw.solve(random(18, seed=0)), progress=watch)",
+    "qap": "gw.qap.solve(*np.random.default_rng(0).integers(99, size=(2, 22, 22)), progress=watch)",
+}
+
+
+@contextmanager
+def started(call):
+    """A process that is under way with `call`, and prints "stopped" when Ctrl-C reaches it."""
+    script = (
+        "import guesswork as gw, numpy as np, signal\nfrom guesswork.ensembles import random\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "watch = lambda progress: progress.seconds > 0.7 and print(flush=True)\n"
+        f"try:\n    {call}\nexcept KeyboardInterrupt:\n    print('stopped', flush=True)"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdout=subprocess.PIPE, text=True
+    ) as child:
+        try:
+            child.stdout.readline()
+            yield child
+        finally:
+            child.kill()

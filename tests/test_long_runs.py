@@ -12,18 +12,9 @@ import pytest
 import guesswork as gw
 
 import oracles
+import samples
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and fork")
-ENDLESS = {
-    "exhaustive": "gw.solve(random(16, seed=0), method='exhaustive', progress=started)",
-    "branch_and_bound": "gw.solve(random(300, seed=0), method='branch_and_bound', "
-    "time_limit=900, progress=started)",
-    "direction": "gw.solve(random(1_000_000, seed=0), progress=started)",
-    "sdp": "gw.solve(random(30, 7, seed=0), time_limit=900, progress=started)",
-    "verify": "gw.verify(gw.solve(random(18, seed=0)), progress=started)",
-    "qap": "gw.qap.solve(*np.random.default_rng(0).integers(99, size=(2, 22, 22)), "
-    "progress=started)",
-}
 
 
 @pytest.mark.parametrize(
@@ -58,21 +49,11 @@ def test_results_do_not_depend_on_the_threads(method, ensemble):
 
 
 @posix_only
-@pytest.mark.parametrize("name", ENDLESS)
+@pytest.mark.parametrize("name", samples.ENDLESS)
 def test_ctrl_c_stops_a_search(name):
-    script = (
-        "import guesswork as gw, numpy as np, signal\nfrom guesswork.ensembles import random\n"
-        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        f"started = lambda _: print(flush=True)\ntry:\n    {ENDLESS[name]}\n"
-        "except KeyboardInterrupt:\n    raise SystemExit(42)"
-    )
-    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as child:
-        try:
-            child.stdout.readline()
-            child.send_signal(signal.SIGINT)
-            assert child.wait(timeout=30) == 42
-        finally:
-            child.kill()
+    with samples.started(samples.ENDLESS[name]) as child:
+        child.send_signal(signal.SIGINT)
+        assert child.communicate(timeout=30)[0].endswith("stopped\n")
 
 
 @posix_only

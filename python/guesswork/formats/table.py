@@ -142,7 +142,9 @@ def assemble(
     if columns.label is None and names is not None and all(map(str.isdigit, names)):
         names = None
     if names and names[-1].lower() in ("total", "sum", "mean", "average"):
-        warn(f"the last row, {quoted(names[-1])}, was read as a state: remove it if it is a summary")
+        warn(
+            f"the last row, {quoted(names[-1])}, was read as a state: remove it if it is a summary"
+        )
     priors = None if columns.prior is None else numbers[:, -1]
     return fields.build(states, columns.kind, priors, names, options)
 

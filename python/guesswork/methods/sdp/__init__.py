@@ -6,7 +6,7 @@ a proof that fails supplies further numberings.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -33,6 +33,9 @@ MOST_RANK_FOR_FREE_PRIORS = 12
 _COLUMNS_UNTIL, _PROOF_UNTIL, _RELAXATION_UNTIL = 0.7, 0.8, 0.88
 # Shares of the allowed gap.
 _RESTRICTED_GAP, _SEARCH_GAP, _PROOF_GAP = 0.01, 0.02, 0.2
+
+# A restricted problem with a wider relative gap was cut short, and its dual is of no use.
+_USABLE_GAP = 0.01
 
 
 @dataclass
@@ -103,7 +106,7 @@ class _Search:
             tol,
             run,
         )
-        self.columns = Columns(states, levels.values, run)
+        self.columns = Columns(states, levels.values, priors is None, run)
         self.prover = Prover(levels, run)
         count, dim = states.shape[:2]
         start = np.full(count, 1 / count) if priors is None else priors
@@ -159,13 +162,17 @@ class _Search:
             effects, dual, priors = solved.effects, solved.dual * scale, solved.priors
             value = self._value(numberings, effects)
             if value <= self._best.value + _RESTRICTED_GAP * self._gap():
-                self._best = _Strategy(numberings, effects, value, priors, dual)
+                self._best = replace(
+                    self._best, numberings=numberings, effects=effects, value=value
+                )
+            if solved.gap > _USABLE_GAP:
+                return None
             self._best.priors, self._best.dual = priors, dual
 
             slack = families.family(-dual, self._weighted(priors), values)
             columns.retire(effects, slack)
             if columns.search(
-                slack, effects, _SEARCH_GAP * self._gap() / len(dual), _COLUMNS_UNTIL
+                slack, numberings, effects, _SEARCH_GAP * self._gap() / len(dual), _COLUMNS_UNTIL
             ):
                 continue
             proven, broken = self.prover.prove(slack, _PROOF_GAP * self._gap(), _PROOF_UNTIL)

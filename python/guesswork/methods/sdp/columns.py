@@ -12,7 +12,8 @@ from .. import families
 from . import restricted
 
 _EMPTY_EFFECT = 1e-6
-_STEPS = 30
+_MOST_NEIGHBOURS = 3000
+_LEAST_DIM_FOR_NEIGHBOURS = 5
 _IDLE_ROUNDS = 2
 _MOST_RETURNS = 2
 
@@ -20,10 +21,11 @@ _MOST_RETURNS = 2
 class Columns:
     """A pool of numberings. Two that give every state the same cost count as one."""
 
-    def __init__(self, states: Array, levels: Floats, run: Run) -> None:
+    def __init__(self, states: Array, levels: Floats, free_priors: bool, run: Run) -> None:
         self._levels, self._run = levels, run
         self._dim, self._is_complex = states.shape[1], np.iscomplexobj(states)
         self._parameters = self._dim**2 if self._is_complex else self._dim * (self._dim + 1) // 2
+        self._parameters += len(levels) * free_priors
         self._rng = np.random.default_rng(0)
         self._pool: dict[int, Indices] = {}
         self._idle: dict[int, int] = {}
@@ -53,8 +55,7 @@ class Columns:
 
     def retire(self, effects: Array, slack: families.Family) -> None:
         """Drop numberings that stay unused and far from binding. Each can leave only so often."""
-        operators = restricted.operators(slack.states, slack.weights, self.numberings())
-        room = np.linalg.eigvalsh(operators + slack.base)[:, 0]
+        room = _room(slack, self.numberings())
         is_spare = np.argsort(np.argsort(room)) >= 2 * self._parameters
         is_idle = is_spare & (_linalg.traces(effects) < _EMPTY_EFFECT)
         for key, idle in zip(list(self._pool), is_idle.tolist(), strict=True):
@@ -63,9 +64,18 @@ class Columns:
                 self._retired[key] = self._retired.get(key, 0) + 1
                 del self._pool[key]
 
-    def search(self, slack: families.Family, effects: Array, threshold: float, until: float) -> int:
+    def search(
+        self,
+        slack: families.Family,
+        numberings: Indices,
+        effects: Array,
+        threshold: float,
+        until: float,
+    ) -> int:
         """Add numberings whose `slack` has an eigenvalue below -`threshold`; return how many."""
         sizes, vectors = np.linalg.eigh(effects)
+        steps = int(np.clip(100_000 // len(self._levels), 2, 30))
+        found = self._neighbours(slack, numberings[sizes[:, -1] > _EMPTY_EFFECT])
         used = vectors.swapaxes(1, 2)[sizes > _EMPTY_EFFECT]
         used = used[: 4 * self._parameters]
         # A start costs about N + d^3, and the proof finds whatever the starts miss.
@@ -76,13 +86,27 @@ class Columns:
                 extra
             )
             starts = np.vstack([used, near, self._random_vectors(extra)])
-            found = sorted(
-                self._descend(slack, starts, _STEPS, until), key=lambda scored: scored[0]
-            )
+            found += self._descend(slack, starts, steps, until)
+            found.sort(key=lambda scored: scored[0])
             broken = (numbering for score, numbering in found if score < -threshold)
             if added := self.add(broken, 8 + 2 * self._parameters):
                 return added
         return 0
+
+    def _neighbours(self, slack: families.Family, used: Indices) -> list[tuple[float, Indices]]:
+        """Score each swap of adjacent places in `used`. In high dimension descents miss these."""
+        count = len(self._levels)
+        if (
+            self._dim < _LEAST_DIM_FOR_NEIGHBOURS
+            or not 0 < len(used) * (count - 1) <= _MOST_NEIGHBOURS
+        ):
+            return []
+        swaps = np.tile(np.arange(count), (count - 1, 1))
+        for place, swap in enumerate(swaps):
+            swap[[place, place + 1]] = place + 1, place
+        nearby = np.unique(used[:, swaps].reshape(-1, count), axis=0)
+        self.evaluated += len(nearby)
+        return list(zip(_room(slack, nearby).tolist(), nearby, strict=True))
 
     def _descend(
         self, slack: families.Family, starts: Array, steps: int, until: float
@@ -100,3 +124,9 @@ class Columns:
     def _key(self, numbering: Indices) -> int:
         costs = restricted.costs_by_state(self._levels, numbering[None])
         return int.from_bytes(blake2b(costs.tobytes(), digest_size=16).digest())
+
+
+def _room(slack: families.Family, numberings: Indices) -> Floats:
+    """The least eigenvalue of R(n) - Y for each numbering."""
+    operators = restricted.operators(slack.states, slack.weights, numberings)
+    return np.linalg.eigvalsh(operators + slack.base)[:, 0]

@@ -7,9 +7,10 @@ import numpy as np
 from ... import _core, _linalg
 from ..._levels import Levels
 from ..._run import Run
-from ..._types import Array, Indices
+from ..._types import Array, Floats, Indices
 from .. import families
 from ..families import Family
+from . import restricted
 
 _QUICK_SCAN_SECONDS = 0.3
 _LONGEST_SCAN_SECONDS = 1e8
@@ -116,8 +117,15 @@ def _has_cells(slack: Family) -> bool:
     return 1 <= (len(slack.base) - 1) * (1 + is_complex) <= _core.MOST_COORDINATES
 
 
+def _typical_levels(states: Array, levels: Floats) -> Floats:
+    """What each state costs, on average over the numberings that are best for random outcomes."""
+    kets = np.random.default_rng(0).standard_normal((64, 2 * states.shape[1])).view(complex)
+    chances = np.einsum("ki,mij,kj->km", kets.conj(), states, kets, optimize=True).real
+    return restricted.costs_by_state(levels, np.argsort(-chances)).mean(axis=0)
+
+
 class _Whitened:
-    """The family T (R(n) - Y) T, with T chosen to make its mean nearly the identity.
+    """The family T (R(n) - Y) T, with T chosen to make a typical member nearly the identity.
 
     Congruence keeps positivity, and the cell search is fastest when no direction stands out.
     """
@@ -128,8 +136,10 @@ class _Whitened:
         if not (base.imag.any() or states.imag.any()):
             base, states = base.real, states.real
         average = _linalg.total(states)
-        centre = levels.spread / 2 if levels.is_balanced else float(levels.values.mean())
-        mean = base + centre * average
+        if levels.is_balanced:
+            mean = base + levels.spread / 2 * average
+        else:
+            mean = base + np.tensordot(_typical_levels(states, levels.values), states, 1)
         least = 1e-4 * float(_linalg.norms(mean)) + 1e-12 * levels.spread
         transform = _linalg.spectral(mean, lambda values: np.maximum(values, least) ** -0.5)
         self._metric = _linalg.spectral(mean, lambda values: np.maximum(values, least))
