@@ -113,3 +113,16 @@ def started(call):
             yield child
         finally:
             child.kill()
+
+
+@contextmanager
+def two_workers():
+    """A Dask client for two single-threaded worker processes on loopback."""
+    from distributed import Client, LocalCluster
+
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client

@@ -18,12 +18,13 @@ _PLAIN = (list, tuple, np.ndarray)
 
 def raw(values: Any, name: str) -> Array:
     """`values` as an array of whatever they hold, checked for size but not copied."""
-    if isinstance(values, str | bytes | Mapping | Set):
-        raise InputError(f"{name} must be a sequence of numbers, not {type(values).__name__}")
-    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-        raise InputError(f"{name} has masked entries: fill them in or leave those rows out")
-    if isinstance(values, Iterable) and not hasattr(values, "__len__"):
-        values = list(values)
+    if type(values) not in _PLAIN:
+        if isinstance(values, str | bytes | Mapping | Set):
+            raise InputError(f"{name} must be a sequence of numbers, not {type(values).__name__}")
+        if np.ma.is_masked(values):
+            raise InputError(f"{name} has masked entries: fill them in or leave those rows out")
+        if isinstance(values, Iterable) and not hasattr(values, "__len__"):
+            values = list(values)
     try:
         array = np.asarray(values)
     except (ValueError, TypeError):

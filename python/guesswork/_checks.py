@@ -58,7 +58,9 @@ def choice(value: Any, name: str, options: Collection[str]) -> str:
 def instance_of(value: Any, kind: type, name: str, remedy: str) -> None:
     """Refuse a `value` of another type."""
     if not isinstance(value, kind):
-        raise InputError(f"{name} must be a {kind.__name__}, not {type(value).__name__}: {remedy}")
+        raise InputError(
+            f"{name} must be of type {kind.__name__}, not {type(value).__name__}: {remedy}"
+        )
 
 
 def generator(seed: Any) -> "np.random.Generator":

@@ -35,7 +35,7 @@ class Repairs:
     def bloch_vectors(self, vectors: Floats) -> Floats:
         """Pull `vectors` into the unit ball, in place."""
         squares = np.einsum("ij,ij->i", vectors, vectors)
-        if squares.max() <= 1 + _ROUNDING:
+        if squares[squares.argmax()] <= 1 + _ROUNDING:
             return vectors
         _arrays.check_finite(vectors)
         lengths = np.where(squares > 1 + _ROUNDING, np.sqrt(squares), 1.0)

@@ -129,11 +129,12 @@ class Ensemble:
             _labels=None if labels is None else _checked_labels(labels, len(data)),
             _exact=exact,
         )
+        vars(self)["bloch_vectors" if data.ndim == 2 else "states"] = data
 
     @cached_property
     def states(self) -> Complexes:
         """The density matrices, (N, d, d), each of trace 1."""
-        return self._data if self._data.ndim == 3 else frozen(_linalg.qubit_matrices(self._data))
+        return frozen(_linalg.qubit_matrices(self._data))
 
     @cached_property
     def bloch_vectors(self) -> Floats:
@@ -142,7 +143,7 @@ class Ensemble:
             raise InputError(
                 f"only qubits have Bloch vectors; these states have dimension {self.dim}"
             )
-        return self._data if self._data.ndim == 2 else frozen(_linalg.pauli_vectors(self._data))
+        return frozen(_linalg.pauli_vectors(self._data))
 
     @cached_property
     def priors(self) -> Floats:

@@ -54,6 +54,7 @@ STATES = {"real": FULL.states.real.tolist(), "imag": FULL.states.imag.tolist()}
 FILES = {
     "json": as_json({"bloch_vectors": VECTORS.tolist(), **EXTRAS}),
     "json matrices": as_json({"density_matrices": STATES, **EXTRAS}),
+    "json pairs": as_json({"rho": FULL.states[..., None].view(float).tolist(), **EXTRAS}),
     "json text": as_json({"states": FULL.states.astype(str).tolist(), **EXTRAS}),
     "json records": FRAME.to_json(orient="records").encode(),
     "json columns": FRAME.to_json().encode(),

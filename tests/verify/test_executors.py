@@ -7,9 +7,10 @@ import signal
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
-from distributed import Client, LocalCluster
 
 import guesswork as gw
+
+import samples
 
 
 @pytest.fixture(scope="module")
@@ -19,13 +20,7 @@ def solution():
 
 @pytest.fixture(scope="module")
 def client():
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-    }
-    with LocalCluster(**options) as cluster, Client(cluster) as client:
+    with samples.two_workers() as client:
         yield client
 
 
@@ -45,7 +40,7 @@ def test_few_shards_are_in_flight(solution):
     futures, waiting = [], []
     with Counting(2) as pool:
         assert gw.verify(solution, executor=pool).confirmed
-    assert len(futures) > 50
+    assert len(futures) > 20
     assert max(waiting) <= 8
 
 

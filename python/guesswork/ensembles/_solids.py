@@ -6,11 +6,13 @@ from math import prod
 
 # Each symbol is defined in terms of those after it.
 _SYMBOLS = {
-    "A": "X-1/X",
-    "B": "X*P+P**2+P/X",
+    "A": "X-Y",
+    "B": "X*P+P**2+P*Y",
+    "Y": "(X**2-2)*Q",  # 1/X, since X**3 = 2*X + P
     "X": "(P/2+sqrt(P-5/27)/2)**(1/3)+(P/2-sqrt(P-5/27)/2)**(1/3)",
     "T": "(1+(19+3*sqrt(33))**(1/3)+(19-3*sqrt(33))**(1/3))/3",
     "P": "(1+sqrt(5))/2",
+    "Q": "(sqrt(5)-1)/2",
     "R": "sqrt(2)",
 }
 
@@ -41,10 +43,10 @@ VERTICES: dict[str, tuple[bool, list[str]]] = {
         True,
         [
             "2*A 2 2*B",
-            "A+B/P+P -A*P+B+1/P A/P+B*P-1",
-            "-A/P+B*P+1 -A+B/P-P A*P+B-1/P",
-            "-A/P+B*P-1 A-B/P-P A*P+B+1/P",
-            "A+B/P-P A*P-B+1/P A/P+B*P+1",
+            "A+B*Q+P -A*P+B+Q A*Q+B*P-1",
+            "-A*Q+B*P+1 -A+B*Q-P A*P+B-Q",
+            "-A*Q+B*P-1 A-B*Q-P A*P+B+Q",
+            "A+B*Q-P A*P-B+Q A*Q+B*P+1",
         ],
     ),
 }

@@ -86,7 +86,7 @@ def build(states: Any, kind: str | None, priors: Any, labels: Any, options: Opti
     """The ensemble of `states`. Without a `kind`, their shape must settle it."""
     if options.kind not in (None, kind):
         raise InputError(f"the file says that it holds {kind}, but kind is '{options.kind}'")
-    array, is_bare = _arrays.states(states, "the states")
+    array, is_bare = _arrays.states(_joined_pairs(states, kind), "the states")
     if array.ndim == 1 and kind is not None:
         array = array[None]
     if kind is None and array.size:
@@ -100,6 +100,16 @@ def build(states: Any, kind: str | None, priors: Any, labels: Any, options: Opti
     make: Any = {"bloch": Ensemble.from_bloch, "kets": Ensemble.from_kets}.get(kind or "", Ensemble)
     ensemble: Ensemble = make(array, priors, labels, project=options.project)
     return ensemble
+
+
+def _joined_pairs(states: Any, kind: str | None) -> Any:
+    """Complex numbers, where JSON lists hold [real, imaginary] one level deeper than `kind` goes."""
+    entry = states
+    for _ in range({"kets": 2, "matrices": 3}.get(kind or "", 0)):
+        entry = entry[0] if isinstance(entry, list) and entry else None
+    if entry is states or not (isinstance(entry, list) and len(entry) == 2):
+        return states
+    return _arrays.reals(_arrays.raw(states, "the states"), "the states").view(complex)[..., 0]
 
 
 def _kind_of(array: Array) -> str:

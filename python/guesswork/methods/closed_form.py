@@ -19,7 +19,7 @@ _MOST_TERMS_TO_EXPAND = 60
 def guesswork(ensemble: Ensemble, cost: Cost, run: Run) -> Any:
     """See `exact`."""
     sympy = require("sympy", "exact")
-    vectors = _exact_vectors(ensemble, sympy)
+    vectors, scale = _exact_vectors(ensemble, sympy)
     mean, weights = _exact_weights(cost, len(ensemble), sympy)
     unit = sympy.Rational(1, sympy.ilcm(1, *(weight.q for weight in weights)))
     integers = [int(weight / unit) for weight in weights]
@@ -28,10 +28,11 @@ def guesswork(ensemble: Ensemble, cost: Cost, run: Run) -> Any:
     for square in others:
         if _algebraic.sign(square - best) > 0:
             best = square
-    return mean - unit * _root(best, sympy) / len(ensemble)
+    return mean - unit * _root(best * scale**2, sympy) / len(ensemble)
 
 
-def _exact_vectors(ensemble: Ensemble, sympy: Any) -> list[list[Any]]:
+def _exact_vectors(ensemble: Ensemble, sympy: Any) -> tuple[list[list[Any]], Any]:
+    """The Bloch vectors divided by a positive factor that all share, and that factor."""
     if ensemble.dim != 2 or ensemble._priors is not None:
         raise NotApplicableError("exact needs qubit states with uniform priors: use solve()")
     if ensemble._exact is None:
@@ -54,12 +55,15 @@ def _exact_vectors(ensemble: Ensemble, sympy: Any) -> list[list[Any]]:
             [sympy.expand_complex(c) / traces[0] for c in (2 * sympy.re(c), 2 * sympy.im(c), a - d)]
             for (a, _), (c, d) in states
         ]
-    expand = cache(sympy.expand)
+    factors = [set(sympy.Mul.make_args(c)) for state in states for c in state if c != 0]
+    shared = set.intersection(*factors) if factors else set()
+    scale = sympy.Mul(*(factor for factor in shared if factor.is_Pow and factor.is_positive))
+    expand = cache(lambda coordinate: sympy.expand(coordinate / scale))
     vectors = [[expand(coordinate) for coordinate in state] for state in states]
     approximate = np.frompyfunc(cache(complex), 1, 1)(np.array(vectors, dtype=object))
-    if np.abs(approximate - ensemble.bloch_vectors).max() > 1e-12:
+    if np.abs(approximate * float(scale) - ensemble.bloch_vectors).max() > 1e-12:
         raise InputError("the ensemble's exact coordinates do not match its states")
-    return vectors
+    return vectors, scale
 
 
 def _exact_weights(cost: Cost, count: int, sympy: Any) -> tuple[Any, list[Any]]:
@@ -134,6 +138,8 @@ def _expanded_square(total: Any, sympy: Any) -> Any:
 
 def _root(square: Any, sympy: Any) -> Any:
     """The square root, in the shortest form found."""
+    if any(power.exp.is_Rational and power.exp.q > 2 for power in square.atoms(sympy.Pow)):
+        return sympy.sqrt(square)
     forms = [square]
     if sympy.count_ops(square) < 200:
         forms.append(sympy.radsimp(square).expand())

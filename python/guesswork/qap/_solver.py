@@ -114,16 +114,13 @@ def _branch_and_bound(a: Array, b: Array, run: Run) -> Found:
         )
     is_searched = size <= _core.MOST_FACILITIES
     floats = [np.array(matrix, dtype=float) for matrix in (a, b)]
-    moves = min(4 * size**2, size**4 // 50) if size <= 16 else 100 * size**2
-    limits = run.limits("moves", share=0.4 if is_searched else 0.9)
-    permutation = _core.qap_heuristic(
-        "tabu" if is_searched else "descent",
-        floats,
-        0,
-        moves if is_searched else 1,
-        -math.inf,
-        limits,
-    )
+    if is_searched:
+        heuristic, share = "tabu", 0.4
+        moves = min(4 * size**2, size**4 // 50) if size <= 16 else 100 * size**2
+    else:
+        heuristic, share, moves = "descent", 0.9, 1 if run.time_limit == math.inf else 2**63
+    limits = run.limits("moves", share=share)
+    permutation = _core.qap_heuristic(heuristic, floats, 0, moves, -math.inf, limits)
 
     (whole_a, unit_a, error_a), (whole_b, unit_b, error_b) = _rounded(a), _rounded(b)
     bound, nodes = _sorted_bound(whole_a, whole_b), 0

@@ -16,9 +16,9 @@ from .jobs import Job, Prefix, Scan
 from .symmetry import Symmetry
 
 _MOST_PREFIXES = 5000
-_SHARD_SECONDS = 0.2
+_SHARD_SECONDS = 0.25
 _LEAST_SHARD_SECONDS = 0.002
-_LEAST_SHARDS = 64
+_LEAST_SHARDS = 24
 
 
 class Branch(NamedTuple):

@@ -26,6 +26,7 @@ pub struct Control<'a> {
     start: Instant,
     limit: Duration,
     stopped: AtomicBool,
+    cancelled: AtomicBool,
     work: AtomicU64,
     watcher: Option<Watcher<'a>>,
     owner: ThreadId,
@@ -42,6 +43,7 @@ impl<'a> Control<'a> {
             start: Instant::now(),
             limit: Duration::MAX,
             stopped: AtomicBool::new(false),
+            cancelled: AtomicBool::new(false),
             work: AtomicU64::new(0),
             watcher: None,
             owner: thread::current().id(),
@@ -107,7 +109,14 @@ impl<'a> Control<'a> {
             return true;
         }
         self.watched_at_millis.store(elapsed.as_millis() as u64, Relaxed);
-        watcher(self.work())
+        let go_on = watcher(self.work());
+        self.cancelled.fetch_or(!go_on, Relaxed);
+        go_on
+    }
+
+    /// Whether the watcher stopped the search, so that a good result is no longer worth any time.
+    pub(crate) fn is_cancelled(&self) -> bool {
+        self.cancelled.load(Relaxed)
     }
 
     /// Applies `task` to each item and returns the results in order.

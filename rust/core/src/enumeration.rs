@@ -158,13 +158,14 @@ pub(crate) fn sweep<T: Sync, R: Send>(
     true
 }
 
+/// For `k` up to 7. Saturates once the arrangements, and so the placements, exceed `u64`.
 fn binomial(n: usize, k: usize) -> u64 {
     if k > n {
         return 0;
     }
-    let exact =
-        (0..k as u128).try_fold(1u128, |c, i| Some(c.checked_mul(n as u128 - i)? / (i + 1)));
-    exact.and_then(|c| c.try_into().ok()).unwrap_or(u64::MAX)
+    const FACTORIALS: [u64; 8] = [1, 1, 2, 6, 24, 120, 720, 5040];
+    let arrangements = (n - k + 1..=n).try_fold(1u64, |product, i| product.checked_mul(i as u64));
+    arrangements.map_or(u64::MAX, |arrangements| arrangements / FACTORIALS[k])
 }
 
 /// Removes from `free` its subset of `size` items that has this lexicographic `rank`.

@@ -126,7 +126,7 @@ class Columns:
         return int.from_bytes(blake2b(costs.tobytes(), digest_size=16).digest())
 
 
-def _room(slack: families.Family, numberings: Indices) -> Floats:
+def _room(slack: families.Family, numberings: Indices) -> Array:
     """The least eigenvalue of R(n) - Y for each numbering."""
     operators = restricted.operators(slack.states, slack.weights, numberings)
     return np.linalg.eigvalsh(operators + slack.base)[:, 0]

@@ -151,8 +151,9 @@ class _Whitened:
             slack.weights,
         )
         stretch = 1 / _linalg.lowest(self._metric)
-        # In whitened units: the error of the congruence, and that of the search.
-        self._rounding = stretch * slack.rounding() + self.family.rounding()
+        # In whitened units: the error of the congruence, and that of the search, which
+        # counts five times; `lowered` doubles both.
+        self._rounding = stretch * slack.rounding() + 3 * self.family.rounding()
         uneven = levels.imbalance * float(_linalg.norms(transform @ average @ transform))
         self.twice_the_mean = 2 * (1 + uneven + self._rounding + 1e-10)
 

@@ -54,7 +54,8 @@ def solve(problem: Problem, accuracy: float, run: Run, until: float) -> Solved |
     """Solve to a gap of `accuracy` if possible. None if the solvers return nothing usable."""
     states, priors, levels, numberings = problem
     found = []
-    if priors is None or conic.cone_length(states[0]) <= _LONGEST_CONE:
+    # Two numberings have a closed form, which `newton` uses.
+    if priors is None or (len(numberings) > 2 and conic.cone_length(states[0]) <= _LONGEST_CONE):
         found.append(_with_clarabel(problem, accuracy, run, until))
     if priors is not None and not (found and found[0] and found[0].gap <= accuracy):
         matrices = operators(states * priors[:, None, None], levels, numberings)

@@ -3,9 +3,11 @@
 //! Let `f(z)` be the least `<z|A(n)|z>` over all numberings: one sort. Suppose all eigenvalues lie
 //! in `[λ, μ]` and `λ` is attained, by an eigenvector within an angle `r` of the unit vector `c`.
 //! Then `f(c) <= λ + (μ - λ) sin² r`. A cell *passes* for an interval `[low, high]` if
-//! `f(c) >= low + (high - low) sin² r` and `sin² r < 1/2`. If cells that pass cover all pure
+//! `f(c) >= low + (high - low) sin² r` and `sin² r < 0.4`. If cells that pass cover all pure
 //! states, then `λ >= low` or `μ - high > low - λ`. The same search on the negated family gives
 //! `μ <= high` or `low - λ > μ - high`, and the two together put every eigenvalue in the interval.
+//!
+//! An error in `f` moves that interval by at most five times as much.
 //!
 //! That test pays for the widest spectrum in the family, which a steep cost or uneven priors make
 //! far wider than that of the numberings met in one cell. So a cell also passes if, at each corner
@@ -184,7 +186,7 @@ impl Search<'_> {
                 // the line through any other point of the box, so sin² r <= diagonal / |c|².
                 let (value, norm) = (values.0[lane], norms.0[lane]);
                 let diagonal = self.diagonals[cell.depth as usize];
-                if value >= norm * low + diagonal * (high - low) && diagonal < 0.49 * norm {
+                if value >= norm * low + diagonal * (high - low) && diagonal < 0.4 * norm {
                     continue;
                 }
                 if cell.depth as usize + 1 == self.diagonals.len() || value < self.alarm * norm {

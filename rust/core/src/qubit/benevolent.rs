@@ -33,7 +33,7 @@ pub fn solve(problem: &Problem, gap: f64) -> Option<Outcome> {
     assert!(problem.balanced);
     let count = problem.len();
     if count <= 2 || problem.scatter.trace() == 0.0 {
-        return Some(problem.outcome(problem.candidate((0..count).collect()), 0.0, true));
+        return Some(problem.outcome(problem.unsorted(), 0.0, true));
     }
     // Moving each vector by at most d changes every length by at most d sum |w|. That is paid
     // twice: from the best numbering to the figure's, and from the figure back to the vectors.

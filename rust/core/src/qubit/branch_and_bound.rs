@@ -57,7 +57,9 @@ pub fn solve(problem: &Problem, gap: f64, control: &Control) -> Outcome {
     let angle = 4.0 * f64::from(count).powi(2) * SLIVER;
     let lost = problem.reach * (angle * angle + f64::from(count) * f64::EPSILON);
     let search = Search { problem, slack: (problem.slack(gap) - lost).max(0.0) };
-    let mut incumbent = Incumbent { best: problem.first_guess(control), pruned: 0.0 };
+    // The whole tree of a tiny problem costs less than a good first guess.
+    let best = if count <= 5 { problem.unsorted() } else { problem.first_guess(control) };
+    let mut incumbent = Incumbent { best, pruned: 0.0 };
     let open = explore(&search, (0..3).map(root).collect(), &mut incumbent, control);
     let bound = open.iter().map(|node| node.bound).fold(incumbent.pruned, f64::max);
     let bound = bound.max(incumbent.best.length) + lost;

@@ -39,14 +39,17 @@ struct Cell {
 /// every longest sum (or, for balanced weights, its opposite).
 pub fn solve(problem: &Problem, gap: f64, control: &Control) -> (Outcome, Vec<Cap>) {
     if problem.reach == 0.0 {
-        let any = problem.candidate((0..problem.len()).collect());
-        return (problem.outcome(any, 0.0, true), Vec::new());
+        return (problem.outcome(problem.unsorted(), 0.0, true), Vec::new());
     }
     let mut search = Search::new(problem, gap);
     let finished = search.run(control);
     let Search { open, best_direction, pairing, .. } = search;
     drop(pairing);
-    let best = problem.ascend(&best_direction, control);
+    let best = if control.is_cancelled() {
+        problem.unsorted()
+    } else {
+        problem.ascend(&best_direction, control)
+    };
     let bound = open.peek().map_or(0.0, |cell| cell.bound);
     let caps = open
         .iter()

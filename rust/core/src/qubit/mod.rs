@@ -122,6 +122,11 @@ impl Problem {
         Candidate { numbering, sum, length: sum.norm() }
     }
 
+    /// The states in the order given.
+    fn unsorted(&self) -> Candidate {
+        self.candidate((0..self.len()).collect())
+    }
+
     /// The numbering whose sum reaches furthest along `direction`.
     fn order_along(&self, direction: &Vector) -> Vec<usize> {
         argsort(self.vectors.iter().map(|v| v.dot(direction)))
