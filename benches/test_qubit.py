@@ -1,0 +1,173 @@
+"""Uniform qubit ensembles: the four methods against their targets and their peers."""
+
+import math
+import signal
+import subprocess
+import sys
+from functools import partial
+
+import numpy as np
+import pytest
+from scipy.optimize import quadratic_assignment
+
+import guesswork as gw
+from guesswork import _core
+from guesswork.ensembles import random
+
+import oracles
+import samples
+from measure import alternating, isolated, isolated_solve, seconds, shown
+
+
+def test_exhaustive_against_heaps_algorithm(timed, row):
+    vectors, weights = random(13, seed=0).bloch_vectors, np.arange(13.0) - 6
+    longest, plain = timed(lambda: _core.baseline(vectors, weights), rounds=1)
+    row(
+        "Scalar Heap's algorithm, N = 13, one thread",
+        f"{math.factorial(13) / plain:.2g} numberings/s",
+    )
+    for name in _core.instruction_sets()[1:]:
+        scan = partial(
+            _core.longest_sum, "exhaustive", vectors, weights, 0, (1, math.inf, None, name)
+        )
+        found, [taken] = scan(), alternating([scan], 3)
+        assert math.hypot(*found.sum) == pytest.approx(longest, rel=1e-6)
+        target = 30 if name == "avx512" else 15
+        measured = f"{found.evaluated / taken:.2g} numberings/s, {plain / taken:.0f} times Heap's"
+        row(
+            f"`exhaustive`, N = 13, one thread, {name}",
+            measured,
+            f"{target} times",
+            plain / taken >= target,
+        )
+
+
+def test_exhaustive_on_two_threads(row):
+    solve = partial(gw.solve, random(13, seed=0), method="exhaustive")
+    one, two = alternating([partial(solve, threads=1), partial(solve, threads=2)], 11)
+    row(
+        "`exhaustive`, N = 13, two threads",
+        f"{one / two:.2f} times one thread",
+        "1.8 times",
+        one / two >= 1.8,
+    )
+    _, peak = isolated_solve("random(13, seed=0), method='exhaustive'")
+    row("`exhaustive`, N = 13, memory", f"{peak:.0f} MB", "100 MB", peak < 100)
+
+
+@pytest.mark.parametrize(
+    ("name", "ensemble", "method", "target"),
+    [
+        ("icosidodecahedron", gw.ensembles.solid("icosidodecahedron"), "branch_and_bound", 0.1),
+        ("N = 30", random(30, seed=0), "branch_and_bound", 0.1),
+        ("N = 60", random(60, seed=0), "branch_and_bound", 5),
+        ("N = 10,000", random(10_000, seed=0), "direction", 1),
+        (
+            "Fibonacci lattice, N = 1,000",
+            gw.Ensemble.from_bloch(samples.fibonacci(1000)),
+            "direction",
+            3,
+        ),
+    ],
+)
+def test_time_to_a_proof(timed, row, name, ensemble, method, target):
+    solution, taken = timed(lambda: gw.solve(ensemble, method=method))
+    assert solution.status == "optimal"
+    row(f"`{method}`, {name}", shown(taken), shown(target), taken <= target)
+
+
+@pytest.mark.parametrize(
+    ("count", "tol", "target", "memory"),
+    [(100_000, 1e-11, 30, 300), pytest.param(1_000_000, 1e-6, 600, 1000, marks=pytest.mark.long)],
+)
+def test_from_a_file_to_the_printed_result(timed, row, tmp_path, count, tol, target, memory):
+    path = tmp_path / "states.csv"
+    np.savetxt(
+        path, random(count, seed=0).bloch_vectors, delimiter=",", header="x,y,z", comments=""
+    )
+    code = f"s = gw.solve(gw.load({str(path)!r}), tol={tol})\nprint(s)\nresult = s.status"
+    (status, peak), taken = timed(lambda: isolated(code), rounds=1)
+    assert status == "optimal"
+    work, met = (
+        f"N = {count:,}, gap {tol:g}, from CSV to printed result",
+        taken <= target and peak < memory,
+    )
+    row(work, f"{shown(taken)}, {peak:.0f} MB", f"{shown(target)}, {memory:,} MB", met)
+
+
+@pytest.mark.parametrize("count", [300, pytest.param(1000, marks=pytest.mark.long)])
+def test_against_scipy_faq(timed, row, count):
+    ensemble, found = random(count, seed=0), []
+    problem = gw.qap.from_ensemble(ensemble)
+    _, ours = timed(lambda: gw.solve(ensemble), rounds=21)
+    options = {"rng": np.random.default_rng(0)}
+    theirs = seconds(
+        lambda: found.append(quadratic_assignment(problem.a, problem.b, options=options))
+    )
+    miss = 1 - found[0].fun / problem.optimum
+    measured = (
+        f"{shown(ours)}, {theirs / ours:,.0f} times faster; FAQ is {miss:.1e} short of the optimum"
+    )
+    row(
+        f"N = {count:,}, against one run of SciPy's FAQ",
+        measured,
+        "100 times",
+        theirs / ours >= 100,
+    )
+
+
+@pytest.mark.long
+def test_against_the_full_sdp(timed, row):
+    import cvxpy  # noqa: F401 (its import is not part of the time)
+
+    ensemble, found = random(7, seed=0), []
+    solution, ours = timed(lambda: gw.solve(ensemble), rounds=21, iterations=50)
+    theirs = seconds(lambda: found.append(oracles.full_sdp(ensemble, range(1, 8))))
+    assert found[0] == pytest.approx(solution.value, abs=1e-5)
+    measured = f"{shown(ours)}, {theirs / ours:,.0f} times faster"
+    row(
+        "N = 7, against the full SDP in cvxpy with Clarabel",
+        measured,
+        "10,000 times",
+        theirs / ours >= 1e4,
+    )
+
+
+def test_a_parameter_sweep(timed, row):
+    sweep = [random(4, seed=seed).bloch_vectors for seed in range(1000)]
+    _, taken = timed(lambda: [gw.solve(gw.Ensemble.from_bloch(v)).value for v in sweep], rounds=15)
+    row("N = 4, build an ensemble and solve it", shown(taken / 1000), "200 µs", taken / 1000 < 2e-4)
+
+
+def test_import_time(row, tmp_path):
+    def importing(module):
+        # Compiled modules are cached, as they are after pip install, whatever the environment says.
+        code = (
+            f"import sys, time; sys.dont_write_bytecode = False; sys.pycache_prefix = r'{tmp_path}'"
+            f"\nstart = time.perf_counter(); import {module}; print(time.perf_counter() - start)"
+        )
+        return float(subprocess.check_output([sys.executable, "-c", code]))
+
+    numpy, ours = np.median(
+        [[importing("numpy"), importing("guesswork")] for _ in range(15)], axis=0
+    )
+    row(
+        "`import guesswork`",
+        f"{ours / numpy:.2f} times `import numpy`",
+        "2 times",
+        ours / numpy <= 2,
+    )
+
+
+def test_ctrl_c(row):
+    delays = []
+    for call in samples.ENDLESS.values():
+        with samples.started(call) as child:
+            child.send_signal(signal.SIGINT)
+            delays.append(seconds(lambda child=child: "stopped\n" in child.stdout))
+    row(
+        f"Ctrl-C, the slowest of {len(delays)} kinds of search",
+        shown(max(delays)),
+        "500 ms",
+        max(delays) <= 0.5,
+    )
