@@ -103,7 +103,7 @@ def build(states: Any, kind: str | None, priors: Any, labels: Any, options: Opti
 
 
 def _joined_pairs(states: Any, kind: str | None) -> Any:
-    """Complex numbers, where JSON lists hold [real, imaginary] one level deeper than `kind` goes."""
+    """Complex numbers, where JSON holds [real, imaginary] one level deeper than `kind` goes."""
     entry = states
     for _ in range({"kets": 2, "matrices": 3}.get(kind or "", 0)):
         entry = entry[0] if isinstance(entry, list) and entry else None
