@@ -104,6 +104,17 @@ def test_a_steep_cost_with_uneven_priors_and_too_many_numberings_to_scan(dim):
     assert_optimal(gw.solve(ensemble, [*range(1, 16), 5000]))
 
 
+@pytest.mark.parametrize("penalty", [1e9, 1e14, 1e18, 1e30])
+def test_rounding_under_an_extreme_penalty_is_not_called_optimal(penalty):
+    turn = samples.rotation(np.random.default_rng(0))
+    table = np.array([[0.5, 0.5, 0], [0, 0.5, 0.5], [0.5, 0, 0.5]])
+    commuting = gw.Ensemble(turn * table[:, None] @ turn.T)
+    for ensemble, value in ((commuting, 1.5), (gw.ensembles.bb84(), 1.75)):
+        solution = gw.solve(ensemble, [*range(1, len(ensemble)), penalty], time_limit=2)
+        assert solution.lower_bound <= value <= solution.value + 1e-6
+        assert solution.status != "optimal" or solution.value == pytest.approx(value, abs=1e-6)
+
+
 def test_tied_costs_need_only_the_untied_places():
     ensemble = gw.ensembles.random(30, 5, seed=1)
     solution = gw.solve(ensemble, gw.costs.limited(30, guesses=2, penalty=9))

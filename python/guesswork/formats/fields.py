@@ -60,8 +60,8 @@ def from_named(arrays: Mapping[str, Any], options: Options) -> Ensemble:
     if len(candidates) != 1:
         raise InputError(
             f"cannot tell which of the fields ({listed(arrays)}) holds the states: call it "
-            "bloch_vectors, "
-            "kets or density_matrices, or name it with select= (--select on the command line)"
+            "bloch_vectors, kets or density_matrices, or name it with select= (--select on the "
+            "command line)"
         )
     [chosen] = candidates
     extras = {}

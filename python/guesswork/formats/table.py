@@ -50,9 +50,8 @@ def split(rows: Iterable[Row], options: Options) -> tuple[Columns, Iterator[Row]
             if len(row.cells) >= len(columns.values) and options.kind is None:
                 raise row.error(
                     0,
-                    f"cannot read {fields.listed(row.cells)} as a header: name the columns x, "
-                    "y, z, "
-                    f"or theta, phi, or a0, a1, ... for kets, or {fields.SAY_WHICH}",
+                    f"cannot read {fields.listed(row.cells)} as a header: name the columns "
+                    f"x, y, z, or theta, phi, or a0, a1, ... for kets, or {fields.SAY_WHICH}",
                 )
             warn(f"line {row.line} was taken as a title: {quoted(' '.join(row.cells))}")
         skipped = {row.line for row in data[:titles]}

@@ -41,7 +41,8 @@ class Answer(NamedTuple):
     def is_within(self, tol: float, levels: Levels) -> bool:
         """Whether the bounds agree to `tol`. Crossed bounds would be a fault, so they do not."""
         gap, scale = self.value - self.bound, levels.scale(self.value)
-        return -1e-12 * levels.spread <= gap <= tol * scale
+        # The value is rounded too, at the size of the dearest query however rarely it is reached.
+        return -1e-12 * levels.spread <= gap <= tol * scale - 8 * EPSILON * levels.spread
 
 
 def to_solution(

@@ -18,7 +18,8 @@ def solve(ensemble: Ensemble, levels: Levels) -> Answer:
     rotated = _linalg.adjoint(basis) @ states @ basis
     joint = np.einsum("mii->im", rotated).real.copy()
     numberings = np.argsort(-joint, axis=1, kind="stable")
-    prices = (np.take_along_axis(joint, numberings, axis=1) * levels.values).sum(axis=1)
+    terms = np.take_along_axis(joint, numberings, axis=1) * levels.values
+    prices = terms.sum(axis=1)
 
     # No numbering can make more of the off-diagonal parts than by giving the largest of them the
     # dearest place.
@@ -33,7 +34,7 @@ def solve(ensemble: Ensemble, levels: Levels) -> Answer:
         lowered = np.zeros(dim)
     dual = _linalg.hermitian((basis * lowered) @ _linalg.adjoint(basis))
     projectors = basis.T[:, :, None] * basis.T[:, None, :].conj()
-    value, average = max(float(prices.sum()), 0.0), _linalg.total(states)
+    value, average = float(np.maximum(terms, 0).sum()), _linalg.total(states)
     return Answer(
         *merged(numberings, projectors), value, float(lowered.sum()), dual, average, dim, True
     )

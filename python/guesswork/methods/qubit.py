@@ -76,8 +76,7 @@ def _refuse_hopeless(method: str, count: int, run: Run) -> None:
     if count > _MOST_FOR_TREES:
         raise NotApplicableError(
             f"method '{method}' takes at most {_MOST_FOR_TREES:,} states, and {count:,} "
-            "states have "
-            f"{factorial_size(count)} numberings: use method 'direction' or 'auto'"
+            f"states have {factorial_size(count)} numberings: use method 'direction' or 'auto'"
         )
     if run.time_limit is None and count > _MOST_WITHOUT_TIME_LIMIT[method]:
         job = f"search {factorial_size(count)} numberings"

@@ -81,8 +81,7 @@ def read(path: FilePath) -> Instance:
                 return Instance(a, b, optimum, permutation, problem.stem)
         raise InputError(
             f"neither the permutation ({_matrices.score(a, b, listed)}) nor its inverse "
-            "attains the "
-            f"stated objective {optimum}: correct this file, or move it away from the problem"
+            f"attains the stated objective {optimum}: correct this file, or move it away"
         )
 
 

@@ -72,14 +72,10 @@ def solve(
     if np.trace(dual).real <= 0:
         dual = np.zeros_like(dual)
     average = _linalg.total(ensemble.states * best.priors[:, None, None])
-    bound, evaluated = (
-        float(np.trace(dual).real),
-        search.columns.evaluated + search.prover.evaluated,
-    )
+    bound = float(np.trace(dual).real)
+    evaluated = search.columns.evaluated + search.prover.evaluated
     finished = run.remaining(_COLUMNS_UNTIL) > 0
-    answer = Answer(
-        best.numberings, effects, max(best.value, 0.0), bound, dual, average, evaluated, finished
-    )
+    answer = Answer(best.numberings, effects, best.value, bound, dual, average, evaluated, finished)
     return answer, best.priors
 
 
@@ -99,13 +95,8 @@ class _Search:
     def __init__(
         self, states: Array, priors: Floats | None, levels: Levels, tol: float, run: Run
     ) -> None:
-        self._states, self._priors, self._levels, self._tol, self._run = (
-            states,
-            priors,
-            levels,
-            tol,
-            run,
-        )
+        self._states, self._priors, self._levels = states, priors, levels
+        self._tol, self._run = tol, run
         self.columns = Columns(states, levels.values, priors is None, run)
         self.prover = Prover(levels, run)
         count, dim = states.shape[:2]

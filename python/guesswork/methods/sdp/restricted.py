@@ -46,7 +46,7 @@ def operators(weighted: Array, levels: Floats, numberings: Indices) -> Array:
 def conditional_costs(states: Array, levels: Floats, numberings: Indices, effects: Array) -> Floats:
     """The mean cost of a measurement, given each state."""
     chances = (effects.reshape(len(effects), -1).conj() @ states.reshape(len(states), -1).T).real
-    result: Floats = (chances * costs_by_state(levels, numberings)).sum(axis=0)
+    result: Floats = (np.maximum(chances, 0) * costs_by_state(levels, numberings)).sum(axis=0)
     return result
 
 
