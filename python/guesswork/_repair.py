@@ -34,8 +34,13 @@ class Repairs:
 
     def bloch_vectors(self, vectors: Floats) -> Floats:
         """Pull `vectors` into the unit ball, in place."""
+        # For a few vectors, plain floats are quicker than the calls into NumPy.
+        if len(vectors) <= 16 and all(
+            x * x + y * y + z * z <= 1 + _ROUNDING for x, y, z in vectors.tolist()
+        ):
+            return vectors
         squares = np.einsum("ij,ij->i", vectors, vectors)
-        if squares[squares.argmax()] <= 1 + _ROUNDING:
+        if squares.max() <= 1 + _ROUNDING:
             return vectors
         _arrays.check_finite(vectors)
         lengths = np.where(squares > 1 + _ROUNDING, np.sqrt(squares), 1.0)

@@ -28,7 +28,7 @@ NUMBERINGS_PER_CORE_SECOND = 1e10
 
 _MOST_FOR_TREES = 1000
 _MOST_WITHOUT_TIME_LIMIT = {"exhaustive": 16, "branch_and_bound": 120}
-_MOST_FOR_AUTO_TREE = 7
+_MOST_FOR_AUTO_TREE = 5
 
 
 def obstacle(ensemble: Ensemble, levels: Levels) -> str | None:
