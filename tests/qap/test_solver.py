@@ -192,6 +192,7 @@ def test_an_ensemble_converts():
         ([[1, 2]], [[1]], "square"),
         ([[1]], np.eye(2), "must be equal"),
         ([[np.nan]], [[1]], "finite"),
+        ([[1e-200]], [[1e-200]], "scale one up"),
         ([[2**63, -1], [0, 0]], np.eye(2), r"2\*\*63"),
         (*matrices("asymmetric", 30, np.random.default_rng(0)), "time limit"),
     ],

@@ -11,7 +11,7 @@ from .. import _core, _display
 from .._run import ProgressOption, Run
 from .._text import aligned
 from .._types import EPSILON, Array, Indices, frozen
-from ..errors import NotApplicableError
+from ..errors import InputError, NotApplicableError
 from ..solution import Stats, Status
 from . import _gram, _matrices
 from ._gram import Found
@@ -20,6 +20,7 @@ from ._matrices import Number
 _MOST_WITHOUT_TIME_LIMIT = 22
 _TOLERANCE = 1e-9
 _FLOAT_BITS = 52
+_LEAST_PRODUCT = 1e-280
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,6 +73,7 @@ def solve(
     """
     with Run(threads, time_limit, progress) as run:
         a, b = _matrices.checked_pair(a, b)
+        _refuse_underflow(a, b)
         sign, is_integral = -1 if maximize else 1, _matrices.is_integral(a, b)
         a, b = _as_integers(sign * a), _as_integers(b)
         found, method = _gram.solve(a, b, run), "direction"
@@ -87,6 +89,13 @@ def solve(
             objective, bound = float(objective), float(bound)
         stats = Stats(found.evaluated, run.elapsed())
         return Result(frozen(found.permutation), objective, bound, status, method, stats)
+
+
+def _refuse_underflow(a: Array, b: Array) -> None:
+    """Products that round to zero would close any gap."""
+    top_a, top_b = _matrices.largest(a), _matrices.largest(b)
+    if top_a and top_b and top_a * top_b < _LEAST_PRODUCT:
+        raise InputError("the products of entries of a and b are all below 1e-280: scale one up")
 
 
 def _as_integers(matrix: Array) -> Array:
