@@ -44,7 +44,7 @@ class Measurement:
 
     def _fault(self, tolerance: float) -> str | None:
         """Why this is no measurement, if it is none."""
-        if fault := numbering_fault(self.numberings):
+        if fault := _numbering_fault(self.numberings):
             return fault
         effects = self.effects
         for amount, problem in (
@@ -139,7 +139,15 @@ def checked_shapes(numberings: Any, effects: Any) -> tuple[Indices, Complexes]:
     return orders.astype(np.int64), matrices
 
 
-def numbering_fault(numberings: Indices) -> str | None:
+def checked_numbering(given: Any, count: int, name: str, items: str) -> Indices:
+    """`given` as an array that lists 0 to count - 1 once each; an error calls those `items`."""
+    order = _arrays.raw(given, name)
+    if order.shape != (count,) or order.dtype.kind not in "iu" or _numbering_fault(order[None]):
+        raise InputError(f"{name} must list each of the {items} 0 to {count - 1} once")
+    return order.astype(np.int64)
+
+
+def _numbering_fault(numberings: Indices) -> str | None:
     """Which row does not list every state once, if any."""
     wrong = (np.sort(numberings, axis=1) != np.arange(numberings.shape[1])).any(axis=1)
     return f"numbering {wrong.argmax()} does not list each state once" if wrong.any() else None

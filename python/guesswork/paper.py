@@ -9,7 +9,7 @@ from ._levels import Cost, balanced_levels, cost_array
 from ._types import Array, Complexes, Floats, Indices
 from .ensemble import Ensemble, check_ensemble
 from .errors import InputError
-from .measurement import numbering_fault
+from .measurement import checked_numbering
 
 __all__ = [
     "antiprism_height_bound",
@@ -116,7 +116,4 @@ def _gram(rows: Array) -> Floats:
 
 
 def _checked(numbering: Any, count: int) -> Indices:
-    order = _arrays.raw(numbering, "numbering")
-    if order.shape != (count,) or order.dtype.kind not in "iu" or numbering_fault(order[None]):
-        raise InputError(f"numbering must list each of the states 0 to {count - 1} once")
-    return order
+    return checked_numbering(numbering, count, "numbering", "states")

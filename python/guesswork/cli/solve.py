@@ -87,7 +87,8 @@ def command(
     first, *rows = solution._rows()
     if priors == "worst":
         rows.append(("priors", ", ".join(f"{prior:.6f}" for prior in solution.ensemble.priors)))
-    record = to_record(solution) | {"query_distribution": solution.query_distribution} | formula
+    derived = {"query_distribution": solution.query_distribution} if as_json else {}
+    record = to_record(solution) | derived | formula
     shared.show(as_json, record, aligned([first, *formula.items(), *rows]))
     if output is not None:
         solution.save(output)

@@ -18,6 +18,10 @@ class Family(NamedTuple):
     states: Complexes
     weights: Floats
 
+    def is_complex(self) -> bool:
+        """Whether any entry has an imaginary part."""
+        return bool(self.base.imag.any() or self.states.imag.any())
+
     def rounding(self) -> float:
         """More than the error in forming one of the matrices and in finding an eigenvalue."""
         largest = np.sort(_linalg.norms(self.states))[len(self.states) - len(self.weights) :]

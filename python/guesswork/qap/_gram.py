@@ -63,10 +63,9 @@ def _solve_in_order(a: Array, b: Array, run: Run) -> Found | None:
             continue
         if line.sign == space.sign and line.pivots and space.pivots:
             continue
-        if is_integral:
-            found = _exactly(a, b, line_matrix, gram, line, space, is_centred, run)
-        else:
-            found = _in_floats(a, b, line, space, is_centred, run)
+        if not is_integral:
+            return _in_floats(a, b, line, space, is_centred, run)
+        found = _exactly(a, b, line_matrix, gram, line, space, is_centred, run)
         if found is not None:
             return found
     return None
@@ -104,7 +103,7 @@ def _factor(matrix: Array, rank: int) -> _Factors | None:
 
 def _in_floats(
     a: Array, b: Array, line: _Factors, space: _Factors, is_centred: bool, run: Run
-) -> Found | None:
+) -> Found:
     weights = line.rows[:, 0] - is_centred * line.rows[:, 0].mean()
     order = np.argsort(weights, kind="stable")
     vectors = space.rows - is_centred * space.rows.mean(axis=0)

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _arrays
 from .._types import Array, Indices
 from ..errors import InputError
-from ..measurement import numbering_fault
+from ..measurement import checked_numbering
 
 MOST_SIZE = 5000
 _INTEGER_LIMIT = 2**63
@@ -70,10 +70,7 @@ def is_integral(a: Array, b: Array) -> bool:
 
 def checked_permutation(permutation: Any, size: int) -> Indices:
     """`permutation` as an array that lists 0 to size - 1 once each."""
-    order = _arrays.raw(permutation, "the permutation")
-    if order.shape != (size,) or order.dtype.kind not in "iu" or numbering_fault(order[None]):
-        raise InputError(f"the permutation must list each of the integers 0 to {size - 1} once")
-    return order.astype(np.int64)
+    return checked_numbering(permutation, size, "the permutation", "integers")
 
 
 def objective(a: Any, b: Any, permutation: Any) -> Number:

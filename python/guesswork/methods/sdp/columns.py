@@ -9,7 +9,7 @@ from ... import _core, _linalg
 from ..._run import Run
 from ..._types import Array, Floats, Indices
 from .. import families
-from . import restricted
+from . import conic, restricted
 
 _EMPTY_EFFECT = 1e-6
 _MOST_NEIGHBOURS = 3000
@@ -24,8 +24,7 @@ class Columns:
     def __init__(self, states: Array, levels: Floats, free_priors: bool, run: Run) -> None:
         self._levels, self._run = levels, run
         self._dim, self._is_complex = states.shape[1], np.iscomplexobj(states)
-        self._parameters = self._dim**2 if self._is_complex else self._dim * (self._dim + 1) // 2
-        self._parameters += len(levels) * free_priors
+        self._parameters = conic.parameter_count(states[0]) + len(levels) * free_priors
         self._rng = np.random.default_rng(0)
         self._pool: dict[int, Indices] = {}
         self._idle: dict[int, int] = {}

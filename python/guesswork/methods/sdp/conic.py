@@ -68,6 +68,12 @@ def space(dim: int, is_complex: bool) -> Space:
     return Space(dim, is_complex)
 
 
+def parameter_count(matrix: Array) -> int:
+    """The number of real coordinates of matrices like this one."""
+    dim = len(matrix)
+    return dim * dim if np.iscomplexobj(matrix) else dim * (dim + 1) // 2
+
+
 def cone_length(matrix: Array) -> int:
     """The length of the cone vector for matrices like this one."""
     order = len(matrix) * (1 + np.iscomplexobj(matrix))

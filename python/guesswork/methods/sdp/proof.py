@@ -61,10 +61,11 @@ class Prover:
     def best_effort(self, weighted: Array, dual: Array) -> Array | None:
         """The best dual that can be proven in the time left, by ever smaller margins."""
         slack = families.family(-dual, weighted, self._levels.values)
-        if not _has_cells(slack) or self._run.remaining() == 0:
+        # Without a deadline, nothing would end the last and hardest attempt.
+        if not (_has_cells(slack) and 0 < self._run.remaining() < math.inf):
             return None
         whitened, best = _Whitened(slack, self._levels), None
-        for margin in 0.5 * 0.6 ** np.arange(32 if self._run.remaining() < math.inf else 0):
+        for margin in 0.5 * 0.6 ** np.arange(32):
             proven, _ = self._cover(whitened, margin, _UNLIMITED, 1.0)
             if proven is None:
                 break
@@ -113,8 +114,7 @@ class Prover:
 
 
 def _has_cells(slack: Family) -> bool:
-    is_complex = bool(slack.states.imag.any() or slack.base.imag.any())
-    return 1 <= (len(slack.base) - 1) * (1 + is_complex) <= _core.MOST_COORDINATES
+    return 1 <= (len(slack.base) - 1) * (1 + slack.is_complex()) <= _core.MOST_COORDINATES
 
 
 def _typical_levels(states: Array, levels: Floats) -> Floats:
@@ -133,7 +133,7 @@ class _Whitened:
     def __init__(self, slack: Family, levels: Levels) -> None:
         base: Array = slack.base
         states: Array = slack.states
-        if not (base.imag.any() or states.imag.any()):
+        if not slack.is_complex():
             base, states = base.real, states.real
         average = _linalg.total(states)
         if levels.is_balanced:

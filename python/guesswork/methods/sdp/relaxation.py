@@ -39,9 +39,8 @@ def solve(weighted: Array, levels: Floats, run: Run, until: float) -> Array | No
     from scipy import sparse
 
     count, dim = weighted.shape[:2]
-    parameters = dim * dim if np.iscomplexobj(weighted) else dim * (dim + 1) // 2
     most_groups = min(
-        _MOST_VARIABLES // parameters - count,
+        _MOST_VARIABLES // conic.parameter_count(weighted[0]) - count,
         _MOST_BLOCK_ENTRIES // (count * conic.cone_length(weighted[0]) ** 2),
     )
     if most_groups < 2 or dim < 2 or run.remaining(until) == 0:
