@@ -105,7 +105,7 @@ def lowest_eigenvalues(
     """Whether the scan finished, the lowest eigenvalues below `floor`, and the work."""
 
 def greatest_trace_norm(family: _Family, limits: Limits) -> _Scored:
-    """The best numbering, or nothing if the scan was stopped."""
+    """The best numbering, or nothing if the scan was stopped or an eigenvalue was not found."""
 
 def qap_exact(
     matrices: Sequence[Indices], start: Sequence[int], limits: Limits

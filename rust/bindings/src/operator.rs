@@ -5,9 +5,10 @@ use guesswork_core::operator::{Family, Scored, descent, scan};
 use numpy::{
     Complex64, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3, PyUntypedArrayMethods,
 };
+use pyo3::exceptions::{PyFloatingPointError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::run::{Indices, Limits, indices};
+use crate::run::{Indices, Limits, indices, within_memory};
 
 /// The base matrix, the states and the weights.
 #[derive(FromPyObject)]
@@ -22,16 +23,19 @@ impl Arrays<'_> {
         let Self(base, states, weights) = self;
         // A Fortran-ordered array is a slice too, but of the transposed matrices.
         if !(base.is_c_contiguous() && states.is_c_contiguous()) {
-            return Err(pyo3::exceptions::PyValueError::new_err("matrices must be in C order"));
+            return Err(PyValueError::new_err("matrices must be in C order"));
         }
-        Ok(Family::new(base.shape()[0], base.as_slice()?, states.as_slice()?, weights.as_slice()?))
+        let (dim, base) = (base.shape()[0], base.as_slice()?);
+        let (states, weights) = (states.as_slice()?, weights.as_slice()?);
+        within_memory(|| Family::new(dim, base, states, weights))?
+            .ok_or_else(|| PyFloatingPointError::new_err("a matrix holds NaN or a huge number"))
     }
 }
 
 type Found<'py> = Vec<(f64, Indices<'py>)>;
 
-fn convert(py: Python<'_>, found: impl IntoIterator<Item = Scored>) -> Found<'_> {
-    found.into_iter().map(|scored| (scored.score, indices(py, scored.numbering))).collect()
+fn convert(py: Python<'_>, found: impl IntoIterator<Item = Scored>) -> PyResult<Found<'_>> {
+    found.into_iter().map(|scored| Ok((scored.score, indices(py, scored.numbering)?))).collect()
 }
 
 #[pyfunction]
@@ -45,7 +49,7 @@ pub fn descend<'py>(
     let family = family.family()?;
     let (found, work) =
         limits.run(py, |control| descent::descend(&family, &starts, steps, control))?;
-    Ok((convert(py, found), work))
+    Ok((convert(py, found)?, work))
 }
 
 #[pyfunction]
@@ -86,7 +90,7 @@ pub fn lowest_eigenvalues<'py>(
     let family = family.family()?;
     let ((found, finished), work) = limits
         .run(py, |control| scan::lowest(&family, floor, resolution, units.0..units.1, control))?;
-    Ok((finished, convert(py, found), work))
+    Ok((finished, convert(py, found)?, work))
 }
 
 #[pyfunction]
@@ -97,5 +101,5 @@ pub fn greatest_trace_norm<'py>(
 ) -> PyResult<Found<'py>> {
     let family = family.family()?;
     let (found, _) = limits.run(py, |control| scan::greatest_trace_norm(&family, control))?;
-    Ok(convert(py, found))
+    convert(py, found)
 }

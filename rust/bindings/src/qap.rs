@@ -17,7 +17,7 @@ pub fn qap_exact<'py>(
 ) -> PyResult<(Indices<'py>, Option<String>, u64)> {
     let (a, b) = (matrices[0].as_slice()?, matrices[1].as_slice()?);
     let (outcome, nodes) = limits.run(py, |control| exact::solve(a, b, &start, control))?;
-    Ok((indices(py, outcome.permutation), outcome.bound, nodes))
+    Ok((indices(py, outcome.permutation)?, outcome.bound, nodes))
 }
 
 #[pyfunction]
@@ -40,5 +40,5 @@ pub fn qap_heuristic<'py>(
     let matrices = [matrices[0].as_slice()?, matrices[1].as_slice()?];
     let (permutation, _) = limits
         .run(py, |control| search(heuristic, matrices, size, seed, iterations, target, control))?;
-    Ok(indices(py, permutation))
+    indices(py, permutation)
 }

@@ -43,8 +43,9 @@ pub fn longest_sum(
             _ => Err(PyValueError::new_err(format!("no search is called {method}"))),
         }
     })?;
-    Ok(found?.map(|(outcome, caps)| Outcome {
-        numbering: indices(py, outcome.numbering).unbind(),
+    let Some((outcome, caps)) = found? else { return Ok(None) };
+    Ok(Some(Outcome {
+        numbering: indices(py, outcome.numbering)?.unbind(),
         sum: outcome.sum,
         bound: outcome.bound,
         centre: outcome.centre,
@@ -93,6 +94,6 @@ pub fn antiprism_height_bound(count: usize) -> f64 {
 }
 
 #[pyfunction]
-pub fn benevolent_numbering(py: Python<'_>, count: usize) -> Indices<'_> {
+pub fn benevolent_numbering(py: Python<'_>, count: usize) -> PyResult<Indices<'_>> {
     indices(py, benevolent::numbering(count))
 }

@@ -4,8 +4,9 @@ use std::sync::OnceLock;
 
 use guesswork_core::Control;
 use guesswork_core::lanes::Isa;
+use guesswork_core::memory::{OutOfMemory, catching, collected};
 use numpy::{IntoPyArray, PyArray1};
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::{PyMemoryError, PyValueError};
 use pyo3::prelude::*;
 
 /// Threads, seconds allowed, a function that receives the work done, and an instruction set.
@@ -33,10 +34,15 @@ impl Limits {
         let result = py.detach(|| {
             let control = Control::new(*threads).with_time_limit(*seconds).with_isa(isa);
             let control = control.with_watcher(&watcher);
-            (search(&control), control.work())
+            within_memory(|| (search(&control), control.work()))
         });
-        failure.into_inner().map_or(Ok(result), Err)
+        failure.into_inner().map_or(result, Err)
     }
+}
+
+/// Runs `task`, and raises `MemoryError` if it runs out of memory.
+pub fn within_memory<R>(task: impl FnOnce() -> R) -> PyResult<R> {
+    catching(task).map_err(|OutOfMemory| PyMemoryError::new_err("the search needs more memory"))
 }
 
 fn isa_named(wanted: &str) -> PyResult<Isa> {
@@ -47,6 +53,9 @@ fn isa_named(wanted: &str) -> PyResult<Isa> {
 
 pub type Indices<'py> = Bound<'py, PyArray1<i64>>;
 
-pub fn indices(py: Python<'_>, values: impl IntoIterator<Item = usize>) -> Indices<'_> {
-    values.into_iter().map(|value| value as i64).collect::<Vec<_>>().into_pyarray(py)
+pub fn indices(
+    py: Python<'_>,
+    values: impl IntoIterator<Item = usize, IntoIter: ExactSizeIterator>,
+) -> PyResult<Indices<'_>> {
+    within_memory(|| collected(values.into_iter().map(|value| value as i64)).into_pyarray(py))
 }

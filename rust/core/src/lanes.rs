@@ -5,6 +5,8 @@ use std::ops::{Add, Div, Mul, Sub};
 
 use pulp::Simd;
 
+use crate::memory::collected;
+
 /// An instruction set that this processor has.
 #[derive(Clone, Copy, Debug)]
 pub enum Isa {
@@ -88,7 +90,7 @@ impl Lanes {
     /// `values` in groups of eight, the last one filled up with `filler`.
     pub(crate) fn pack(values: &[f64], filler: f64) -> Vec<Self> {
         let group = |chunk: &[f64]| Self(from_fn(|lane| *chunk.get(lane).unwrap_or(&filler)));
-        values.chunks(WIDTH).map(group).collect()
+        collected(values.chunks(WIDTH).map(group))
     }
 }
 

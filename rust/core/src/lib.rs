@@ -5,10 +5,12 @@
 pub mod control;
 pub mod enumeration;
 pub mod lanes;
+pub mod memory;
 pub mod operator;
 pub mod pairing;
 pub mod qap;
 pub mod qubit;
+mod spectrum;
 mod sum;
 mod tree;
 

@@ -36,7 +36,10 @@ fn family(matrices: &[Matrix]) -> (Family, Vec<DVector<f64>>) {
         let sum = order.iter().zip(&weights).fold(base.clone(), |sum, (m, &w)| sum + m.scale(w));
         sum.symmetric_eigenvalues()
     });
-    (Family::new(base.nrows(), &flat(&matrices[..1]), &flat(states), &weights), spectra.collect())
+    (
+        Family::new(base.nrows(), &flat(&matrices[..1]), &flat(states), &weights).unwrap(),
+        spectra.collect(),
+    )
 }
 
 fn extremes(spectra: &[DVector<f64>]) -> (f64, f64) {
@@ -73,4 +76,22 @@ proptest! {
             prop_assert!(matches!(verdict(low + 1e-6), Verdict::Witnesses(_)));
         }
     }
+}
+
+#[test]
+fn a_scan_finds_the_eigenvalue_of_matrices_with_tiny_entries() {
+    // Coherent states with amplitudes a and -a differ by the eigenvalues ±sqrt(1 - exp(-4 a²)).
+    let (dim, amplitude) = (60, 0.1f64);
+    let state = |a: f64| {
+        let next = |k: &mut f64, n: usize| Some(std::mem::replace(k, *k * a / (n as f64).sqrt()));
+        let ket = (1..=dim).scan((-a * a / 2.0).exp(), next).collect_vec();
+        ket.iter().cartesian_product(&ket).map(|(x, y)| Complex::from(x * y)).collect_vec()
+    };
+    let states = [state(amplitude), state(-amplitude)].concat();
+    let family = Family::new(dim, &vec![Complex::ZERO; dim * dim], &states, &[-1.0, 1.0]).unwrap();
+    let expected = (1.0 - (-4.0 * amplitude * amplitude).exp()).sqrt();
+    let (lowest, finished) = scan::lowest(&family, 0.0, 1e-13, 0..1, &Control::new(1));
+    assert!(finished && (lowest[0].score + expected).abs() < 1e-12);
+    let greatest = scan::greatest_trace_norm(&family, &Control::new(1)).unwrap();
+    assert!((greatest.score - 2.0 * expected).abs() < 1e-12);
 }

@@ -23,6 +23,7 @@ use pulp::Simd;
 use super::{Complex, Family, Packing};
 use crate::Control;
 use crate::lanes::{Lanes, WIDTH, Wide, vectorised};
+use crate::memory::collected;
 use crate::pairing::{Pairing, Scratch};
 use crate::tree::{Tree, explore};
 
@@ -79,12 +80,15 @@ pub fn cover(
     let (dim, coordinates) = (family.packing.dim, family.packing.coordinates());
     assert!((1..=MOST_COORDINATES).contains(&coordinates));
     assert!(family.weights.is_sorted() && family.weights.len() == family.count());
+    if !(interval[0] <= interval[1] && (interval[1] - interval[0]).is_finite()) {
+        return Verdict::Stopped;
+    }
     let diagonal = |depth: usize| {
         let halvings = |axis| (depth + coordinates - 1 - axis) / coordinates;
         (0..coordinates).map(|axis| 0.25f64.powi(halvings(axis) as i32)).sum()
     };
     // The pairing maximises, so it gets the states negated.
-    let negated: Vec<f64> = family.states.iter().map(|entry| -entry).collect();
+    let negated = collected(family.states.iter().map(|entry| -entry));
     let search = Search {
         family,
         pairing: Pairing::new(&negated, &family.weights),

@@ -4,6 +4,7 @@ use super::{Complex, Family, Scored};
 use crate::Control;
 use crate::lanes::Lanes;
 use crate::pairing::argsort;
+use crate::spectrum::Spectrum;
 
 /// From each start vector, alternates the best numbering for the vector (a sort) with the lowest
 /// eigenvector of that numbering's matrix, at most `steps` times. The weights must ascend.
@@ -21,8 +22,11 @@ pub fn descend(
         let mut vector = start.to_vec();
         let mut best: Option<Scored> = None;
         for _ in 0..steps {
+            if control.should_stop() {
+                break;
+            }
             let numbering = best_numbering(family, &vector);
-            if control.should_stop() || best.as_ref().is_some_and(|b| b.numbering == numbering) {
+            if best.as_ref().is_some_and(|b| b.numbering == numbering) {
                 break;
             }
             control.add_work(1);
@@ -31,12 +35,13 @@ pub fn descend(
                 &mut sum,
                 numbering.iter().copied().zip(family.weights.iter().copied()),
             );
-            let eigen = family.packing.unpack(|k| sum[k]).symmetric_eigen();
-            let (lowest, score) = eigen.eigenvalues.argmin();
+            let matrix = family.packing.unpack(|k| sum[k]);
+            let Some(spectrum) = Spectrum::of(family.packing.dim, matrix) else { break };
+            let score = spectrum.values[0];
             if best.as_ref().is_some_and(|best| best.score <= score) {
                 break;
             }
-            vector = eigen.eigenvectors.column(lowest).iter().copied().collect();
+            vector = spectrum.vector(0).to_vec();
             best = Some(Scored { score, numbering });
         }
         best

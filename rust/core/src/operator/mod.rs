@@ -8,12 +8,13 @@ pub mod descent;
 pub mod scan;
 
 pub use nalgebra::Complex;
-use nalgebra::DMatrix;
 use pulp::Simd;
 
 use crate::lanes::Lanes;
+use crate::memory::{collected, gathered};
 
-type Matrix = DMatrix<Complex<f64>>;
+/// With entries and weights below this, no sum or product in a search overflows.
+const LARGEST_ENTRY: f64 = 1e50;
 
 /// A numbering, with an eigenvalue or norm of its matrix.
 #[derive(Clone, Debug, PartialEq)]
@@ -59,13 +60,14 @@ impl Packing {
         real.chain(imaginary).take(self.len())
     }
 
-    fn unpack(self, packed: impl Fn(usize) -> f64) -> Matrix {
-        Matrix::from_fn(self.dim, self.dim, |i, j| {
+    /// The entry of a packed matrix in each row and column.
+    fn unpack(self, packed: impl Fn(usize) -> f64) -> impl Fn(usize, usize) -> Complex<f64> {
+        move |i, j| {
             let (row, column) = (i.max(j), i.min(j));
             let has_imaginary = self.complex && i != j;
             let imaginary = if has_imaginary { packed(self.imaginary(row, column)) } else { 0.0 };
             Complex::new(packed(self.real(row, column)), if i > j { imaginary } else { -imaginary })
-        })
+        }
     }
 
     /// For the vector `z = re + i im` in each lane, the factors that turn a packed matrix `M`
@@ -96,6 +98,9 @@ impl Family {
     /// Matrices are `dim` by `dim` and row-major; only their lower triangles are read. There may
     /// be fewer weights than states: the states left over then count for nothing.
     ///
+    /// `None` if a number is NaN or above 1e50. Vector minima and maxima drop a NaN, so the
+    /// searches rely on never meeting one.
+    ///
     /// # Panics
     /// If the lengths do not fit together.
     pub fn new(
@@ -103,16 +108,19 @@ impl Family {
         base: &[Complex<f64>],
         states: &[Complex<f64>],
         weights: &[f64],
-    ) -> Self {
+    ) -> Option<Self> {
         assert!(dim > 0 && base.len() == dim * dim && states.len().is_multiple_of(base.len()));
         assert!(weights.len() <= states.len() / base.len());
         let packing = Packing { dim, complex: base.iter().chain(states).any(|z| z.im != 0.0) };
-        Self {
+        let packed = states.chunks_exact(base.len()).flat_map(|state| packing.pack(state));
+        let family = Self {
             packing,
             base: packing.pack(base).collect(),
-            states: states.chunks_exact(base.len()).flat_map(|state| packing.pack(state)).collect(),
-            weights: weights.to_vec(),
-        }
+            states: gathered(states.len() / base.len() * packing.len(), packed),
+            weights: collected(weights.iter().copied()),
+        };
+        let mut numbers = family.base.iter().chain(&family.states).chain(&family.weights);
+        numbers.all(|number| number.abs() <= LARGEST_ENTRY).then_some(family)
     }
 
     fn count(&self) -> usize {

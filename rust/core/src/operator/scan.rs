@@ -8,6 +8,8 @@ use super::{Family, Packing, Scored};
 use crate::Control;
 use crate::enumeration::{Half, Layout, Unit, sweep};
 use crate::lanes::{Lanes, WIDTH, Wide, vectorised};
+use crate::memory::filled;
+use crate::spectrum::eigenvalues;
 
 const MOST_REPORTED: usize = 64;
 
@@ -23,6 +25,9 @@ pub fn layout(items: usize, positions: usize, dim: usize) -> Layout {
 /// the scan finished. If it did, no eigenvalue is more than `resolution` below the first one
 /// reported, or below `floor` if there is none. The caller allows for rounding.
 ///
+/// That claim rests on factorisations alone: every matrix was factorised, less a level no lower.
+/// An eigenvalue routine only suggests the next level to try.
+///
 /// A numbering lists only the places that have a weight.
 pub fn lowest(
     family: &Family,
@@ -33,7 +38,7 @@ pub fn lowest(
 ) -> (Vec<Scored>, bool) {
     let scanner = Scanner::new(family);
     let scan = |units: Range<u64>, _: &Vec<Scored>| {
-        let work = vec![Lanes::default(); family.packing.len() + 2 * family.packing.dim];
+        let work = filled(family.packing.len() + 2 * family.packing.dim, Lanes::default());
         let mut visitor = Lowest { level: floor, resolution, found: None, work };
         scanner.scan(units, &mut visitor, control).then_some(visitor.found)
     };
@@ -46,7 +51,8 @@ pub fn lowest(
     (lowest, finished)
 }
 
-/// The numbering whose matrix has the greatest trace norm, or `None` if `control` stopped the scan.
+/// The numbering whose matrix has the greatest trace norm. `None` if `control` stopped the scan, or
+/// the eigenvalues of some matrix could not be found.
 ///
 /// The first two weights must be exchanged by a reordering of the places that negates every
 /// matrix, as the least and the greatest of balanced weights are: half the numberings then suffice.
@@ -63,7 +69,7 @@ pub fn greatest_trace_norm(family: &Family, control: &Control) -> Option<Scored>
             *best = found;
         }
     });
-    finished.then_some(best.0)
+    (finished && best.0.score.is_finite()).then_some(best.0)
 }
 
 /// What a scan does with each block.
@@ -102,17 +108,41 @@ impl Visitor for Lowest {
         if pivots.0.iter().fold(true, |all, &pivot| all & (pivot > 0.0)) {
             return;
         }
-        for lane in (0..block.used).filter(|&lane| pivots.0[lane] <= 0.0) {
-            let score = block.eigenvalues(lane).min();
-            if score < self.level {
-                self.level = score - self.resolution;
-                self.found = Some(block.scored(lane, score));
-            }
-        }
+        self.lower_past(block);
     }
 }
 
-/// Keeps the greatest trace norm.
+impl Lowest {
+    /// Lowers the level until every matrix of `block` can be factorised above it.
+    #[cold]
+    fn lower_past(&mut self, block: &Block) {
+        let mut step = self.resolution.max(f64::MIN_POSITIVE);
+        let mut last_failure = None;
+        while let Some(lane) = self.first_failure(block) {
+            // A matrix that fails again had a poor estimate, so the steps grow until it passes.
+            let score = if last_failure.replace(lane) == Some(lane) {
+                step *= 2.0;
+                self.level - step
+            } else {
+                block.eigenvalues(lane).map_or(self.level, |values| values[0].min(self.level))
+            };
+            // Entries are bounded, so the lowest level of all is true without a factorisation.
+            self.level = (score - self.resolution).max(f64::MIN);
+            self.found = Some(block.scored(lane, score.max(f64::MIN)));
+            if self.level == f64::MIN {
+                return;
+            }
+        }
+    }
+
+    fn first_failure(&mut self, block: &Block) -> Option<usize> {
+        let packing = block.scanner.family.packing;
+        let pivots = least_pivots(pulp::Scalar, packing, block, self.level, &mut self.work);
+        pivots.0[..block.used].iter().map(|&pivot| pivot > 0.0).position(|passes| !passes)
+    }
+}
+
+/// Keeps the greatest trace norm. One that cannot be found counts as infinite.
 #[derive(Clone)]
 struct Greatest(Scored);
 
@@ -134,7 +164,8 @@ impl Visitor for Greatest {
         }
         for lane in 0..block.used {
             if (squares.lanes.0[lane] * packing.dim as f64).sqrt() > self.0.score {
-                let score = block.eigenvalues(lane).abs().sum();
+                let norm = |values: Vec<f64>| values.iter().map(|value| value.abs()).sum();
+                let score = block.eigenvalues(lane).map_or(f64::INFINITY, norm);
                 if score > self.0.score {
                     self.0 = block.scored(lane, score);
                 }
@@ -179,7 +210,7 @@ impl<'a> Scanner<'a> {
     /// Returns false if `control` stopped it.
     fn scan(&self, units: Range<u64>, visitor: &mut impl Visitor, control: &Control) -> bool {
         let groups = self.halves[1].count.div_ceil(WIDTH);
-        let mut rights = vec![Lanes::default(); groups * self.family.packing.len()];
+        let mut rights = filled(groups * self.family.packing.len(), Lanes::default());
         for unit in units.map(|index| self.layout.unit(index)) {
             if control.should_stop() {
                 return false;
@@ -244,9 +275,9 @@ impl Block<'_> {
         self.right[index].on(simd) + self.left[index]
     }
 
-    fn eigenvalues(&self, lane: usize) -> nalgebra::DVector<f64> {
+    fn eigenvalues(&self, lane: usize) -> Option<Vec<f64>> {
         let packing = self.scanner.family.packing;
-        packing.unpack(|k| self.right[k].0[lane] + self.left[k]).symmetric_eigenvalues()
+        eigenvalues(packing.dim, packing.unpack(|k| self.right[k].0[lane] + self.left[k]))
     }
 
     fn scored(&self, lane: usize, score: f64) -> Scored {
@@ -257,7 +288,7 @@ impl Block<'_> {
 }
 
 /// The least pivot in the `L D L*` factorisation of each matrix less `level` times the identity:
-/// positive exactly when every eigenvalue is above `level`.
+/// positive exactly when every eigenvalue is above `level`, and NaN after an overflow.
 #[inline(always)]
 fn least_pivots<S: Simd>(
     simd: S,
@@ -271,11 +302,12 @@ fn least_pivots<S: Simd>(
     for (index, entry) in matrix.iter_mut().enumerate() {
         *entry = block.entry(simd, index).lanes;
     }
-    let mut least = Wide::splat(simd, f64::MAX);
+    let (mut least, mut poison) = (Wide::splat(simd, f64::MAX), Wide::splat(simd, 0.0));
     for k in 0..packing.dim {
         let pivot = matrix[packing.real(k, k)].on(simd) - level;
-        // A NaN, which can only follow an overflow, counts as a failure.
-        least = least.min(pivot.max(-1.0));
+        // Instruction sets differ in which operand a minimum keeps beside a NaN. A sum keeps the
+        // NaN on all of them, and zero times an infinite or NaN pivot is NaN.
+        (least, poison) = (least.min(pivot), poison + pivot * 0.0);
         let inverse = Wide::splat(simd, 1.0) / pivot;
         for i in k + 1..packing.dim {
             let re = matrix[packing.real(i, k)].on(simd);
@@ -294,5 +326,5 @@ fn least_pivots<S: Simd>(
             }
         }
     }
-    least.lanes
+    (least + poison).lanes
 }

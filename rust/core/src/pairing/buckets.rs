@@ -3,6 +3,7 @@
 use pulp::Simd;
 
 use crate::lanes::{Isa, Lanes, WIDTH, Wide, vectorised};
+use crate::memory::{collected, gathered, reserved, resize};
 use crate::sum::Compensated;
 
 /// Odd-even exchange sorts a bucket of this size in as many passes; larger ones are sorted alone.
@@ -41,14 +42,21 @@ impl Buckets {
             (0..rank).map(|axis| Lanes(std::array::from_fn(|lane| entry(lane, axis)))).collect()
         };
         let half = |parity: usize| {
-            let alternate: Vec<f64> = weights[parity..].iter().step_by(2).copied().collect();
+            let alternate = collected(weights[parity..].iter().step_by(2).copied());
             let mut half = Lanes::pack(&alternate, 0.0);
-            half.resize(weights.len().next_multiple_of(BLOCK) / (2 * WIDTH), Lanes::default());
+            resize(
+                &mut half,
+                weights.len().next_multiple_of(BLOCK) / (2 * WIDTH),
+                Lanes::default(),
+            );
             half
         };
         Self {
             count: weights.len(),
-            points: points.chunks(WIDTH * rank).flat_map(group).collect(),
+            points: gathered(
+                weights.len().div_ceil(WIDTH) * rank,
+                points.chunks(WIDTH * rank).flat_map(group),
+            ),
             weights: [half(0), half(1)],
         }
     }
@@ -63,8 +71,8 @@ impl Buckets {
     #[inline(always)]
     fn project<S: Simd>(&self, simd: S, direction: &[f64], scratch: &mut Scratch) -> (f64, f64) {
         let groups = self.count.div_ceil(WIDTH);
-        scratch.keys.resize(groups, Lanes::default());
-        scratch.buckets.resize(groups, [0; WIDTH]);
+        resize(&mut scratch.keys, groups, Lanes::default());
+        resize(&mut scratch.buckets, groups, [0; WIDTH]);
         let (mut low, mut high) = (Wide::splat(simd, f64::MAX), Wide::splat(simd, f64::MIN));
         for (slot, points) in scratch.keys.iter_mut().zip(self.points.chunks_exact(direction.len()))
         {
@@ -89,12 +97,15 @@ impl Buckets {
         let Scratch { keys, buckets, starts, crowded, placed } = scratch;
         let buckets = &buckets.as_flattened()[..self.count];
         starts.clear();
-        starts.resize(self.count, 0);
+        resize(starts, self.count, 0);
         let starts = starts.as_mut_slice();
         for &bucket in buckets {
             starts[bucket as usize] += 1;
         }
         crowded.clear();
+        if crowded.capacity() == 0 {
+            reserved::<(u32, u32)>(self.count / CROWD, crowded.try_reserve(self.count / CROWD));
+        }
         let mut next = MARGIN as u32;
         for start in starts.iter_mut() {
             let size = std::mem::replace(start, next);
@@ -103,7 +114,7 @@ impl Buckets {
             }
             next += size;
         }
-        placed.resize(self.count.next_multiple_of(BLOCK) + 2 * MARGIN, 0.0);
+        resize(placed, self.count.next_multiple_of(BLOCK) + 2 * MARGIN, 0.0);
         let placed = placed.as_mut_slice();
         placed[..MARGIN].fill(low);
         placed[MARGIN + self.count..].fill(high);

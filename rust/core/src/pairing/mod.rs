@@ -11,6 +11,7 @@ use std::sync::Mutex;
 
 use crate::Control;
 use crate::lanes::{Lanes, WIDTH, vectorised};
+use crate::memory::collected;
 use buckets::Buckets;
 use network::Network;
 
@@ -91,13 +92,14 @@ impl Pairing {
 }
 
 /// The indices that sort `keys` upwards; equal keys keep their order.
-pub(crate) fn argsort(keys: impl Iterator<Item = f64>) -> Vec<usize> {
+pub(crate) fn argsort(keys: impl ExactSizeIterator<Item = f64>) -> Vec<usize> {
     let ordinal = |key: f64| {
         let bits = (key + 0.0).to_bits();
         if bits >> 63 == 0 { bits | 1 << 63 } else { !bits }
     };
-    let mut tagged: Vec<u128> =
-        keys.enumerate().map(|(index, key)| (ordinal(key) as u128) << 64 | index as u128).collect();
+    let mut tagged = collected(
+        keys.enumerate().map(|(index, key)| (ordinal(key) as u128) << 64 | index as u128),
+    );
     tagged.sort_unstable();
-    tagged.iter().map(|&tag| tag as u64 as usize).collect()
+    collected(tagged.iter().map(|&tag| tag as u64 as usize))
 }

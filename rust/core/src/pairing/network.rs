@@ -6,6 +6,7 @@
 use pulp::Simd;
 
 use crate::lanes::{Lanes, Wide};
+use crate::memory::collected;
 
 type Stages<const N: usize> = [(usize, usize); N];
 
@@ -49,7 +50,7 @@ pub struct Network {
 
 impl Network {
     pub fn new(points: &[f64], weights: &[f64]) -> Self {
-        Self { points: points.to_vec(), weights: weights.to_vec() }
+        Self { points: collected(points.iter().copied()), weights: weights.to_vec() }
     }
 
     #[inline(always)]

@@ -8,6 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::swaps::Swaps;
 use crate::Control;
 use crate::lanes::vectorised;
+use crate::memory::{collected, filled};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Heuristic {
@@ -150,7 +151,7 @@ impl<S: Simd> Walk<'_, S> {
     #[inline(always)]
     fn tabu(&mut self, moves: u64) -> Option<()> {
         let size = self.swaps.size();
-        let mut deltas = vec![0.0; size * size];
+        let mut deltas = filled(size * size, 0.0);
         for (r, row) in deltas.chunks_exact_mut(size).enumerate() {
             for (s, delta) in row.iter_mut().enumerate().skip(r + 1) {
                 *delta = self.swaps.delta(r, s);
@@ -159,7 +160,7 @@ impl<S: Simd> Walk<'_, S> {
         }
         // The move after which facility i may return to location k. The start values differ so
         // that the placements do not all become overdue together.
-        let mut free_after: Vec<i64> = (0..(size * size) as i64).map(|index| -index).collect();
+        let mut free_after = collected((0..size * size).map(|index| -(index as i64)));
         let overdue = 5 * (size * size) as i64;
         let mut spare = Default::default();
         for now in 1..=moves.min(i64::MAX as u64) as i64 {

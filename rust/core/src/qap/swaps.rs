@@ -3,6 +3,7 @@
 use pulp::Simd;
 
 use crate::lanes::{Lanes, WIDTH, Wide};
+use crate::memory::filled;
 
 /// A matrix with each row followed by the matching column, in whole vectors.
 struct Lines {
@@ -17,7 +18,7 @@ impl Lines {
     fn new(size: usize, with_columns: bool, entry: impl Fn(usize, usize) -> f64) -> Self {
         let half = size.div_ceil(WIDTH);
         let stride = half * (1 + with_columns as usize);
-        let mut lanes = vec![Lanes::default(); size * stride];
+        let mut lanes = filled(size * stride, Lanes::default());
         for (i, line) in lanes.chunks_exact_mut(stride).enumerate() {
             for j in 0..size {
                 line[j / WIDTH].0[j % WIDTH] = entry(i, j);

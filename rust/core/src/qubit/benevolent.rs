@@ -4,7 +4,8 @@ use std::f64::consts::{PI, TAU};
 
 use itertools::Itertools;
 
-use super::{Outcome, Problem, Vector};
+use super::{Outcome, Problem, Vector, or_infinite};
+use crate::memory::collected;
 use crate::pairing::argsort;
 use crate::sum::vector_sum;
 
@@ -21,7 +22,7 @@ pub fn height_bound(count: usize) -> f64 {
 }
 
 /// The paper's numbering of `count` states in cyclic order: 0, N-1, 1, N-2, ...
-pub fn numbering(count: usize) -> impl Iterator<Item = usize> {
+pub fn numbering(count: usize) -> impl ExactSizeIterator<Item = usize> {
     (0..count).map(move |t| if t % 2 == 0 { t / 2 } else { count - 1 - t / 2 })
 }
 
@@ -54,7 +55,7 @@ pub fn solve(problem: &Problem, gap: f64) -> Option<Outcome> {
         let axes = problem.axes().transpose();
         fits(argsort(problem.vectors.iter().map(|v| axes * v).map(|v| v.y.atan2(v.x))))?
     };
-    let best = problem.candidate(numbering(count).map(|m| cycle[m]).collect());
+    let best = problem.candidate(collected(numbering(count).map(|m| cycle[m])));
     let bound = best.length + leverage * distance;
     Some(problem.outcome(best, bound, true))
 }
@@ -67,7 +68,7 @@ fn distance_to_figure(problem: &Problem, cycle: &[usize]) -> Option<f64> {
         let (sin, cos) = (TAU * m as f64 / count).sin_cos();
         Vector::new(cos, sin, if m.is_multiple_of(2) { 1.0 } else { -1.0 })
     };
-    let vertices: Vec<Vector> = (0..cycle.len()).map(vertex).collect();
+    let vertices = collected((0..cycle.len()).map(vertex));
     let pairs = || cycle.iter().map(|&m| problem.vectors[m]).zip(&vertices);
     let centre = vector_sum(problem.vectors.iter().copied()) / count;
     let [cosine, sine, alternating] =
@@ -81,5 +82,5 @@ fn distance_to_figure(problem: &Problem, cycle: &[usize]) -> Option<f64> {
     let height = alternating.dot(&z).clamp(-highest, highest);
     let distances =
         pairs().map(|(v, p)| (v - centre - (x * p.x + y * p.y) * radius - z * height * p.z).norm());
-    Some(distances.fold(0.0, f64::max) + 16.0 * f64::EPSILON * radius)
+    Some(distances.map(or_infinite).fold(0.0, f64::max) + 16.0 * f64::EPSILON * radius)
 }

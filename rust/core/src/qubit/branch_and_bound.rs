@@ -10,7 +10,7 @@
 use nalgebra::Matrix3;
 
 use super::polygon::{Polygon, SLIVER};
-use super::{Candidate, Outcome, Problem, Vector, spectral_bound};
+use super::{Candidate, Outcome, Problem, Vector, or_infinite, spectral_bound};
 use crate::Control;
 use crate::tree::{Tree, explore};
 
@@ -167,5 +167,6 @@ fn gram_trace_bound(node: &Node, rest: &[Vector], weights: &[f64], target: f64) 
     let mut keys: Vec<f64> = rest.iter().map(|v| known.dot(&(v - mean))).collect();
     keys.sort_unstable_by(f64::total_cmp);
     let cross: f64 = keys.iter().zip(weights).map(|(key, weight)| key * weight).sum();
-    along.min((known.norm_squared() + 2.0 * cross + spectral_bound(&scatter)).max(0.0).sqrt())
+    let square = or_infinite(known.norm_squared() + 2.0 * cross + spectral_bound(&scatter));
+    along.min(square.max(0.0).sqrt())
 }

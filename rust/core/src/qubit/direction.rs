@@ -9,9 +9,10 @@ use std::collections::BinaryHeap;
 
 use nalgebra::Matrix3;
 
-use super::{Outcome, Problem, Vector};
+use super::{Outcome, Problem, Vector, or_infinite};
 use crate::Control;
 use crate::lanes::{Lanes, WIDTH};
+use crate::memory::{gathered, reserved};
 use crate::pairing::Pairing;
 
 /// A round with fewer keys to sort than this is not worth waking the threads for.
@@ -75,7 +76,7 @@ impl<'a> Search<'a> {
         let axes = problem.axes();
         let faces = if problem.balanced { 0..3 } else { 0..6 };
         let whole = |face| Cell::new(&axes, face, [[-1.0, 1.0]; 2], f64::INFINITY);
-        let points: Vec<f64> = problem.vectors.iter().flatten().copied().collect();
+        let points = gathered(3 * problem.len(), problem.vectors.iter().flatten().copied());
         Self {
             problem,
             slack: problem.slack(gap),
@@ -117,6 +118,9 @@ impl<'a> Search<'a> {
                 }
             }
             cells.retain(|cell| self.may_hold_best(cell.bound));
+            if self.open.len() + cells.len() > self.open.capacity() {
+                reserved::<Cell>(self.open.len(), self.open.try_reserve(cells.len()));
+            }
             self.open.extend(cells);
         }
     }
@@ -130,7 +134,8 @@ impl<'a> Search<'a> {
     fn reorder(&mut self) {
         let problem = self.problem;
         let order = problem.order_along(&self.best_direction);
-        let points: Vec<f64> = order.iter().flat_map(|&m| &problem.vectors[m]).copied().collect();
+        let coordinates = order.iter().flat_map(|&m| &problem.vectors[m]).copied();
+        let points = gathered(3 * problem.len(), coordinates);
         self.pairing = Pairing::new(&points, &problem.weights);
     }
 
@@ -177,7 +182,7 @@ impl Cell {
     }
 
     fn bound_from(&self, height: f64) -> f64 {
-        height / (1.0 - self.spread).sqrt()
+        or_infinite(height / (1.0 - self.spread).sqrt())
     }
 
     /// Splits into parts just small enough to be pruned if they are as high as this cell, which

@@ -11,10 +11,12 @@ pub mod exhaustive;
 mod polygon;
 pub mod tiles;
 
-use nalgebra::{Matrix3, Vector3};
+use nalgebra::{Complex, Matrix3, Vector3};
 
 use crate::Control;
+use crate::memory::collected;
 use crate::pairing::argsort;
+use crate::spectrum::Spectrum;
 use crate::sum::vector_sum;
 
 type Vector = Vector3<f64>;
@@ -59,11 +61,13 @@ struct Candidate {
 
 impl Problem {
     /// # Panics
-    /// If there are no vectors, or the weights do not ascend or differ from them in number.
+    /// If there are no vectors, the weights do not ascend or differ from them in number, or a
+    /// number is NaN or above 1e150. The searches rely on never meeting a NaN.
     pub fn new(vectors: &[[f64; 3]], weights: &[f64]) -> Self {
         assert!(!vectors.is_empty() && vectors.len() == weights.len() && weights.is_sorted());
+        assert!(vectors.as_flattened().iter().chain(weights).all(|number| number.abs() <= 1e150));
         let balanced = weights.iter().zip(weights.iter().rev()).all(|(a, b)| *a == -b);
-        let mut vectors: Vec<Vector> = vectors.iter().map(|&v| v.into()).collect();
+        let mut vectors: Vec<Vector> = collected(vectors.iter().map(|&v| v.into()));
         let mut centre = Vector::zeros();
         if balanced {
             // The weights sum to zero, so a common shift changes no sum. Going through the first
@@ -75,7 +79,7 @@ impl Problem {
         let vector_unit = power_of_two(vectors.iter().map(|v| v.amax()).fold(0.0, f64::max));
         let weight_unit = power_of_two(weights[0].abs().max(weights[weights.len() - 1].abs()));
         vectors.iter_mut().for_each(|v| *v /= vector_unit);
-        let weights: Vec<f64> = weights.iter().map(|w| w / weight_unit).collect();
+        let weights = collected(weights.iter().map(|w| w / weight_unit));
 
         let scatter: Matrix3<f64> = vectors.iter().map(|v| v * v.transpose()).sum();
         let weight_norm = weights.iter().map(|w| w * w).sum::<f64>().sqrt();
@@ -104,16 +108,22 @@ impl Problem {
     /// term exceeds the rounding in the scatter matrix of ten million vectors.
     fn trace_bound(&self, direction: &Vector) -> f64 {
         let spread = direction.dot(&(self.scatter * direction)) + 1e-8 * self.scatter.trace();
-        self.weight_norm * spread.sqrt()
+        or_infinite(self.weight_norm * spread.sqrt())
     }
 
-    /// The principal axes as columns, the widest first.
+    /// Orthonormal columns: the principal axes, the widest first, if they can be found. A search
+    /// is right in any frame, and only quicker in that one.
     fn axes(&self) -> Matrix3<f64> {
-        let eigen = self.scatter.symmetric_eigen();
-        let order = argsort(eigen.eigenvalues.iter().map(|value| -value));
-        let first = eigen.eigenvectors.column(order[0]).normalize();
-        let third = first.cross(&eigen.eigenvectors.column(order[1])).normalize();
-        Matrix3::from_columns(&[first, third.cross(&first), third])
+        let principal = Spectrum::of(3, |i, j| Complex::from(self.scatter[(i, j)])).map(|found| {
+            let axis = |index| Vector::from_iterator(found.vector(index).iter().map(|z| z.re));
+            let first = axis(2).normalize();
+            let third = first.cross(&axis(1)).normalize();
+            Matrix3::from_columns(&[first, third.cross(&first), third])
+        });
+        let is_orthonormal = |axes: &Matrix3<f64>| {
+            (axes.transpose() * axes - Matrix3::identity()).norm() <= 16.0 * f64::EPSILON
+        };
+        principal.filter(is_orthonormal).unwrap_or_else(Matrix3::identity)
     }
 
     fn candidate(&self, numbering: Vec<usize>) -> Candidate {
@@ -124,7 +134,7 @@ impl Problem {
 
     /// The states in the order given.
     fn unsorted(&self) -> Candidate {
-        self.candidate((0..self.len()).collect())
+        self.candidate(collected(0..self.len()))
     }
 
     /// The numbering whose sum reaches furthest along `direction`.
@@ -182,6 +192,11 @@ fn spectral_bound(scatter: &Matrix3<f64>) -> f64 {
     let mean = scatter.trace() / 3.0;
     let deviation = (scatter - Matrix3::from_diagonal_element(mean)).norm();
     mean * (1.0 + 1e-7) + deviation * (2.0f64 / 3.0).sqrt()
+}
+
+/// `bound`, or infinity for a NaN. `f64::max` drops a NaN, which would lower an upper bound.
+fn or_infinite(bound: f64) -> f64 {
+    if bound.is_nan() { f64::INFINITY } else { bound }
 }
 
 /// The power of two at or below `magnitude`; 1 for a magnitude too small to divide by.

@@ -1,6 +1,6 @@
 //! Convex sets of directions, held as polygons on a face of the cube.
 
-use super::Vector;
+use super::{Vector, or_infinite};
 
 /// A polygon that a half-space cuts down to this width, or less, counts as empty.
 pub const SLIVER: f64 = 1e-13;
@@ -53,7 +53,7 @@ impl Polygon {
     pub fn bound(&self, height: impl Fn(&Vector) -> f64) -> f64 {
         let centre = self.0.iter().sum::<Vector>().normalize();
         let ratio = |corner: &Vector| match centre.dot(corner) {
-            along if along > 0.5 => height(corner) / along,
+            along if along > 0.5 => or_infinite(height(corner) / along),
             _ => f64::INFINITY,
         };
         self.0.iter().map(ratio).fold(0.0, f64::max)
