@@ -39,6 +39,17 @@ def full_sdp(ensemble, cost):
         return cp.Problem(cp.Maximize(cp.real(cp.trace(dual))), constraints).solve(cp.CLARABEL)
 
 
+def two_outcome(ensemble, cost):
+    """Whether any numbering meets Theorem 1 (None if too close to call), and the best value."""
+    halves = operators(ensemble, cost - np.mean(cost))
+    values, vectors = np.linalg.eigh(halves)
+    moduli = vectors * np.abs(values)[:, None] @ vectors.conj().swapaxes(1, 2)
+    best = np.argsort(-np.abs(values).sum(axis=1))[: 120 if ensemble.dim < 10 else 2]
+    room = max(np.linalg.eigvalsh(modulus - halves).min() for modulus in moduli[best])
+    holds = None if -1e-8 < room < -1e-12 else room >= -1e-12
+    return holds, np.mean(cost) - np.abs(values).sum(axis=1).max()
+
+
 def assert_sound(solution):
     """The effects are a POVM that attains the value; for N <= 8 the dual is feasible too."""
     ensemble, measurement, cost = solution.ensemble, solution.measurement, solution.cost

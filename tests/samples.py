@@ -11,6 +11,7 @@ import guesswork as gw
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
+COMMAND = [sys.executable, "-m", "guesswork"]
 SHAPES = (  # noqa: SIM905
     "pure mixed repeated collinear coplanar nearly_equal equal maximally_mixed two_clusters "
     "noisy_polygon fibonacci grid tight_clusters"
@@ -85,12 +86,39 @@ def general_problem(seed, count, dim):
     return gw.Ensemble(states, rng.dirichlet(np.ones(count))), rng.uniform(-1, 5, count)
 
 
+def coherent(amplitude, dim):
+    """A coherent state in the Fock basis, whose tail falls through hundreds of orders."""
+    ket = np.cumprod([1] + [amplitude / np.sqrt(i) for i in range(1, dim)])
+    return ket / np.linalg.norm(ket)
+
+
+def noisy_coherent(amplitudes, dim):
+    kets = [coherent(amplitude, dim) for amplitude in amplitudes]
+    return gw.Ensemble([0.9 * np.outer(k, k.conj()) + 0.1 * np.eye(dim) / dim for k in kets])
+
+
+def badly_scaled(seed, most_dim=100):
+    """Two to four states: Fock tails, pure or noisy, or amplitudes that reach the subnormals."""
+    rng = np.random.default_rng([seed, 10])
+    count, dim = int(rng.integers(2, 5)), int(rng.integers(3, most_dim + 1))
+    phases = np.exp(2j * np.pi * rng.random(count)) if seed % 2 else rng.choice([-1, 1], count)
+    amplitudes = rng.uniform(0.2, 1, count) * phases * 10 ** rng.uniform(-3, 0.3)
+    if seed % 3 == 0:
+        return gw.Ensemble.from_kets([coherent(amplitude, dim) for amplitude in amplitudes])
+    if seed % 3 == 1:
+        return noisy_coherent(amplitudes, dim)
+    sizes = rng.permutation([1, 1, *10 ** rng.uniform(-162, 0, dim - 2)])
+    kets = rng.standard_normal((count, 2 * dim)).view(complex) * sizes
+    return gw.Ensemble.from_kets(unit(kets if seed % 2 else kets.real))
+
+
 ENDLESS = {
     "exhaustive": "gw.solve(random(16, seed=0), method='exhaustive', progress=watch)",
     "branch_and_bound": "gw.solve(random(300, seed=0), method='branch_and_bound', "
     "time_limit=900, progress=watch)",
     "direction": "gw.solve(random(1_000_000, seed=0), progress=watch)",
     "sdp": "gw.solve(random(30, 7, seed=0), time_limit=900, progress=watch)",
+    "worst_case": "gw.worst_case_prior(random(600, 12, seed=0), time_limit=900, progress=watch)",
     "verify": "gw.verify(gw.solve(random(18, seed=0)), progress=watch)",
     "qap": "gw.qap.solve(*np.random.default_rng(0).integers(99, size=(2, 22, 22)), progress=watch)",
 }

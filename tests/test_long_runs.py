@@ -56,6 +56,14 @@ def test_ctrl_c_stops_a_search(name):
         assert child.communicate(timeout=30)[0].endswith("stopped\n")
 
 
+def test_a_time_limit_leaves_no_thread_behind():
+    before = set(threading.enumerate())
+    assert gw.solve(gw.ensembles.random(16, 6, seed=1), time_limit=1).status == "time_limit"
+    worst = gw.worst_case_prior(gw.ensembles.random(600, 12, seed=0), time_limit=0.5)
+    assert worst.status == "time_limit"
+    assert set(threading.enumerate()) <= before
+
+
 @posix_only
 def test_a_forked_pool_works_after_a_threaded_solve():
     script = (

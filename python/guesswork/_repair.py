@@ -136,7 +136,7 @@ def _allowed_prior_error(count: int) -> float:
 
 def _least_eigenvalues(matrices: Complexes) -> Array:
     if matrices.shape[1] != 2:
-        return np.linalg.eigvalsh(matrices)[:, 0]
+        return _linalg.least_eigenvalues(matrices)
     lengths: Floats = np.linalg.norm(_linalg.pauli_vectors(matrices), axis=1)
     return (_linalg.traces(matrices) - lengths) / 2
 

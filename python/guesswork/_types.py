@@ -21,3 +21,13 @@ def frozen(array: _A) -> _A:
     """Make `array` read-only and return it."""
     array.setflags(write=False)
     return array
+
+
+class ReadOnlyArrays:
+    """For results whose arrays stay read-only in a pickle or a copy, which NumPy's would not."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                frozen(value)

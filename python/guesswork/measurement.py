@@ -7,7 +7,7 @@ import numpy as np
 
 from . import _arrays, _checks, _linalg
 from ._levels import Cost, cost_array
-from ._types import Complexes, Floats, Indices, frozen
+from ._types import Complexes, Floats, Indices, ReadOnlyArrays, frozen
 from .ensemble import Ensemble, check_ensemble
 from .errors import InputError
 
@@ -17,7 +17,7 @@ _POVM_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Measurement:
+class Measurement(ReadOnlyArrays):
     """A POVM: on outcome k, query the states in the order `numberings[k]`.
 
     Attributes:

@@ -1,12 +1,12 @@
 """Chooses a method and runs it."""
 
-from . import _checks
+from . import _checks, _linalg
 from ._levels import Cost, Levels, levels_of
-from ._run import ProgressOption, Run
+from ._run import OutOfTimeError, ProgressOption, Run
 from .ensemble import Ensemble, check_ensemble
 from .errors import InputError, NotApplicableError
 from .methods import qubit
-from .methods.answer import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Answer, to_solution
+from .methods.answer import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Answer, blind_answer, to_solution
 from .solution import Solution
 
 METHODS = ("auto", *qubit.METHODS, "classical", "sdp")
@@ -76,7 +76,8 @@ def worst_case_prior(
     """Find the priors that maximise the guesswork; those of `ensemble` are ignored.
 
     The solution's `ensemble` has those priors. Its `lower_bound` is proven for them, and no
-    priors have a guesswork above its `value`, so the two bracket the worst case.
+    priors have a guesswork above its `value`, so the two bracket the worst case: the measurement
+    costs at most `value` on every single state. That can take up to d^2 + N outcomes.
     The arguments are those of `solve` with method "sdp".
     """
     from .methods import sdp
@@ -84,7 +85,7 @@ def worst_case_prior(
     check_ensemble(ensemble)
     levels, tol = levels_of(cost, len(ensemble)), _tolerance(tol, GENERAL_TOLERANCE)
     with Run(threads, time_limit, progress) as run:
-        answer, priors = sdp.solve(ensemble, levels, tol, run, free_priors=True)
+        answer, priors = sdp.worst_case(ensemble, levels, tol, run)
         return to_solution(answer, "sdp", ensemble.with_priors(priors), levels, tol, run)
 
 
@@ -93,17 +94,32 @@ def _solve_general(
 ) -> tuple[Answer, str]:
     from .methods import classical
 
-    answer = classical.solve(ensemble, levels)
+    average = _linalg.total(ensemble.states, ensemble.priors)
+    try:
+        attempt = classical.solve(ensemble, levels, average, run)
+    except OutOfTimeError:
+        return blind_answer(ensemble, levels, average), "classical"
     # No other method could improve on a gap that is only rounding, whatever the tolerance.
-    if answer.is_within(min(max(tol, 1e-10), GENERAL_TOLERANCE), levels):
-        return answer, "classical" if method == "auto" else method
+    if attempt and attempt.answer.is_within(min(max(tol, 1e-10), GENERAL_TOLERANCE), levels):
+        return attempt.answer, "classical"
+    commuting = attempt.answer if attempt and attempt.commute else None
+    if commuting and (method == "classical" or commuting.is_within(tol, levels)):
+        return commuting, "classical"
     if method == "classical":
         raise NotApplicableError(
             "method 'classical' needs states that commute, and these do not: use method 'auto'"
         )
     from .methods import sdp
 
-    return sdp.solve(ensemble, levels, tol, run)[0], "sdp"
+    try:
+        answer = sdp.solve(ensemble, levels, tol, run, average)
+    except NotApplicableError:
+        if commuting is None:
+            raise
+        return commuting, "classical"
+    if commuting and commuting.value - commuting.bound < answer.value - answer.bound:
+        return commuting, "classical"
+    return answer, "sdp"
 
 
 def _tolerance(tol: float | None, default: float) -> float:

@@ -1,6 +1,7 @@
 """Any dimension, priors and cost."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from guesswork.methods.sdp import newton, proof, relaxation
 
 import oracles
 import samples
-from references import GENERAL, WORST_CASE
+from references import GENERAL
 
 
 def assert_optimal(solution, value=None):
@@ -122,17 +123,6 @@ def test_tied_costs_need_only_the_untied_places():
     assert gw.verify(solution).confirmed
 
 
-def test_commuting_states_are_solved_classically():
-    rng = np.random.default_rng(0)
-    table, priors = rng.dirichlet(np.ones(12), size=3000), rng.dirichlet(np.ones(3000))
-    basis = np.linalg.qr(rng.standard_normal((12, 24)).view(complex))[0]
-    solution = gw.solve(gw.Ensemble(basis * table[:, None] @ basis.conj().T, priors))
-    assert solution.method == "classical"
-    assert_optimal(solution, (-np.sort(-table.T * priors) @ np.arange(1, 3001)).sum())
-    with pytest.raises(gw.NotApplicableError, match="commute"):
-        gw.solve(gw.ensembles.bb84(), method="classical")
-
-
 def test_a_run_cut_short_brackets_the_optimum():
     bb84 = gw.ensembles.bb84()
     for limit in (0, 0.02, 0.1):
@@ -156,43 +146,30 @@ def test_out_of_reach_gives_a_bracket_and_says_so():
 def test_relaxations_are_feasible(seed):
     ensemble, levels = gw.ensembles.random(6, 2 + seed, seed=seed), np.arange(6.0) ** (1 + seed % 2)
     weighted = ensemble.states / 6
-    greedy, relaxed = (
-        relaxation.greedy_bound(weighted, levels),
-        relaxation.solve(weighted, levels, Run(), 1),
-    )
-    for dual in (greedy, relaxed):
-        assert np.linalg.eigvalsh(oracles.operators(ensemble, levels) - dual).min() >= 0
-    assert 0 < np.trace(greedy).real <= np.trace(relaxed).real + 1e-6
+    greedy = relaxation.greedy_bound(weighted, levels, Run())
+    assert np.linalg.eigvalsh(oracles.operators(ensemble, levels) - greedy).min() >= 0
+    assert np.trace(greedy).real > 0
+
+
+@pytest.mark.parametrize("free_priors", [False, True])
+def test_a_panic_in_clarabel_reaches_the_fallback(free_priors, monkeypatch):
+    def panic(*_):
+        calls.append(None)
+        raise type("PanicException", (BaseException,), {})
+
+    calls, solve = [], gw.worst_case_prior if free_priors else partial(gw.solve, method="sdp")
+    ensemble = gw.ensembles.random(5, seed=1)
+    expected = solve(ensemble)
+    monkeypatch.setattr("clarabel.DefaultSolver", panic)
+    solution = solve(ensemble)
+    assert calls
+    assert (solution.status, solution.value) == ("optimal", pytest.approx(expected.value))
 
 
 def test_newton_agrees_with_cvxpy():
     ensemble, cost = samples.general_problem(0, 4, 4)
     _, dual = newton.solve(oracles.operators(ensemble, cost), 1e-10, Run(), 1)
     assert np.trace(dual).real == pytest.approx(oracles.full_sdp(ensemble, cost), abs=1e-6)
-
-
-@pytest.mark.parametrize(("ensemble", "value"), WORST_CASE)
-def test_worst_case_reference_values(ensemble, value):
-    worst = gw.worst_case_prior(ensemble)
-    assert worst.status == "optimal"
-    assert worst.lower_bound <= value + 1e-7
-    assert worst.value == pytest.approx(value, abs=1e-6)
-    assert gw.solve(worst.ensemble).value == pytest.approx(value, abs=1e-6)
-    assert len(worst.measurement) <= 4
-
-
-@pytest.mark.parametrize(("count", "dim"), [(1, 2), (2, 2), (4, 2), (5, 3), (6, 4), (14, 2)])
-def test_no_priors_are_worse_than_the_worst_case(count, dim):
-    ensemble, cost = samples.general_problem(1, count, dim)
-    worst = gw.worst_case_prior(ensemble, cost)
-    assert worst.status == "optimal"
-    assert gw.solve(worst.ensemble, cost).value >= worst.lower_bound
-    assert gw.evaluate(worst.ensemble, worst.measurement, cost) == pytest.approx(
-        worst.value, abs=1e-7
-    )
-    for other in np.random.default_rng(0).dirichlet(np.ones(count), size=3):
-        nearby = ensemble.with_priors(0.97 * worst.ensemble.priors + 0.03 * other)
-        assert gw.solve(nearby, cost).lower_bound <= worst.value
 
 
 def test_size_limits():

@@ -9,15 +9,6 @@ import oracles
 import samples
 
 
-def plain_verdict(ensemble, cost):
-    """Whether any numbering meets the condition, and the best two-outcome value."""
-    halves = oracles.operators(ensemble, cost - np.mean(cost))
-    values, vectors = np.linalg.eigh(halves)
-    moduli = vectors * np.abs(values)[:, None] @ vectors.conj().swapaxes(1, 2)
-    holds = any(np.linalg.eigvalsh(modulus - halves).min() > -1e-10 for modulus in moduli)
-    return holds, np.mean(cost) - np.abs(values).sum(axis=1).max()
-
-
 def test_against_the_definition():
     verdicts = set()
     for seed in range(60):
@@ -25,9 +16,9 @@ def test_against_the_definition():
         ensemble, _ = samples.general_problem(seed, count, dim)
         cost = samples.balanced_cost(samples.COSTS[seed // 10], count, np.random.default_rng(seed))
         result = gw.two_outcome(ensemble, cost)
-        holds, value = plain_verdict(ensemble, cost)
+        holds, value = oracles.two_outcome(ensemble, cost)
         verdicts.add(holds)
-        assert result.holds == holds == (result.counterexample is None)
+        assert result.holds == bool(result) == holds == (result.counterexample is None)
         assert result.value == pytest.approx(value, abs=1e-12)
         assert gw.evaluate(ensemble, result.measurement, cost) == pytest.approx(value, abs=1e-12)
         assert gw.Measurement(**vars(result.measurement)) == result.measurement

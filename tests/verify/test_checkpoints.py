@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import shutil
+import stat
 import subprocess
 import sys
 import time
@@ -86,6 +87,8 @@ def test_a_full_disk_keeps_the_previous_checkpoint(solution, tmp_path, monkeypat
     path, writes = tmp_path / "run.json", []
 
     def filling_up(descriptor):
+        if stat.S_ISDIR(os.fstat(descriptor).st_mode):
+            return
         writes.append(descriptor)
         if len(writes) > 3:
             os.ftruncate(descriptor, 10)

@@ -4,6 +4,8 @@ import json
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
@@ -64,3 +66,46 @@ def test_dask_survives_a_killed_worker(solution, client):
 def test_anything_else_is_refused(solution):
     with pytest.raises(gw.InputError, match="executor must be"):
         gw.verify(solution, executor="cluster")
+
+
+@pytest.mark.parametrize(
+    ("release", "message"), [("0.0.1", "has guesswork 0.0.1"), (None, "lacks")]
+)
+def test_a_worker_without_this_release_is_refused(solution, client, release, message):
+    def pretend():
+        import sys
+        from types import SimpleNamespace
+
+        import guesswork
+
+        sys.modules["real guesswork"] = guesswork
+        sys.modules["guesswork"] = release and SimpleNamespace(__version__=release)
+
+    def restore():
+        import sys
+
+        sys.modules["guesswork"] = sys.modules.pop("real guesswork")
+
+    client.run(pretend)
+    try:
+        with pytest.raises(gw.InputError, match=message):
+            gw.verify(solution, executor=client)
+    finally:
+        client.run(restore)
+
+
+def test_an_empty_cluster_is_announced_and_its_death_is_no_refutation(solution, tmp_path):
+    solution.save(tmp_path / "s.json")
+    start = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--host=127.0.0.1", "--port=0"]
+    start += ["--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    with subprocess.Popen(start, stderr=subprocess.PIPE, text=True) as scheduler:
+        try:
+            address = next(line for line in scheduler.stderr if "Scheduler at" in line).split()[-1]
+            command = [*samples.COMMAND, "verify", tmp_path / "s.json", "--scheduler", address]
+            with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as child:
+                assert any("waiting for a Dask worker" in line for line in child.stderr)
+                scheduler.kill()
+                assert "Dask cluster failed" in child.stderr.read()
+                assert child.wait() == 3
+        finally:
+            scheduler.kill()

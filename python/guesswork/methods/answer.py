@@ -26,6 +26,7 @@ class Answer(NamedTuple):
         average: The average state.
         finished: False if more time might have closed the gap.
         imbalance: How far the cost that was solved may be from the one that was given.
+        rounding: A bound on the rounding in `value`, where the method has a better one than usual.
     """
 
     numberings: Indices
@@ -37,18 +38,36 @@ class Answer(NamedTuple):
     evaluated: int
     finished: bool
     imbalance: float = 0.0
+    rounding: float | None = None
 
     def is_within(self, tol: float, levels: Levels) -> bool:
-        """Whether the bounds agree to `tol`. Crossed bounds would be a fault, so they do not."""
+        """Whether the bounds agree to `tol`."""
         gap, scale = self.value - self.bound, levels.scale(self.value)
         # The value is rounded too, at the size of the dearest query however rarely it is reached.
-        return -1e-12 * levels.spread <= gap <= tol * scale - 8 * EPSILON * levels.spread
+        rounding = 8 * EPSILON * levels.spread if self.rounding is None else self.rounding
+        return self.is_ordered(levels) and gap <= tol * scale - rounding
+
+    def is_ordered(self, levels: Levels) -> bool:
+        """Whether both bounds are finite and in order, as they are unless a step has failed."""
+        return -1e-12 * levels.spread <= self.value - self.bound < math.inf
+
+
+def blind_answer(ensemble: Ensemble, levels: Levels, average: Array) -> Answer:
+    """No measurement, and the trivial bound: all there is to say if time runs out during set-up."""
+    numbering = np.argsort(-ensemble.priors, kind="stable")
+    value, identity = float(ensemble.priors[numbering] @ levels.values), np.eye(ensemble.dim)
+    return Answer(numbering[None], identity[None], value, 0.0, 0 * identity, average, 1, False)
 
 
 def to_solution(
     answer: Answer, method: str, ensemble: Ensemble, levels: Levels, tol: float, run: Run
 ) -> Solution:
     """Return to the caller's cost. The status is settled first, so no shift can change it."""
+    if not answer.is_ordered(levels):
+        raise FloatingPointError(
+            f"method '{method}' failed: it found the value {answer.value} and the lower bound "
+            f"{answer.bound}, so neither can be trusted"
+        )
     if answer.is_within(tol, levels):
         status = Status.OPTIMAL
     else:
@@ -76,10 +95,16 @@ def measurement_of(numberings: Indices, effects: Array, levels: Levels) -> Measu
     return Measurement._unchecked(levels.by_query(numberings), effects.astype(complex, copy=False))
 
 
+def outcome_groups(numberings: Indices) -> list[list[int]]:
+    """The indices of the numberings, with equal ones together."""
+    groups: dict[bytes, list[int]] = {}
+    for index, numbering in enumerate(numberings):
+        groups.setdefault(numbering.tobytes(), []).append(index)
+    return list(groups.values())
+
+
 def merged(numberings: Indices, effects: Array) -> tuple[Indices, Array]:
     """One outcome for each distinct numbering, with the sum of its effects."""
-    outcomes: dict[bytes, list[int]] = {}
-    for index, numbering in enumerate(numberings):
-        outcomes.setdefault(numbering.tobytes(), []).append(index)
-    sums = np.array([effects[group].sum(axis=0) for group in outcomes.values()])
-    return numberings[[group[0] for group in outcomes.values()]], _linalg.hermitian(sums)
+    groups = outcome_groups(numberings)
+    sums = np.array([effects[group].sum(axis=0) for group in groups])
+    return numberings[[group[0] for group in groups]], _linalg.hermitian(sums)

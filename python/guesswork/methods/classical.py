@@ -1,40 +1,112 @@
 """Commuting states: measure in their common eigenbasis, then query by falling posterior."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from .. import _linalg
 from .._levels import Levels
-from .._types import EPSILON
+from .._run import Run
+from .._types import EPSILON, Array, Floats
 from ..ensemble import Ensemble
-from .answer import Answer, merged
+from .answer import GENERAL_TOLERANCE, Answer, outcome_groups
+
+# States commute if each is this close to diagonal in the basis found. Rounding alone leaves less,
+# even where two eigenvalues of the mixture nearly coincide.
+_COMMUTING = 1e-8
+# The relative rounding of a sum of products that NumPy adds pairwise.
+_SUM_ROUNDING = 32 * EPSILON
 
 
-def solve(ensemble: Ensemble, levels: Levels) -> Answer:
-    """The classical strategy, with a bound that is always true, and tight if states commute."""
-    states, dim = ensemble._weighted(), ensemble.dim
+class Attempt(NamedTuple):
+    """The classical strategy, whose bound is always true, and tight if the states `commute`."""
+
+    answer: Answer
+    commute: bool
+
+
+class _Diagonals(NamedTuple):
+    """Weighted state m is within `errors[m]` of the matrix with `joint[:, m]` on its diagonal.
+
+    The columns of `basis` are the basis meant; None stands for the one that the states came in.
+    """
+
+    basis: Array | None
+    joint: Floats
+    errors: Floats
+
+
+def solve(ensemble: Ensemble, levels: Levels, average: Array, run: Run) -> Attempt | None:
+    """None if the states are too far from commuting for the strategy to be proven optimal."""
+    states, dim = ensemble.states, ensemble.dim
+    parts = (states[batch] for batch in run.batches(len(states), 50 * dim**2))
+    if all(np.count_nonzero(p) == np.count_nonzero(np.einsum("mii->mi", p)) for p in parts):
+        joint = np.einsum("mii->im", states).real * ensemble.priors
+        diagonals = _Diagonals(None, joint, np.zeros(len(states)))
+    elif (rotated := _diagonalised(ensemble, levels, run)) is None:
+        return None
+    else:
+        diagonals = rotated
+    commute = bool((diagonals.errors <= _COMMUTING * ensemble.priors).all())
+    return Attempt(_answer(diagonals, levels, average, run), commute)
+
+
+def _diagonalised(ensemble: Ensemble, levels: Levels, run: Run) -> _Diagonals | None:
+    states, priors, dim = ensemble.states, ensemble.priors, ensemble.dim
     # A generic combination of commuting matrices has their common eigenbasis.
-    mixture = np.tensordot(np.random.default_rng(0).standard_normal(len(states)), states, 1)
+    mixing = np.random.default_rng(0).standard_normal(len(states)) * priors
+    batches = run.batches(len(states), 50 * dim**2)
+    mixture: Any = sum(np.tensordot(mixing[batch], states[batch], 1) for batch in batches)
     basis = np.linalg.eigh(mixture)[1]
-    rotated = _linalg.adjoint(basis) @ states @ basis
-    joint = np.einsum("mii->im", rotated).real.copy()
-    numberings = np.argsort(-joint, axis=1, kind="stable")
-    terms = np.take_along_axis(joint, numberings, axis=1) * levels.values
-    prices = terms.sum(axis=1)
+    joint, errors = np.zeros((dim, len(states))), np.zeros(len(states))
+    for number, batch in enumerate(run.batches(len(states), _linalg.operations(dim)), 1):
+        chances = np.einsum("ji,mji->mi", basis.conj(), states[batch] @ basis).real
+        residuals = _linalg.norms(states[batch] - basis * chances[:, None] @ _linalg.adjoint(basis))
+        rounding = _product_rounding(dim) * np.abs(chances).sum(axis=1)
+        joint[:, batch] = chances.T * priors[batch]
+        errors[batch] = (residuals * (1 + 1e-9) + rounding) * priors[batch]
+        if number.bit_count() == 1 and (errors > _COMMUTING * priors).any():
+            # Further states only raise the value, and what the errors take off the bound.
+            falling = -np.sort(-joint[:, : batch.stop], axis=1)
+            value = (falling @ levels.values[: batch.stop]).sum()
+            gap = min(value, dim * errors.max() * levels.spread)
+            if gap > 2 * GENERAL_TOLERANCE * levels.spread:
+                return None
+    return _Diagonals(basis, joint, errors)
 
-    # No numbering can make more of the off-diagonal parts than by giving the largest of them the
-    # dearest place.
-    rotated[:, range(dim), range(dim)] = 0
-    coherence = float(np.sort(_linalg.norms(rotated)) @ levels.values)
-    lowered = (
-        prices
-        - coherence
-        - (64 + 8 * dim) * EPSILON * float(np.sort(ensemble.priors) @ levels.values)
-    )
-    if lowered.sum() <= 0:
-        lowered = np.zeros(dim)
-    dual = _linalg.hermitian((basis * lowered) @ _linalg.adjoint(basis))
-    projectors = basis.T[:, :, None] * basis.T[:, None, :].conj()
-    value, average = float(np.maximum(terms, 0).sum()), _linalg.total(states)
-    return Answer(
-        *merged(numberings, projectors), value, float(lowered.sum()), dual, average, dim, True
-    )
+
+def _answer(diagonals: _Diagonals, levels: Levels, average: Array, run: Run) -> Answer:
+    basis, joint, errors = diagonals
+    dim, count = joint.shape
+    numberings, terms = np.empty(joint.shape, dtype=np.int64), np.empty(joint.shape)
+    for rows in run.batches(dim, 500 * count):
+        numberings[rows] = np.argsort(-joint[rows], axis=1, kind="stable")
+        terms[rows] = np.take_along_axis(joint[rows], numberings[rows], axis=1) * levels.values
+    value, sizes = float(np.maximum(terms, 0).sum()), np.abs(terms).sum(axis=1)
+    prices = terms.sum(axis=1) - _SUM_ROUNDING * sizes
+
+    rounding = None
+    if basis is None:
+        # Every rounding is then relative to its own term, however steep the cost.
+        basis, dual, rounding = np.eye(dim), np.diag(prices), _SUM_ROUNDING * float(sizes.sum())
+    else:
+        # No numbering can make more of the errors than by giving the largest the dearest place.
+        shift = np.sort(errors) @ levels.values + _product_rounding(dim) * sizes.sum()
+        dual = _linalg.hermitian(basis * prices @ _linalg.adjoint(basis)) - shift * np.eye(dim)
+    if not np.trace(dual).real > 0:
+        dual = np.zeros_like(dual)
+
+    groups = outcome_groups(numberings)
+    effects = np.empty((len(groups), dim, dim), dtype=complex)
+    for effect, group in zip(effects, groups, strict=True):
+        effect[:] = _linalg.hermitian(basis[:, group] @ _linalg.adjoint(basis[:, group]))
+    numberings, bound = numberings[[group[0] for group in groups]], float(np.trace(dual).real)
+    return Answer(numberings, effects, value, bound, dual, average, dim, True, rounding=rounding)
+
+
+def _product_rounding(dim: int) -> float:
+    """The error of B diag(x) B* for a unitary B, relative to the sum of |x|.
+
+    A complex inner product of length d errs by sqrt(2) (d + 2) roundings of EPSILON / 2.
+    """
+    return (0.75 * dim + 4) * EPSILON

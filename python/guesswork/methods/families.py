@@ -1,14 +1,17 @@
 """Prepares the matrices R(n) - Y for the Rust searches over numberings."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _linalg
+from .._run import Run
 from .._types import EPSILON, Array, Complexes, Floats, Indices
 
 _NEGLIGIBLE = 1e-13
+# More than any norm that is lost because its square underflows.
+_UNDERFLOW = 1e-150
 
 
 class Family(NamedTuple):
@@ -23,10 +26,10 @@ class Family(NamedTuple):
         return bool(self.base.imag.any() or self.states.imag.any())
 
     def rounding(self) -> float:
-        """More than the error in forming one of the matrices and in finding an eigenvalue."""
+        """More than the error in forming one of the matrices and in factorising it."""
         largest = np.sort(_linalg.norms(self.states))[len(self.states) - len(self.weights) :]
         size = float(_linalg.norms(self.base) + largest @ np.sort(np.abs(self.weights)))
-        return (len(self.weights) + 4 * len(self.base) ** 2 + 64) * EPSILON * size
+        return (len(self.weights) + 4 * len(self.base) ** 2 + 64) * EPSILON * size + _UNDERFLOW
 
 
 def family(base: Array, states: Array, weights: Floats) -> Family:
@@ -80,16 +83,32 @@ class Support(NamedTuple):
     errors: Floats
 
 
-def support(states: Array) -> Support:
-    """Restrict `states` to their joint support."""
-    dim = states.shape[1]
-    working = states.real if np.abs(states.imag).max() <= _NEGLIGIBLE else states
-    # Singular values show a small coherence that the average state's eigenvalues would square.
-    _, sizes, directions = np.linalg.svd(np.linalg.qr(working.reshape(-1, dim), mode="r"))
-    rank = int((sizes > _NEGLIGIBLE * sizes[0]).sum())
-    basis = np.eye(dim) if rank == dim else _linalg.adjoint(directions[:rank])
-    reduced = _linalg.hermitian(_linalg.adjoint(basis) @ working @ basis)
-    errors = _linalg.norms(states - basis @ reduced @ _linalg.adjoint(basis))
-    return Support(
-        reduced, basis, errors + (rank < dim) * 4 * dim * EPSILON * _linalg.norms(states)
+def span(states: Array, run: Run, most: int) -> Array:
+    """An orthonormal basis of the joint support, or of a part with more than `most` dimensions."""
+    count, dim = states.shape[:2]
+    is_real = all(
+        np.abs(states[batch].imag).max() <= _NEGLIGIBLE for batch in run.batches(count, 50 * dim**2)
     )
+    triangle: Any = np.zeros((0, dim))
+    for batch in run.batches(count, _linalg.operations(dim)):
+        rows = (states[batch].real if is_real else states[batch]).reshape(-1, dim)
+        triangle = np.linalg.qr(np.vstack([triangle, rows]), mode="r")
+        # Singular values show a small coherence that the average state's eigenvalues would square.
+        _, sizes, directions = np.linalg.svd(triangle)
+        if (sizes > _NEGLIGIBLE * math.sqrt(count)).sum() > most:
+            break
+    rank = int((sizes > _NEGLIGIBLE * sizes[0]).sum())
+    return np.eye(dim, dtype=triangle.dtype) if rank == dim else _linalg.adjoint(directions[:rank])
+
+
+def support(states: Array, basis: Array, run: Run) -> Support:
+    """Restrict `states` to the `basis` from `span`."""
+    dim, rank = basis.shape
+    reduced, errors = np.empty((len(states), rank, rank), basis.dtype), np.empty(len(states))
+    for batch in run.batches(len(states), _linalg.operations(dim)):
+        part = states[batch]
+        working = part if np.iscomplexobj(basis) else part.real
+        reduced[batch] = _linalg.hermitian(_linalg.adjoint(basis) @ working @ basis)
+        errors[batch] = _linalg.norms(part - basis @ reduced[batch] @ _linalg.adjoint(basis))
+        errors[batch] += (rank < dim) * 4 * dim * EPSILON * _linalg.norms(part)
+    return Support(reduced, basis, errors)

@@ -8,7 +8,7 @@ from .. import _core, _display, _linalg
 from .._levels import Cost, Levels, balanced_levels
 from .._run import ProgressOption, Run
 from .._text import aligned, factorial_size
-from .._types import Array, Indices, frozen
+from .._types import Array, Indices, ReadOnlyArrays, frozen
 from ..ensemble import Ensemble, check_ensemble
 from ..errors import NotApplicableError
 from ..measurement import Measurement
@@ -22,8 +22,8 @@ _EIGENVALUE_COST = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TwoOutcome:
-    """The verdict on Theorem 1.
+class TwoOutcome(ReadOnlyArrays):
+    """The verdict on Theorem 1. It is true if the condition holds.
 
     Attributes:
         holds: Whether some numbering n* has |E(n*)| >= E(n) for every n.
@@ -36,6 +36,9 @@ class TwoOutcome:
     value: float
     measurement: Measurement
     counterexample: Indices | None
+
+    def __bool__(self) -> bool:
+        return self.holds
 
     def __repr__(self) -> str:
         if self.counterexample is None:
@@ -73,7 +76,7 @@ def two_outcome(
 
 def _search(ensemble: Ensemble, levels: Levels, run: Run) -> TwoOutcome:
     weighted, count = ensemble._weighted(), len(ensemble)
-    states = families.support(weighted).states
+    states = families.support(weighted, families.span(weighted, run, ensemble.dim), run).states
     # The scan wants the two extreme weights first.
     places = np.roll(np.arange(count), 1)
     halves = families.family(np.zeros_like(states[0]), states, levels.weights[places])
@@ -83,15 +86,16 @@ def _search(ensemble: Ensemble, levels: Levels, run: Run) -> TwoOutcome:
             "use solve(), which does not need the condition"
         )
     units, size = _core.operator_units(count, count, len(halves.base))
-    [(_, found)] = _core.greatest_trace_norm(halves, run.limits("numberings"))
-    best = families.completed(found, places, count)
+    if not (greatest := _core.greatest_trace_norm(halves, run.limits("numberings"))):
+        raise FloatingPointError("the eigenvalues of some E(n) could not be found")
+    best = families.completed(greatest[0][1], places, count)
 
     # By Lemma 4, |E(n*)| >= E(n) for every n is the same as |E(n*)| + E(n) >= 0 for every n.
     modulus = _linalg.spectral(np.tensordot(levels.weights, states[best], 1), np.abs)
     test = families.family(modulus, states, levels.weights)
-    slack = _TOLERANCE * levels.spread + test.rounding() + 1e-300
+    slack = _TOLERANCE * levels.spread + test.rounding()
     limits = run.limits("numberings", units * size)
-    _, broken, _ = _core.lowest_eigenvalues(test, -slack, slack, (0, units), limits)
+    finished, broken, _ = _core.lowest_eigenvalues(test, -slack, slack, (0, units), limits)
 
     half: Array = np.tensordot(levels.weights, weighted[best], 1)
     noise = halves.rounding()
@@ -101,4 +105,6 @@ def _search(ensemble: Ensemble, levels: Levels, run: Run) -> TwoOutcome:
     )
     value = levels.to_cost(levels.spread / 2 - float(np.abs(np.linalg.eigvalsh(half)).sum()))
     counterexample = frozen(levels.by_query(broken[0][1][::-1])) if broken else None
-    return TwoOutcome(not broken, value, measurement_of(*outcomes, levels), counterexample)
+    return TwoOutcome(
+        finished and not broken, value, measurement_of(*outcomes, levels), counterexample
+    )

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core, _display
 from .._run import ProgressOption, Run
 from .._text import aligned
-from .._types import EPSILON, Array, Indices, frozen
+from .._types import EPSILON, Array, Indices, ReadOnlyArrays, frozen
 from ..errors import InputError, NotApplicableError
 from ..solution import Stats, Status
 from . import _gram, _matrices
@@ -24,7 +24,7 @@ _LEAST_PRODUCT = 1e-280
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(ReadOnlyArrays):
     """A permutation, and a proof of how good it is.
 
     Attributes:
@@ -111,7 +111,8 @@ def _as_integers(matrix: Array) -> Array:
 def _is_closed(a: Array, b: Array, found: Found) -> bool:
     if _matrices.is_integral(a, b):
         return found.gap == 0
-    return found.gap <= _TOLERANCE * _matrices.score(np.abs(a), np.abs(b), found.permutation)
+    allowed = _TOLERANCE * _matrices.score(np.abs(a), np.abs(b), found.permutation)
+    return -allowed <= found.gap <= allowed < math.inf
 
 
 def _branch_and_bound(a: Array, b: Array, run: Run) -> Found:

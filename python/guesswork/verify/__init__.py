@@ -39,4 +39,6 @@ def verify(
 
     check_solution(solution)
     with Run(threads, None, progress) as run:
-        return Check(solution, checkpoint, executor, symmetry, run).run(announce=run.is_shown())
+        return Check(solution, checkpoint, executor, symmetry, run).run(
+            announce=run.display.is_shown()
+        )

@@ -1,7 +1,6 @@
 """One verification, from its plan to its report."""
 
 import math
-import sys
 from contextlib import closing
 from time import perf_counter
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 from .._run import Run
 from .._text import aligned, duration
 from .._types import FilePath, frozen
+from ..errors import InputError
 from ..solution import Solution
 from . import claims
 from .checkpoint import Checkpoint
@@ -35,7 +35,10 @@ class Check:
         run: Run,
     ) -> None:
         self._count, self._run = len(solution.ensemble), run
-        self._workers = Workers(executor, run.threads)
+        self._workers = Workers(executor, run)
+        self._absurdity = claims.absurdity(solution)
+        if self._absurdity:
+            return
         self._claim = claims.claim_of(solution, symmetry)
         self._shards = Shards(self._claim.job, self._claim.branches)
         if not self._shards.is_countable:
@@ -45,12 +48,14 @@ class Check:
 
     def plan(self) -> dict[str, Any]:
         """The size of the job, and the time it should take going by one shard scored here."""
+        if self._absurdity:
+            raise InputError(f"there is nothing to plan: {self._absurdity}")
         shards, start = self._shards, perf_counter()
         sample = run_shard(shards.job, shards.pieces(0))
         core_seconds = (
             (perf_counter() - start) * (shards.scored - self._tally.evaluated) / sample.evaluated
         )
-        workers = self._workers.count()
+        workers = max(self._workers.count(), 1)
         return {
             "numberings": math.factorial(self._count),
             "to_score": shards.scored,
@@ -64,12 +69,14 @@ class Check:
 
     def run(self, announce: bool) -> Verification:
         """Do the work. With `announce`, a long run first shows its plan on standard error."""
+        if self._absurdity:
+            return Verification(False, 0, 0, None, 0.0, (), (self._absurdity,))
         claim, shards = self._claim, self._shards
         seconds = shards.scored * shards.job.seconds_each
         if seconds > _MOST_CORE_SECONDS and not claim.faults:
             raise claims.too_large(self._count)
         if announce and seconds > _LONG_SECONDS and not claim.faults:
-            print(describe(self.plan()), file=sys.stderr, flush=True)
+            self._run.display.say(describe(self.plan()))
         self._save()
         try:
             self._search()

@@ -5,7 +5,7 @@ import json
 import os
 from typing import Any
 
-from .. import _storage
+from .. import _storage, _writing
 from .._types import FilePath
 from ..errors import InputError
 from ..solution import Solution, to_record
@@ -57,7 +57,7 @@ class Checkpoint:
             "problem": self._problem,
             "tally": tally._asdict(),
         }
-        _storage.write_text(self._path, _storage.to_json(record | {"checksum": _digest(record)}))
+        _writing.write_text(self._path, _storage.to_json(record | {"checksum": _digest(record)}))
 
 
 _REMEDY = "it was left untouched: choose another path, or delete it to start again"

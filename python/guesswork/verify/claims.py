@@ -9,8 +9,8 @@ from .. import _linalg
 from .._levels import Levels, cost_array
 from .._text import factorial_size
 from .._types import EPSILON, Array, Indices
-from ..errors import NotApplicableError
-from ..measurement import query_distribution
+from ..errors import InputError, NotApplicableError
+from ..measurement import check_fit, query_distribution
 from ..methods import families, qubit
 from ..methods.answer import GENERAL_TOLERANCE, QUBIT_TOLERANCE
 from ..solution import Solution
@@ -21,6 +21,8 @@ from .shards import Branch, Tally
 _MOST_STATES = 1000
 _MOST_STATES_FOR_SYMMETRY = 64
 _POVM_TOLERANCE = 1e-12
+# Below this multiple of the dearest cost, no sum or square in a check overflows.
+_ABSURD = 1e20
 
 
 def claim_of(solution: Solution, use_symmetry: bool) -> "Claim":
@@ -31,6 +33,23 @@ def claim_of(solution: Solution, use_symmetry: bool) -> "Claim":
     levels = Levels(cost_array(solution.cost, count))
     kind = OperatorClaim if qubit.obstacle(solution.ensemble, levels) else VectorClaim
     return kind(solution, levels, use_symmetry)
+
+
+def absurdity(solution: Solution) -> str | None:
+    """A fault that leaves nothing to compute with: a number that is NaN or far out of range."""
+    check_fit(solution.ensemble, solution.measurement)
+    if np.shape(solution.dual) != (solution.ensemble.dim,) * 2:
+        raise InputError("the dual is not a matrix of the states' dimension")
+    unit = max(float(np.abs(cost_array(solution.cost, len(solution.ensemble))).max()), 1e-300)
+    for name, numbers, size in (
+        ("the value is", solution.value, unit),
+        ("the lower bound is", solution.lower_bound, unit),
+        ("an entry of the dual is", solution.dual, unit),
+        ("an entry of an effect is", solution.measurement.effects, 1.0),
+    ):
+        if not float(np.abs(numbers).max()) / _ABSURD <= size:
+            return f"{name} not finite, or far larger than any solution's"
+    return None
 
 
 def too_large(count: int) -> NotApplicableError:
@@ -62,8 +81,10 @@ class Claim(ABC):
         self._allowed = tol * levels.scale(self._born) + 64 * EPSILON * levels.spread
         # The stated numbers are rounded at the size of the cost itself, not of its spread.
         self._rounding = 32 * EPSILON * abs(levels.offset) + 2 * levels.imbalance + 1e-300
+        self._rounding += 4 * solution.ensemble.dim * (math.ulp(0.0) / levels.unit)
         self._dual = _linalg.hermitian(
-            solution.dual / levels.unit - levels.offset * _linalg.total(self._states)
+            _linalg.divided(solution.dual, levels.unit)
+            - levels.offset * _linalg.total(self._states)
         )
         value, bound = (
             x / levels.unit - levels.offset for x in (solution.value, solution.lower_bound)
@@ -128,7 +149,7 @@ class VectorClaim(Claim):
         self.tolerance += moved * float(np.abs(levels.weights).mean()) + levels.imbalance
 
     def is_refuted(self, tally: Tally) -> bool:
-        return self._attained(tally) < self._claimed - self._allowed - self.levels.imbalance
+        return not self._attained(tally) >= self._claimed - self._allowed - self.levels.imbalance
 
     def refutation(self, tally: Tally) -> tuple[str, Indices] | None:
         if tally.numbering is None:
@@ -139,14 +160,12 @@ class VectorClaim(Claim):
             return f"the counterexample and its reverse attain {value:.15g}, which is lower", best
         for numbering in (best, best[::-1]):
             matrix = np.tensordot(self.levels.values, self._states[numbering], 1) - self._dual
-            if _linalg.lowest(matrix) < -self._allowed - self._rounding:
+            if not _linalg.lowest(matrix) >= -self._allowed - self._rounding:
                 return _NOT_FEASIBLE, numbering
         return None
 
     def _attained(self, tally: Tally) -> float:
-        return (
-            self.levels.spread / 2 - max(tally.score, 0) / self._count if tally.shards else math.inf
-        )
+        return self.levels.spread / 2 - tally.score / self._count if tally.shards else math.inf
 
 
 class OperatorClaim(Claim):

@@ -101,9 +101,10 @@ class OperatorJob:
         rest = np.setdiff1d(np.arange(len(states)), prefix)
         base = base + np.tensordot(weights[: len(prefix)], states[list(prefix)], 1)
         below = families.family(base, states[rest], weights[len(prefix) :])
-        _, found, evaluated = _core.lowest_eigenvalues(
+        finished, found, evaluated = _core.lowest_eigenvalues(
             below, -self.floor, self.floor, units, limits
         )
+        assert finished
         if not found:
             return Scan(0.0, None, evaluated)
         eigenvalue, partial = found[0]

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from .._text import aligned
-from .._types import Indices
+from .._types import Indices, ReadOnlyArrays
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Verification:
+class Verification(ReadOnlyArrays):
     """Whether a solution stands. A search ends at the first shard that holds a counterexample.
 
     Attributes:

@@ -130,6 +130,8 @@ def run_shard(job: Job, pieces: list[Piece], watch: Callable[[int], object] | No
         if watch:
             watch(0)
         scan: Scan = job.scan(prefix, units, (1, math.inf, watch, None))
+        if not 0 <= scan.score < math.inf:
+            raise FloatingPointError(f"a shard came back with the score {scan.score}")
         tally = tally.plus(
             Tally(0, scan.evaluated, weight * scan.evaluated, scan.score, scan.numbering)
         )

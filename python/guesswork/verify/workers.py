@@ -4,21 +4,26 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from time import perf_counter
 from typing import Any
 
+from .._run import Run
 from ..errors import InputError
+from . import cluster
 from .shards import Shards, Tally, run_shard
 
 _IN_FLIGHT_PER_WORKER = 4
+# After this long without a result, the scheduler is asked whether it still has workers.
+_PATIENCE_SECONDS = 1.0
 
 
 class Workers:
     """Local threads, a `concurrent.futures.Executor`, or a Dask `Client`."""
 
-    def __init__(self, executor: Any, threads: int) -> None:
-        self._given, self._threads = executor, threads
-        self._is_dask = hasattr(executor, "get_executor") and hasattr(executor, "nthreads")
-        if not (executor is None or self._is_dask or isinstance(executor, Executor)):
+    def __init__(self, executor: Any, run: Run) -> None:
+        self._given, self._run = executor, run
+        self._cluster = cluster.Cluster(executor) if cluster.is_client(executor) else None
+        if not (executor is None or self._cluster or isinstance(executor, Executor)):
             raise InputError(
                 "executor must be a Dask Client or a concurrent.futures.Executor, "
                 f"not {type(executor).__name__}"
@@ -26,9 +31,9 @@ class Workers:
 
     def count(self) -> int:
         """How many shards can run at once, as far as that can be known."""
-        if self._is_dask:
-            return max(int(sum(self._given.nthreads().values())), 1)
-        return int(getattr(self._given, "_max_workers", self._threads))
+        if self._cluster:
+            return self._cluster.threads()
+        return int(getattr(self._given, "_max_workers", self._run.threads))
 
     def tallies(
         self, shards: Shards, first: int, idle: Callable[[], None]
@@ -40,27 +45,38 @@ class Workers:
             if abandoned.is_set():
                 raise CancelledError
 
-        executor = self._given.get_executor(pure=False) if self._is_dask else self._given
-        pool = executor or ThreadPoolExecutor(self._threads)
-        flying: deque[Future[Tally]] = deque()
+        own = ThreadPoolExecutor(self._run.threads) if self._given is None else None
+        pool = own or self._cluster or self._given
+        flying: deque[Future[Any]] = deque()
         following, window, recount_at = first, 0, first
         try:
             while flying or following < shards.count:
                 if following >= recount_at:
-                    window = _IN_FLIGHT_PER_WORKER * self.count()
+                    window = _IN_FLIGHT_PER_WORKER * max(self.count(), 1)
                     recount_at = following + 4 * window
                 while len(flying) < window and following < shards.count:
                     pieces = shards.pieces(following)
                     flying.append(
-                        pool.submit(run_shard, shards.job, pieces, None if executor else watch)
+                        pool.submit(run_shard, shards.job, pieces, watch if own else None)
                     )
                     following += 1
-                while not wait([flying[0]], timeout=0.1).done:
-                    idle()
-                yield flying.popleft().result()
+                self._wait_for(flying[0], idle)
+                done = flying.popleft()
+                yield self._cluster.result(done) if self._cluster else done.result()
         finally:
             abandoned.set()
             for future in flying:
                 future.cancel()
-            if executor is None:
-                pool.shutdown()
+            if own:
+                own.shutdown()
+
+    def _wait_for(self, future: "Future[Any]", idle: Callable[[], None]) -> None:
+        asked_at, is_announced = perf_counter(), self._run.display.is_silenced()
+        # `wait` overlooks a future that was cancelled behind the executor's back.
+        while not (future.done() or wait([future], timeout=0.1).done):
+            idle()
+            if self._cluster and perf_counter() > asked_at + _PATIENCE_SECONDS:
+                if self._cluster.threads() == 0 and not is_announced:
+                    self._run.display.say("waiting for a Dask worker: the scheduler has none")
+                    is_announced = True
+                asked_at = perf_counter()

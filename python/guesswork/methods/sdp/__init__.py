@@ -5,7 +5,8 @@ then looks for numberings n that break Y <= R(n). Only when it finds none is a p
 a proof that fails supplies further numberings.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,12 +14,12 @@ import numpy as np
 
 from ... import _linalg
 from ..._levels import Levels
-from ..._run import Run
+from ..._run import OutOfTimeError, Run
 from ..._types import Array, Floats, Indices
 from ...ensemble import Ensemble
 from ...errors import NotApplicableError
 from .. import families
-from ..answer import Answer
+from ..answer import Answer, blind_answer
 from . import povm, relaxation, restricted
 from .columns import Columns
 from .proof import Prover
@@ -30,7 +31,7 @@ MOST_FREE_PRIORS = 1000
 MOST_RANK_FOR_FREE_PRIORS = 12
 
 # Shares of the time limit at which each stage must end.
-_COLUMNS_UNTIL, _PROOF_UNTIL, _RELAXATION_UNTIL = 0.7, 0.8, 0.88
+_COLUMNS_UNTIL, _PROOF_UNTIL = 0.7, 0.8
 # Shares of the allowed gap.
 _RESTRICTED_GAP, _SEARCH_GAP, _PROOF_GAP = 0.01, 0.02, 0.2
 
@@ -49,33 +50,55 @@ class _Strategy:
     dual: Array
 
 
-def solve(
-    ensemble: Ensemble, levels: Levels, tol: float, run: Run, free_priors: bool = False
+def solve(ensemble: Ensemble, levels: Levels, tol: float, run: Run, average: Array) -> Answer:
+    """The answer under the ensemble's own priors, whose `average` state is given."""
+    try:
+        return _solve(ensemble, ensemble.priors, levels, tol, run, lambda _: average)[0]
+    except OutOfTimeError:
+        return blind_answer(ensemble, levels, average)
+
+
+def worst_case(ensemble: Ensemble, levels: Levels, tol: float, run: Run) -> tuple[Answer, Floats]:
+    """The answer under the priors that maximise the guesswork, and those priors."""
+    average_under = partial(_linalg.total, ensemble.states)
+    try:
+        return _solve(ensemble, None, levels, tol, run, average_under)
+    except OutOfTimeError:
+        answer = blind_answer(ensemble, levels, average_under(ensemble.priors))
+        return answer._replace(value=levels.spread), ensemble.priors
+
+
+def _solve(
+    ensemble: Ensemble,
+    priors: Floats | None,
+    levels: Levels,
+    tol: float,
+    run: Run,
+    average_under: Callable[[Floats], Array],
 ) -> tuple[Answer, Floats]:
-    """Return the answer and its priors: with `free_priors`, those that maximise the guesswork."""
-    if run.time_limit is None:
-        run.time_limit = DEFAULT_SECONDS
-    _check_size(len(ensemble), 1, free_priors)
+    run, states = run.with_default_limit(DEFAULT_SECONDS), ensemble.states
+    _check_size(len(ensemble), 1, priors is None)
     # A state that never occurs must not widen the support.
-    present = np.ones(len(ensemble)) if free_priors else ensemble.priors > 0
-    support = families.support(ensemble.states * present[:, None, None])
-    _check_size(len(ensemble), support.basis.shape[1], free_priors)
-    search = _Search(support.states, None if free_priors else ensemble.priors, levels, tol, run)
+    present = states if priors is None or priors.all() else states[priors > 0]
+    basis = families.span(present, run, MOST_RANK if len(states) > 2 else ensemble.dim)
+    _check_size(len(ensemble), basis.shape[1], priors is None)
+    support = families.support(states, basis, run)
+    search = _Search(support.states, priors, levels, tol, run)
     best, dual = search.run()
 
-    basis, identity = support.basis, np.eye(ensemble.dim)
+    identity = np.eye(ensemble.dim)
     effects = _linalg.hermitian(basis @ best.effects @ _linalg.adjoint(basis))
     if basis.shape[1] < ensemble.dim:
         effects[0] += identity - _linalg.hermitian(basis @ _linalg.adjoint(basis))
     error = float(np.sort(support.errors * best.priors) @ levels.values)
     dual = _linalg.hermitian(basis @ dual @ _linalg.adjoint(basis)) - error * identity
-    if np.trace(dual).real <= 0:
+    if not (np.trace(dual).real > 0 and np.isfinite(dual).all()):
         dual = np.zeros_like(dual)
-    average = _linalg.total(ensemble.states * best.priors[:, None, None])
-    bound = float(np.trace(dual).real)
+    average, bound = average_under(best.priors), float(np.trace(dual).real)
     evaluated = search.columns.evaluated + search.prover.evaluated
-    finished = run.remaining(_COLUMNS_UNTIL) > 0
-    answer = Answer(best.numberings, effects, best.value, bound, dual, average, evaluated, finished)
+    answer = Answer(
+        best.numberings, effects, best.value, bound, dual, average, evaluated, search.finished
+    )
     return answer, best.priors
 
 
@@ -87,7 +110,8 @@ def _check_size(count: int, rank: int, free_priors: bool) -> None:
         raise NotApplicableError(f"{task} takes at most {most_states:,} states, not {count:,}")
     if rank > most_rank and (count > 2 or free_priors):
         raise NotApplicableError(
-            f"{task} takes states that span at most {most_rank} dimensions, and these span {rank}"
+            f"{task} takes states that span at most {most_rank} dimensions, "
+            f"and these span {rank} or more"
         )
 
 
@@ -96,7 +120,7 @@ class _Search:
         self, states: Array, priors: Floats | None, levels: Levels, tol: float, run: Run
     ) -> None:
         self._states, self._priors, self._levels = states, priors, levels
-        self._tol, self._run = tol, run
+        self._tol, self._run, self.finished = tol, run, False
         self.columns = Columns(states, levels.values, priors is None, run)
         self.prover = Prover(levels, run)
         count, dim = states.shape[:2]
@@ -111,32 +135,47 @@ class _Search:
     def run(self) -> tuple[_Strategy, Array]:
         """The best strategy found, and a dual that is feasible for its priors."""
         dual = self._generate()
-        best = self._best
-        weighted = self._weighted(best.priors)
+        best, self.finished = self._best, self._run.remaining(_COLUMNS_UNTIL) > 0
+        self._drop_outcomes()
         if dual is None:
-            bounds: list[Array | None] = [relaxation.greedy_bound(weighted, self._levels.values)]
-            bounds.append(
-                relaxation.solve(weighted, self._levels.values, self._run, _RELAXATION_UNTIL)
-            )
-            bounds.append(self.prover.best_effort(weighted, best.dual))
-            dual = max((y for y in bounds if y is not None), key=lambda y: np.trace(y).real)
-        self._drop_outcomes(self._value)
-        best.value = self._value(best.numberings, best.effects)
-        if len(best.effects) > len(dual) ** 2:
-            # Holding under every prior can take more outcomes than holding under the worst one.
-            self._drop_outcomes(partial(self._value, priors=best.priors))
-            best.value = max(best.value, self._value(best.numberings, best.effects, best.priors))
+            weighted = self._weighted(best.priors)
+            bounds = [0 * best.dual, *self._weaker_bounds(weighted)]
+            dual = max((y for y in bounds if np.isfinite(y).all()), key=lambda y: np.trace(y).real)
         return best, dual
 
-    def _drop_outcomes(self, value: Callable[[Indices, Array], float]) -> None:
-        best = self._best
+    def _weaker_bounds(self, weighted: Array) -> Iterator[Array]:
+        """Feasible duals for when no proof closes the gap."""
+        values = self._levels.values
+        with suppress(OutOfTimeError):
+            yield relaxation.greedy_bound(weighted, values, self._run)
+        # A cost that is capped is no higher, so its dual is feasible, and its ties ease the proof.
+        stage = self._run.stage(0.5)
+        for cap in np.unique(values)[1:-1]:
+            capped = Levels(np.minimum(values, cap))
+            scanned, _ = families.without_ties(
+                families.family(weighted[0], weighted, capped.values)
+            )
+            if not families.scan_seconds(scanned) < min(stage.remaining(), DEFAULT_SECONDS):
+                break
+            search = _Search(self._states, self._best.priors, capped, 1e-4, stage.stage(1))
+            if (dual := search._generate()) is None:
+                break
+            yield dual * capped.unit
+        if (dual := self.prover.best_effort(weighted, self._best.dual)) is not None:
+            yield dual
+
+    def _drop_outcomes(self) -> None:
+        best, states, values = self._best, self._states, self._levels.values
+        costs = restricted.costs_by_outcome(states, values, best.numberings, best.effects)
         kept, best.effects = povm.fewest_outcomes(
             best.effects,
-            restricted.operators(self._weighted(best.priors), self._levels.values, best.numberings),
-            lambda kept, effects: value(best.numberings[kept], effects),
+            costs if self._priors is None else costs @ self._priors[:, None],
+            lambda kept, effects: self._value(best.numberings[kept], effects),
             _RESTRICTED_GAP * self._gap(),
+            self._run,
         )
         best.numberings = best.numberings[kept]
+        best.value = self._value(best.numberings, best.effects)
 
     def _generate(self) -> Array | None:
         """Add numberings until a proof succeeds or cannot. Returns the proven dual, if any."""
@@ -156,7 +195,7 @@ class _Search:
                 self._best = replace(
                     self._best, numberings=numberings, effects=effects, value=value
                 )
-            if solved.gap > _USABLE_GAP:
+            if not solved.gap <= _USABLE_GAP:
                 return None
             self._best.priors, self._best.dual = priors, dual
 
@@ -177,10 +216,7 @@ class _Search:
     def _weighted(self, priors: Floats) -> Array:
         return self._states * priors[:, None, None]
 
-    def _value(self, numberings: Indices, effects: Array, priors: Floats | None = None) -> float:
-        """The mean cost under `priors` or the fixed ones; else under the least favourable."""
-        priors = self._priors if priors is None else priors
-        given_state = restricted.conditional_costs(
-            self._states, self._levels.values, numberings, effects
+    def _value(self, numberings: Indices, effects: Array) -> float:
+        return restricted.value(
+            restricted.Problem(self._states, self._priors, self._levels.values, numberings), effects
         )
-        return float(given_state.max() if priors is None else given_state @ priors)

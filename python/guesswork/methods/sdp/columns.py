@@ -128,4 +128,4 @@ class Columns:
 def _room(slack: families.Family, numberings: Indices) -> Array:
     """The least eigenvalue of R(n) - Y for each numbering."""
     operators = restricted.operators(slack.states, slack.weights, numberings)
-    return np.linalg.eigvalsh(operators + slack.base)[:, 0]
+    return _linalg.least_eigenvalues(operators + slack.base)

@@ -8,6 +8,9 @@ import numpy as np
 from ..._run import Run
 from ..._types import Array, Floats
 
+# Ctrl-C must wait for Clarabel. It is given only problems that take a small part of this.
+_LONGEST_SECONDS = 0.7
+
 
 class Space:
     """The Hermitian, or real symmetric, matrices of one dimension, in an orthonormal basis.
@@ -91,39 +94,17 @@ def maximise(
     settings.verbose = False
     settings.max_threads = 1
     settings.chordal_decomposition_enable = False
-    settings.time_limit = run.remaining(until)
+    settings.time_limit = min(run.remaining(until), _LONGEST_SECONDS)
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = accuracy
     none = sparse.csc_matrix((len(gains), len(gains)))
-    solver = clarabel.DefaultSolver(none, -gains, sparse.csc_matrix(a), b, cones, settings)
-    if (result := _interruptibly(solver, run)) is None:
+    try:
+        result = clarabel.DefaultSolver(
+            none, -gains, sparse.csc_matrix(a), b, cones, settings
+        ).solve()
+    except BaseException as error:
+        # A panic in Clarabel arrives as a class of this name, which no module exports.
+        if type(error).__name__ != "PanicException":
+            raise
         return None
     x, multipliers = np.array(result.x), np.array(result.z)
     return (x, multipliers) if np.isfinite(x).all() and np.isfinite(multipliers).all() else None
-
-
-def _interruptibly(solver: Any, run: Run) -> Any:
-    """Solve on another thread, since Clarabel would swallow Ctrl-C inside a callback.
-
-    None if the whole time limit passes within one of its iterations.
-    """
-    from concurrent.futures import ThreadPoolExecutor, wait
-
-    abandoned, iterations = False, 0
-
-    def should_stop(info: Any) -> bool:
-        nonlocal iterations
-        iterations = info.iterations
-        return abandoned
-
-    solver.set_termination_callback(should_stop)
-    pool = ThreadPoolExecutor(1)
-    try:
-        future = pool.submit(solver.solve)
-        while not wait([future], timeout=0.05).done:
-            run.report("conic iterations", iterations)
-            if run.remaining() == 0:
-                return None
-        return future.result()
-    finally:
-        abandoned = True
-        pool.shutdown(wait=False)

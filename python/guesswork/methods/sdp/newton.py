@@ -5,10 +5,14 @@ the number of constraints. A general solver factorises a block of order 2 d^2 fo
 The steps are Helmberg-Kojima-Monteiro directions with Mehrotra's corrector.
 """
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from ... import _linalg
-from ..._run import Run
+from ..._run import OutOfTimeError, Run
 from ..._types import Array
 
 _MOST_STEPS = 80
@@ -25,12 +29,12 @@ def solve(operators: Array, accuracy: float, run: Run, until: float) -> tuple[Ar
     for step in range(_MOST_STEPS):
         slacks = operators - dual
         gap = np.vdot(effects, slacks).real
-        if gap <= accuracy / 10 or run.remaining(until) == 0:
+        if not gap > accuracy / 10 or run.remaining(until) == 0:
             break
         run.report("Newton steps", step)
         try:
-            effects, dual = _step(effects, dual, slacks, gap)
-        except np.linalg.LinAlgError:
+            effects, dual = _step(effects, dual, slacks, gap, partial(run.check, until))
+        except (np.linalg.LinAlgError, OutOfTimeError):
             break
     return effects, dual
 
@@ -42,32 +46,46 @@ def _helstrom(operators: Array) -> tuple[Array, Array]:
     return effects, operators[-1] + _linalg.spectral(difference, lambda v: np.minimum(v, 0))
 
 
-def _step(effects: Array, dual: Array, slacks: Array, gap: float) -> tuple[Array, Array]:
+def _step(
+    effects: Array, dual: Array, slacks: Array, gap: float, check: Callable[[], None]
+) -> tuple[Array, Array]:
     count, dim = effects.shape[:2]
-    effect_roots = np.linalg.inv(np.linalg.cholesky(effects))
-    slack_roots = np.linalg.inv(np.linalg.cholesky(slacks))
+    effect_roots, slack_roots = inverse_roots(effects), inverse_roots(slacks)
     inverses = _linalg.adjoint(slack_roots) @ slack_roots
-    # The matrix of the map D -> sum_k (E_k D S_k^-1 + S_k^-1 D E_k) / 2.
-    products = effects.reshape(count, -1).T @ inverses.reshape(count, -1)
-    system = (products + products.T).reshape((dim,) * 4).transpose(0, 3, 1, 2).reshape(
-        dim**2, -1
-    ) / 2
+    check()
+    system = response(effects, inverses)
 
     def direction(target: Array) -> tuple[Array, Array, float, float]:
+        check()
         missing = np.eye(dim) - target.sum(axis=0)
         dual_change = _linalg.hermitian(np.linalg.solve(system, missing.ravel()).reshape(dim, dim))
         change = target - effects + _linalg.hermitian(effects @ dual_change @ inverses)
-        return change, dual_change, _reach(effect_roots, change), _reach(slack_roots, -dual_change)
+        return change, dual_change, reach(effect_roots, change), reach(slack_roots, -dual_change)
 
-    change, dual_change, reach, dual_reach = direction(np.zeros_like(effects))
-    predicted = np.vdot(effects + reach * change, slacks - dual_reach * dual_change).real
+    change, dual_change, length, dual_length = direction(np.zeros_like(effects))
+    predicted = np.vdot(effects + length * change, slacks - dual_length * dual_change).real
     centring = max((predicted / gap) ** 2, 1e-3) * gap / (count * dim)
     correction = _linalg.hermitian(change @ dual_change @ inverses)
-    change, dual_change, reach, dual_reach = direction(centring * inverses + correction)
-    return effects + reach * change, dual + dual_reach * dual_change
+    change, dual_change, length, dual_length = direction(centring * inverses + correction)
+    return effects + length * change, dual + dual_length * dual_change
 
 
-def _reach(inverse_roots: Array, change: Array) -> float:
+def inverse_roots(matrices: Array) -> Array:
+    """The inverse of each matrix's Cholesky factor. Raises `LinAlgError` if one is not positive."""
+    return _linalg.in_batches(lambda part: np.linalg.inv(np.linalg.cholesky(part)), matrices)
+
+
+def response(effects: Array, inverses: Array) -> Array:
+    """The matrix of the map D -> sum_k (E_k D S_k^-1 + S_k^-1 D E_k) / 2, on flattened matrices."""
+    count, dim = effects.shape[:2]
+    left, right = effects.reshape(count, -1), inverses.reshape(count, -1)
+    products: Any = sum(left[rows].T @ right[rows] for rows in _linalg.batches(count, dim**4))
+    return (products + products.T).reshape((dim,) * 4).transpose(0, 3, 1, 2).reshape(dim**2, -1) / 2
+
+
+def reach(inverse_roots: Array, change: Array) -> float:
     """The longest step, up to 1, that stays well inside the positive cone."""
     least = _linalg.lowest(inverse_roots @ change @ _linalg.adjoint(inverse_roots))
+    if not np.isfinite(least):
+        raise np.linalg.LinAlgError("the step is not finite")
     return 0.95 / max(-least, 0.95)

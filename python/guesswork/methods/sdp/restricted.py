@@ -11,6 +11,8 @@ from . import conic, newton, povm
 
 # Clarabel factorises a dense block of this order for each numbering. Beyond it, `newton` is faster.
 _LONGEST_CONE = 21
+# Free priors couple all the blocks. With more entries, a solve would keep Ctrl-C waiting.
+_MOST_COUPLINGS = 40_000
 
 
 class Problem(NamedTuple):
@@ -40,27 +42,53 @@ def costs_by_state(levels: Floats, numberings: Indices) -> Floats:
 
 def operators(weighted: Array, levels: Floats, numberings: Indices) -> Array:
     """R(n) for each numbering."""
-    return np.tensordot(costs_by_state(levels, numberings), weighted, 1)
+    batches = _linalg.batches(len(numberings), 4 * weighted.size + 50 * len(levels))
+    return np.concatenate(
+        [np.tensordot(costs_by_state(levels, numberings[rows]), weighted, 1) for rows in batches]
+    )
 
 
-def conditional_costs(states: Array, levels: Floats, numberings: Indices, effects: Array) -> Floats:
-    """The mean cost of a measurement, given each state."""
-    chances = (effects.reshape(len(effects), -1).conj() @ states.reshape(len(states), -1).T).real
-    result: Floats = (np.maximum(chances, 0) * costs_by_state(levels, numberings)).sum(axis=0)
-    return result
+def costs_by_outcome(states: Array, levels: Floats, numberings: Indices, effects: Array) -> Floats:
+    """What each outcome adds to the mean cost of a measurement, given each state: (K, N)."""
+    flat, costs = states.reshape(len(states), -1), costs_by_state(levels, numberings)
+    for rows in _linalg.batches(len(effects), 4 * states.size + 50 * len(levels)):
+        costs[rows] *= np.maximum(
+            (effects[rows].reshape(-1, flat.shape[1]).conj() @ flat.T).real, 0
+        )
+    return costs
+
+
+def value(problem: Problem, effects: Array) -> float:
+    """The mean cost under the priors; where they are free, the greatest cost given any state."""
+    states, priors, levels, numberings = problem
+    given_state = costs_by_outcome(states, levels, numberings, effects).sum(axis=0)
+    return float(given_state.max() if priors is None else given_state @ priors)
 
 
 def solve(problem: Problem, accuracy: float, run: Run, until: float) -> Solved | None:
-    """Solve to a gap of `accuracy` if possible. None if the solvers return nothing usable."""
+    """Solve to a gap near `accuracy` if possible. None if the solvers return nothing usable."""
     states, priors, levels, numberings = problem
-    found = []
-    # Two numberings have a closed form, which `newton` uses.
-    if priors is None or (len(numberings) > 2 and conic.cone_length(states[0]) <= _LONGEST_CONE):
-        found.append(_with_clarabel(problem, accuracy, run, until))
-    if priors is not None and not (found and found[0] and found[0].gap <= accuracy):
-        matrices = operators(states * priors[:, None, None], levels, numberings)
-        found.append(_repaired(problem, *newton.solve(matrices, accuracy, run, until), priors))
+    found = [_with_clarabel(problem, accuracy, run, until)] if _suits_clarabel(problem) else []
+    if not (found and found[0] and found[0].gap <= 10 * accuracy):
+        if priors is None:
+            from . import minimax
+
+            costs = costs_by_state(levels, numberings)
+            effects, dual, priors = minimax.solve(states, costs, accuracy, run, until)
+        else:
+            matrices = operators(states * priors[:, None, None], levels, numberings)
+            effects, dual = newton.solve(matrices, accuracy, run, until)
+        found.append(_repaired(problem, effects, dual, priors))
     return min(filter(None, found), key=lambda solved: solved.gap, default=None)
+
+
+def _suits_clarabel(problem: Problem) -> bool:
+    states, priors, _, numberings = problem
+    length = conic.cone_length(states[0])
+    if priors is None:
+        return length <= _LONGEST_CONE and length * numberings.size <= _MOST_COUPLINGS
+    # `newton` is as fast beyond qubits, needs no imports, and has a closed form for two numberings.
+    return states.shape[1] == 2 and len(numberings) > 2
 
 
 def _with_clarabel(problem: Problem, accuracy: float, run: Run, until: float) -> Solved | None:
@@ -103,5 +131,7 @@ def _repaired(problem: Problem, effects: Array, dual: Array, priors: Floats) -> 
     if normalised is None:
         return None
     matrices = operators(problem.states * priors[:, None, None], problem.levels, problem.numberings)
-    dual = dual + min(0.0, _linalg.lowest(matrices - dual)) * np.eye(len(dual))
-    return Solved(normalised, dual, priors, povm.value(normalised, matrices) - np.trace(dual).real)
+    if not np.isfinite(room := _linalg.lowest(matrices - dual)):
+        return None
+    dual = dual + min(0.0, room) * np.eye(len(dual))
+    return Solved(normalised, dual, priors, value(problem, normalised) - np.trace(dual).real)
