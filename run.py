@@ -13,6 +13,7 @@ import subprocess
 import sys
 import venv
 from pathlib import Path
+from typing import NoReturn
 
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
@@ -25,27 +26,34 @@ def call(*command: str | Path, cwd: Path | None = ROOT) -> None:
         sys.exit(code)
 
 
+def give_up(reason: str) -> NoReturn:
+    """End with the command's code for a failure; 1 would say that a solution was refuted."""
+    print(reason, file=sys.stderr)
+    sys.exit(3)
+
+
 def install(extra: str) -> None:
     """Install the package with this extra, unless nothing has changed since the last time."""
     sources = [ROOT / "pyproject.toml", *ROOT.glob("Cargo.*"), *sorted(ROOT.glob("rust/**/*.*"))]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     stamp = ENVIRONMENT / f"installed-{extra}"
     is_built = any(path.suffix != ".pyi" for path in ROOT.glob("python/guesswork/_core.*"))
-    if is_built and stamp.exists() and stamp.read_text() == digest:
+    if is_built and stamp.exists() and stamp.read_text("ascii") == digest:
         return
     if shutil.which("cargo") is None:
-        sys.exit("guesswork needs Rust 1.89 or later, and cargo is not on the PATH")
+        give_up("guesswork needs Rust 1.89 or later, and cargo is not on the PATH")
     if not PYTHON.exists():
         venv.create(ENVIRONMENT, with_pip=True)
     print("Installing guesswork into .venv; the first build takes a few minutes.", file=sys.stderr)
-    call(PYTHON, "-m", "pip", "install", "--quiet", "--editable", f".[{extra}]")
-    stamp.write_text(digest)
+    if subprocess.call([PYTHON, "-m", "pip", "install", "--quiet", "-e", f".[{extra}]"], cwd=ROOT):
+        give_up("guesswork could not be installed")
+    stamp.write_text(digest, "ascii")
 
 
 def main(task: str = "--help", *options: str) -> None:
     """Do one of the tasks above."""
     if sys.version_info < (3, 11):  # noqa: UP036 (this runs before pip can check)
-        sys.exit("guesswork needs Python 3.11 or later")
+        give_up("guesswork needs Python 3.11 or later")
     install("dev" if task in ("test", "bench", "solids") else "exact,plot")
     if task == "test":
         call("cargo", "test", "--locked")

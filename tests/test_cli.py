@@ -127,6 +127,15 @@ def test_verify(cli):
     assert "not a POVM" in out
 
 
+@pytest.mark.parametrize("failure", [ZeroDivisionError, SystemExit(1), EOFError])
+def test_a_crash_is_not_a_refutation(cli, monkeypatch, failure):
+    def crash(_):
+        raise failure
+
+    monkeypatch.setattr("guesswork.cli.verify.load_solution", crash)
+    assert cli("verify", "s.json")[0] == 3
+
+
 def test_qap_commands(cli):
     optimum = json.loads(
         cli("qap", "generate", "25", "--family", "ball", "-o", "p.dat", "--json")[1]

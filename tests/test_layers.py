@@ -10,8 +10,8 @@ import samples
 
 PACKAGE = samples.ROOT / "python" / "guesswork"
 LAYERS = (
-    "_types errors _text _checks _run _core _expression _algebraic _arrays _linalg _repair "
-    "_storage "
+    "_types errors _text _checks _linalg _run _core _expression _algebraic _arrays _repair "
+    "_storage _writing "
     "ensemble _levels costs measurement _display solution paper sequential ensembles formats "
     "methods solve verify exact qap plot cli __main__"
 )

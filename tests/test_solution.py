@@ -1,9 +1,9 @@
 """Printing, saving and loading."""
 
-import errno
+import copy
 import json
-import os
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -58,6 +58,19 @@ def test_saved_results_load_back_exactly(seed, tmp_path):
     assert gw.load(tmp_path / "e.json") == gw.load(tmp_path / "s.json") == ensemble
 
 
+def test_results_stay_read_only_in_a_pickle_or_a_copy():
+    solution, problem = gw.solve(gw.ensembles.sic(3)), gw.qap.instance(6)
+    assert len(solution.query_distribution) == 9
+    refuted = gw.verify(replace(solution, dual=solution.dual + np.diag([1, -1, 0])))
+    results = solution, refuted, gw.two_outcome(solution.ensemble), problem
+    for result in (*results, solution.ensemble, gw.qap.solve(problem.a, problem.b)):
+        for twin in (pickle.loads(pickle.dumps(result, 4)), copy.deepcopy(result)):
+            parts = [*vars(twin).values(), *vars(getattr(twin, "measurement", twin)).values()]
+            arrays = [part for part in parts if isinstance(part, np.ndarray)]
+            assert arrays
+            assert not any(array.flags.writeable for array in arrays)
+
+
 def test_version_1_files_open_whole(tmp_path):
     for name, load in (("ensemble", gw.load), ("solution", gw.load_solution)):
         stored = samples.FIXTURES / f"{name}_v1.json"
@@ -82,17 +95,6 @@ def test_a_damaged_or_newer_file_is_refused(tmp_path):
     path.write_text(json.dumps(record | {"version": 2}))
     with pytest.raises(gw.InputError, match="upgrade"):
         gw.load_solution(path)
-
-
-def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
-    def full(_):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    (tmp_path / "e.json").write_text("old")
-    monkeypatch.setattr(os, "fsync", full)
-    with pytest.raises(OSError, match=r"e\.json"):
-        gw.ensembles.bb84().save(tmp_path / "e.json")
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("e.json", "old")]
 
 
 @pytest.mark.parametrize(

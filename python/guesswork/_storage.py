@@ -1,4 +1,4 @@
-"""Bounded reading, atomic writing and the versioned JSON records that guesswork stores."""
+"""Bounded reading, and the versioned JSON records that guesswork stores."""
 
 import codecs
 import json
@@ -6,7 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -95,37 +95,6 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").removesuffix("\x1a")
-
-
-@contextmanager
-def writing(path: FilePath) -> Iterator[BinaryIO]:
-    """Yield a file that takes the place of `path` once it is whole and on disk."""
-    name_of(path)
-    if os.path.exists(path) and not os.path.isfile(path):
-        with open(path, "wb") as device:
-            yield device
-        return
-    target = os.path.realpath(path)
-    temporary = os.path.join(os.path.dirname(target), f".guesswork-{os.urandom(6).hex()}.tmp")
-    try:
-        with open(temporary, "xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        with suppress(FileNotFoundError):
-            os.chmod(temporary, os.stat(target).st_mode)
-        os.replace(temporary, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
-    finally:
-        with suppress(OSError):
-            os.remove(temporary)
-
-
-def write_text(path: FilePath, text: str) -> None:
-    """Write UTF-8 `text` atomically."""
-    with writing(path) as file:
-        file.write(text.encode())
 
 
 def to_json(record: Mapping[str, Any]) -> str:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from . import _arrays, _checks, _linalg, _storage
+from . import _arrays, _checks, _linalg, _storage, _writing
 from ._repair import Repairs
 from ._types import Array, Complexes, FilePath, Floats, frozen
 from .errors import InputError
@@ -183,7 +183,7 @@ class Ensemble:
 
     def save(self, path: FilePath) -> None:
         """Write versioned JSON, which `load` reads back exactly."""
-        _storage.write_text(path, _storage.to_json(to_record(self)))
+        _writing.write_text(path, _storage.to_json(to_record(self)))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("an Ensemble is immutable: build a new one")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks, _display, _linalg, _storage
+from . import _checks, _display, _linalg, _storage, _writing
 from ._types import FilePath, Floats
 from .errors import InputError, require
 from .qap import Benchmark
@@ -165,7 +165,7 @@ def save(result: Solution | Benchmark, path: FilePath) -> None:
                     1, len(panels), place, projection="3d" if draw is bloch else None
                 ),
             )
-    with _storage.writing(path) as file:
+    with _writing.writing(path) as file:
         figure.savefig(file, format=file_format, dpi=110)
 
 

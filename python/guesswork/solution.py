@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from . import _arrays, _checks, _display, _storage
+from . import _arrays, _checks, _display, _storage, _writing
 from . import ensemble as _ensemble
 from ._levels import cost_array
 from ._text import aligned
-from ._types import Complexes, FilePath, Floats, frozen
+from ._types import Complexes, FilePath, Floats, ReadOnlyArrays, frozen
 from .ensemble import Ensemble
 from .measurement import Measurement, check_fit, checked_shapes, query_distribution
 
@@ -40,7 +40,7 @@ class Stats:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution:
+class Solution(ReadOnlyArrays):
     """A measurement, and a proof of how close to the minimum guesswork it comes.
 
     Attributes:
@@ -72,7 +72,7 @@ class Solution:
 
     def save(self, path: FilePath) -> None:
         """Write versioned JSON, which `load_solution` reads back exactly."""
-        _storage.write_text(path, _storage.to_json(to_record(self)))
+        _writing.write_text(path, _storage.to_json(to_record(self)))
 
     def __eq__(self, other: object) -> bool:
         plain = ("value", "lower_bound", "status", "method", "ensemble", "measurement", "stats")

@@ -1,9 +1,11 @@
-"""The `guesswork` command. It exits with 1 for a refuted solution and 2 for bad input."""
+"""The `guesswork` command."""
 
 import io
 import os
 import sys
+import traceback
 import warnings
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
@@ -12,6 +14,7 @@ from .._core import VERSION
 from .._text import printable
 from ..errors import InputError, MissingExtraError
 from . import qap, solve, sources, verify
+from .exits import ExitCode, VerdictError
 
 _STYLE: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
 
@@ -52,19 +55,40 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    sys.exit(_run(arguments))
+
+
+def _run(arguments: list[str] | None) -> int:
     try:
         with warnings.catch_warnings(action="default"):
             warnings.showwarning = lambda message, *_: _say("warning", message)
             app(arguments, prog_name="guesswork")
+    except VerdictError as verdict:
+        return verdict.code
+    except SystemExit as ended:
+        if isinstance(ended.__context__, BrokenPipeError):
+            return ExitCode.CLOSED_PIPE
+        is_code = isinstance(ended.code, int) and ended.code != ExitCode.REFUTED
+        return int(ended.code or 0) if is_code or ended.code is None else ExitCode.FAILED
+    except KeyboardInterrupt:
+        return ExitCode.INTERRUPTED
     except (InputError, MissingExtraError) as error:
         _say("error", error)
-        sys.exit(2)
+        return ExitCode.BAD_INPUT
+    except MemoryError:
+        _say("error", "out of memory: use fewer states or threads, or a machine with more")
+        return ExitCode.FAILED
     except OSError as error:
-        _say(
-            "error", f"{os.fsdecode(error.filename)}: {error.strerror}" if error.filename else error
-        )
-        sys.exit(2)
+        named = f"{os.fsdecode(error.filename)}: {error.strerror}" if error.filename else error
+        _say("error", named)
+        return ExitCode.FAILED if isinstance(error, ConnectionError) else ExitCode.BAD_INPUT
+    except BaseException:
+        with suppress(OSError):
+            traceback.print_exc()
+        return ExitCode.FAILED
+    return 0
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"{kind}: {printable(str(message))}", file=sys.stderr)
+    with suppress(OSError):
+        print(f"{kind}: {printable(str(message))}", file=sys.stderr)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from .. import _storage, qap
+from .. import _writing, qap
 from .._text import aligned, printable, quoted
 from ..errors import InputError
 from ..qap import _qaplib
@@ -31,7 +31,7 @@ def solve_command(
     progress: shared.ShowProgress = None,
 ) -> None:
     """Find the best permutation, with a proof or a bound."""
-    shared.check_outputs([output], [file])
+    shared.check_outputs([output], [file, str(paths_of(file)[0])])
     problem = qap.read(file)
     result = qap.solve(
         problem.a,
@@ -41,9 +41,11 @@ def solve_command(
         threads=threads,
         progress=progress,
     )
-    shared.show(as_json, vars(result) | {"stats": vars(result.stats)}, repr(result))
-    if output is not None:
-        _storage.write_text(output, _qaplib.format_solution(result.objective, result.permutation))
+    text = _qaplib.format_solution(result.objective, result.permutation)
+    shared.deliver(
+        lambda: _writing.write_text(output, text) if output else None,
+        lambda: shared.show(as_json, vars(result) | {"stats": vars(result.stats)}, repr(result)),
+    )
 
 
 def generate_command(
@@ -62,6 +64,7 @@ def generate_command(
     shared.check_outputs([output], [])
     problem = qap.instance(n, family, seed)
     files = [str(path) for path in paths_of(output or f"{problem.name}.dat")]
+    shared.check_outputs([*files], [])
     problem.write(files[0])
     record = {
         "name": problem.name,
@@ -101,16 +104,17 @@ def bench_command(
     progress: shared.ShowProgress = None,
 ) -> None:
     """Compare heuristics on instances whose optimum is known."""
-    shared.check_outputs([csv], files or [], plot)
+    shared.check_outputs([csv], [str(p) for file in files or [] for p in paths_of(file)], plot)
     heuristics = {name: _heuristic(name) for name in heuristic or ("descent", "annealing", "tabu")}
     problems = [qap.read(file) for file in files or []]
     if family or size or not files:
         problems += [qap.instance(n, name) for name in family or qap.FAMILIES for n in size or [30]]
     results = qap.benchmark(problems, heuristics, seeds=seeds, budget=budget, progress=progress)
-    shared.show(as_json, results._record(), repr(results))
-    if csv is not None:
-        results.to_csv(csv)
-    shared.draw(results, plot)
+    shared.deliver(
+        lambda: results.to_csv(csv) if csv else None,
+        lambda: shared.show(as_json, results._record(), repr(results)),
+        lambda: shared.draw(results, plot),
+    )
 
 
 def _heuristic(name: str) -> Any:

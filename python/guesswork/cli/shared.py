@@ -1,13 +1,14 @@
 """Options and output that several commands share."""
 
+import errno
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import typer
 
-from .. import _storage
+from .. import _storage, _writing
 from ..errors import InputError
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
@@ -29,28 +30,59 @@ Plot = Annotated[
 
 def show(as_json: bool, record: Mapping[str, Any], text: str) -> None:
     """Print a result in the chosen form."""
-    sys.stdout.write(_storage.to_json(record) if as_json else text + "\n")
-    sys.stdout.flush()
+    try:
+        print(_storage.to_json(record) if as_json else text + "\n", end="", flush=True)
+    except OSError:
+        # Python would try the unwritten text again as it exits, and then change the exit code.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise
+
+
+def deliver(*steps: Callable[[], object]) -> None:
+    """Take every step, saving before printing, and only then raise the first error if any.
+
+    A closed pipe so loses no file, and a full disk does not hide the printed result.
+    """
+    errors = []
+    for step in steps:
+        try:
+            step()
+        except Exception as error:
+            errors.append(error)
+    if errors:
+        raise errors[0]
 
 
 def check_outputs(outputs: list[str | None], inputs: list[str], plot: str | None = None) -> None:
     """Refuse, before any long work, an output that cannot be written or would replace an input."""
-    taken = {os.path.realpath(path) for path in inputs if os.path.exists(path)}
+    taken = {_identity(path) for path in inputs if path == "-" or os.path.exists(path)}
     for path in filter(None, [*outputs, plot]):
-        name, target = _storage.name_of(path), os.path.realpath(path)
+        name = _storage.name_of(path)
         if path == "-":
             raise InputError("an output needs a file name; for standard output, use --json")
-        if target in taken:
-            raise InputError(f"{name} is already an input or another output: choose another name")
-        if os.path.isdir(target):
+        if os.path.isdir(path):
             raise InputError(f"{name} is a folder: give the name of a file")
-        if not (os.path.exists(target) or os.access(os.path.dirname(target), os.W_OK)):
-            raise InputError(f"{name} cannot be written: its folder is missing or read-only")
-        taken.add(target)
+        if not _writing.is_stream(path) and _identity(path) in taken:
+            raise InputError(f"{name} is already an input or another output: choose another name")
+        try:
+            _writing.check_writable(path)
+        except OSError as error:
+            reason = "its folder is missing" if error.errno == errno.ENOENT else error.strerror
+            raise InputError(f"{name} cannot be written: {reason}") from None
+        taken.add(_identity(path))
     if plot is not None:
         from ..plot import format_of
 
         format_of(plot)
+
+
+def _identity(path: str) -> object:
+    """What `os.path.samefile` compares, so that links and a change of case do not hide a file."""
+    try:
+        status = os.stat(sys.stdin.fileno() if path == "-" else path)
+    except (OSError, ValueError, AttributeError):
+        return os.path.normcase(os.path.realpath(path))
+    return status.st_dev, status.st_ino
 
 
 def draw(result: Any, plot: str | None) -> None:

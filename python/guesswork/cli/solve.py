@@ -89,7 +89,8 @@ def command(
         rows.append(("priors", ", ".join(f"{prior:.6f}" for prior in solution.ensemble.priors)))
     derived = {"query_distribution": solution.query_distribution} if as_json else {}
     record = to_record(solution) | derived | formula
-    shared.show(as_json, record, aligned([first, *formula.items(), *rows]))
-    if output is not None:
-        solution.save(output)
-    shared.draw(solution, plot)
+    shared.deliver(
+        lambda: solution.save(output) if output else None,
+        lambda: shared.show(as_json, record, aligned([first, *formula.items(), *rows])),
+        lambda: shared.draw(solution, plot),
+    )

@@ -3,13 +3,14 @@
 from contextlib import AbstractContextManager, nullcontext
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from .._run import Run
 from .._text import quoted
 from ..errors import InputError, require
 from ..solution import load_solution
 from . import shared
+from .exits import ExitCode, VerdictError
 
 
 def command(
@@ -32,7 +33,7 @@ def command(
     as_json: shared.Json = False,
     progress: shared.ShowProgress = None,
 ) -> None:
-    """Check a saved solution against every numbering. Exits with 1 unless it is confirmed."""
+    """Check a saved solution against every numbering. Exits with 1 if it is refuted."""
     from ..verify.check import Check, describe
 
     shared.check_outputs([checkpoint], [result])
@@ -44,9 +45,11 @@ def command(
             shared.show(as_json, plan, describe(plan))
             return
         report = check.run(announce=progress is not False)
-    shared.show(as_json, vars(report), repr(report))
-    if not report.confirmed:
-        raise Exit(1)
+    try:
+        shared.show(as_json, vars(report), repr(report))
+    finally:
+        if not report.confirmed:
+            raise VerdictError(ExitCode.REFUTED)
 
 
 def _cluster(scheduler: str | None) -> AbstractContextManager[Any]:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _storage
+from .. import _checks, _storage, _writing
 from .._run import ProgressOption, Run
 from .._text import printable, spreadsheet_safe
 from .._types import FilePath
@@ -78,11 +78,11 @@ class Benchmark:
             writer.writerow(
                 spreadsheet_safe(v) if isinstance(v, str) else v for v in record.values()
             )
-        _storage.write_text(path, text.getvalue())
+        _writing.write_text(path, text.getvalue())
 
     def to_json(self, path: FilePath) -> None:
         """Write the records and the summary as versioned JSON."""
-        _storage.write_text(path, _storage.to_json(self._record()))
+        _writing.write_text(path, _storage.to_json(self._record()))
 
     def __repr__(self) -> str:
         from rich import box

@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import _checks, _storage
+from .. import _checks, _storage, _writing
 from .._text import printable
-from .._types import Array, FilePath, Indices, frozen
+from .._types import Array, FilePath, Indices, ReadOnlyArrays, frozen
 from ..errors import InputError
 from . import _matrices, _qaplib
 from ._matrices import Number
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Instance:
+class Instance(ReadOnlyArrays):
     """Two matrices whose objective is to be minimised.
 
     Attributes:
@@ -53,10 +53,10 @@ class Instance:
         _storage.name_of(path)
         problem, solution = paths_of(path)
         stated = self.optimum if self.permutation is None else None
-        _storage.write_text(problem, _qaplib.format_problem(self.a, self.b, stated))
+        _writing.write_text(problem, _qaplib.format_problem(self.a, self.b, stated))
         if self.permutation is not None:
             objective = _matrices.score(self.a, self.b, self.permutation)
-            _storage.write_text(solution, _qaplib.format_solution(objective, self.permutation))
+            _writing.write_text(solution, _qaplib.format_solution(objective, self.permutation))
 
     def __repr__(self) -> str:
         return f"<Instance {printable(self.name)}: size {len(self.a)}, optimum {self.optimum}>"

@@ -1,0 +1,20 @@
+"""The exit codes of the command. A run that ends with bounds alone has succeeded, with 0."""
+
+from enum import IntEnum
+
+
+class ExitCode(IntEnum):
+    """Why the command did not succeed. The last two are 128 plus the signal, as in a shell."""
+
+    REFUTED = 1
+    BAD_INPUT = 2
+    FAILED = 3
+    INTERRUPTED = 130
+    CLOSED_PIPE = 141
+
+
+class VerdictError(Exception):
+    """Ends `verify` with its code, past Typer, which uses 1 for failures of its own."""
+
+    def __init__(self, code: ExitCode) -> None:
+        self.code = code
