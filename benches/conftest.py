@@ -1,6 +1,6 @@
 """Collects each measurement as a table row, and writes the tables into docs/ on request.
 
-A missed target is reported as missed; only a wrong result fails a benchmark.
+A missed target is reported as missed; only a wrong or unproven result fails a benchmark.
 """
 
 import os

@@ -8,10 +8,15 @@ from time import perf_counter
 
 # getrusage would include the parent's memory at the moment of the fork, so Linux asks /proc.
 _PEAK = """
-import json, re, resource, sys
+import json, re, sys
 if sys.platform == "linux":
-    peak = 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+    with open("/proc/self/status", encoding="utf-8") as status:
+        peak = 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", status.read())[1])
+elif sys.platform == "win32":
+    import psutil
+    peak = psutil.Process().memory_info().peak_wset
 else:
+    import resource
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 print(json.dumps([result, peak / 1e6]))
 """

@@ -6,7 +6,7 @@ import re
 from importlib.metadata import version
 from pathlib import Path
 
-from guesswork import _core, _storage
+from guesswork import _core, _writing
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -19,14 +19,16 @@ def table(titles, rows):
 def replace_block(page, name, content):
     """Replace what stands between `<!-- name -->` and `<!-- end -->`."""
     pattern = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    text, count = pattern.subn(lambda m: f"{m[1]}{content}\n{m[2]}", (DOCS / page).read_text())
+    text, count = pattern.subn(
+        lambda m: f"{m[1]}{content}\n{m[2]}", (DOCS / page).read_text("utf-8")
+    )
     assert count == 1, f"{page} has no block called {name}"
-    _storage.write_text(DOCS / page, text)
+    _writing.write_text(DOCS / page, text)
 
 
 def machine():
     info = Path("/proc/cpuinfo")
-    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    named = re.search(r"model name\s*: (.*)", info.read_text("utf-8")) if info.exists() else None
     return (
         f"{named[1] if named else platform.processor()}, {os.cpu_count()} cores, "
         f"{_core.instruction_sets()[-1]}, {platform.system()}; Python {platform.python_version()}, "

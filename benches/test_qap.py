@@ -54,6 +54,7 @@ def test_tabu_search_reaches_the_optimum(row, qaplib, name):
     search = partial(qap.tabu_search, problem.a, problem.b, time_limit=30, target=problem.optimum)
     slowest = max(seconds(lambda seed=seed: found.append(search(seed))) for seed in range(10))
     hits = sum(qap.objective(problem.a, problem.b, p) == problem.optimum for p in found)
+    assert all(qap.objective(problem.a, problem.b, p) >= problem.optimum for p in found)
     measured = f"{hits} of 10 seeds, the slowest in {shown(slowest)}"
     row(f"Tabu search to the optimum of {name}", measured, "10 s", hits == 10 and slowest <= 10)
 

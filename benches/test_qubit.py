@@ -4,6 +4,7 @@ import math
 import signal
 import subprocess
 import sys
+import time
 from functools import partial
 
 import numpy as np
@@ -51,7 +52,9 @@ def test_exhaustive_on_two_threads(row):
         "1.8 times",
         one / two >= 1.8,
     )
-    _, peak = isolated_solve("random(13, seed=0), method='exhaustive'")
+    result, peak = isolated_solve("random(13, seed=0), method='exhaustive'")
+    assert result["status"] == "optimal"
+    assert result["value"] == pytest.approx(gw.solve(random(13, seed=0)).value, rel=1e-11)
     row("`exhaustive`, N = 13, memory", f"{peak:.0f} MB", "100 MB", peak < 100)
 
 
@@ -99,7 +102,8 @@ def test_from_a_file_to_the_printed_result(timed, row, tmp_path, count, tol, tar
 def test_against_scipy_faq(timed, row, count):
     ensemble, found = random(count, seed=0), []
     problem = gw.qap.from_ensemble(ensemble)
-    _, ours = timed(lambda: gw.solve(ensemble), rounds=21)
+    solution, ours = timed(lambda: gw.solve(ensemble), rounds=21)
+    assert solution.status == "optimal"
     options = {"rng": np.random.default_rng(0)}
     theirs = seconds(
         lambda: found.append(quadratic_assignment(problem.a, problem.b, options=options))
@@ -135,7 +139,10 @@ def test_against_the_full_sdp(timed, row):
 
 def test_a_parameter_sweep(timed, row):
     sweep = [random(4, seed=seed).bloch_vectors for seed in range(1000)]
-    _, taken = timed(lambda: [gw.solve(gw.Ensemble.from_bloch(v)).value for v in sweep], rounds=15)
+    solved, taken = timed(lambda: [gw.solve(gw.Ensemble.from_bloch(v)) for v in sweep], rounds=15)
+    for solution, vectors in zip(solved, sweep, strict=True):
+        assert solution.status == "optimal"
+        assert solution.value == pytest.approx(oracles.enumerated(vectors, range(1, 5)), rel=1e-11)
     row("N = 4, build an ensemble and solve it", shown(taken / 1000), "200 µs", taken / 1000 < 2e-4)
 
 
@@ -164,10 +171,27 @@ def test_ctrl_c(row):
     for call in samples.ENDLESS.values():
         with samples.started(call) as child:
             child.send_signal(signal.SIGINT)
-            delays.append(seconds(lambda child=child: "stopped\n" in child.stdout))
+            delays.append(seconds(child.wait))
+            assert child.stdout.read().endswith("stopped\n")
     row(
-        f"Ctrl-C, the slowest of {len(delays)} kinds of search",
+        f"From Ctrl-C to the end of the process, the slowest of {len(delays)} kinds of search",
         shown(max(delays)),
-        "500 ms",
-        max(delays) <= 0.5,
+        "1 s",
+        max(delays) <= 1,
     )
+
+
+def test_time_limits(row):
+    overruns = []
+    for limit, call in (
+        (12, "gw.solve(random(16, 6, seed=1), time_limit=12)"),
+        (2, "gw.worst_case_prior(random(600, 12, seed=0), time_limit=2)"),
+        (1, "gw.solve(random(3, 256, seed=0), time_limit=1)"),
+        (3, "gw.solve(random(2000, 32, seed=0), time_limit=3)"),
+        (3, "gw.solve(random(100_000, 4, seed=0), time_limit=3)"),
+    ):
+        code = f"import time\ns = {call}\nresult = time.time() - s.stats.seconds"
+        start, _ = isolated(code)
+        overruns.append(time.time() - start - limit)
+    work = f"From a time limit to the end of the process, the slowest of {len(overruns)} runs"
+    row(work, shown(max(overruns)), "1 s", max(overruns) <= 1)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy.optimize import quadratic_assignment
 
 import guesswork as gw
-from guesswork import _core, _storage
+from guesswork import _core, _writing
 from guesswork.ensembles import polygon, random
 
 import oracles
@@ -35,7 +35,10 @@ ENOUGH = 0.6
 
 
 def ours(method, make=partial(random, seed=0)):  # noqa: B008
-    return lambda count: partial(gw.solve, make(count), method=method)
+    def solve(ensemble):
+        assert gw.solve(ensemble, method=method).status == "optimal"
+
+    return lambda count: partial(solve, make(count))
 
 
 def in_scipy(method):
@@ -90,5 +93,5 @@ def test_scaling(writing):
     ax.grid(color="0.9")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     if writing:
-        with _storage.writing(pages.DOCS / "scaling.png") as file:
+        with _writing.writing(pages.DOCS / "scaling.png") as file:
             figure.savefig(file, format="png", dpi=110)

@@ -38,6 +38,7 @@ def test_dask_against_threads_and_larger_jobs(row):
     solution = gw.solve(random(14, seed=0))
     with samples.two_workers() as client:
         report = gw.verify(solution, executor=client)
+        assert report.confirmed
         verify = partial(gw.verify, solution)
         threads, dask = alternating(
             [partial(verify, threads=2), partial(verify, executor=client)], 5
