@@ -1,0 +1,69 @@
+"""What release 0.1.0 (commit 7d693aa) offered still works: names, arguments, flags and pickles."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+
+import guesswork as gw
+
+import interface
+import samples
+
+RELEASED = json.loads((samples.FIXTURES / "interface_0.1.0.json").read_text("utf-8"))
+
+
+@pytest.fixture(scope="module")
+def current():
+    return interface.described()
+
+
+def unpickled(name):
+    return pickle.loads((samples.FIXTURES / f"{name}_0.1.0.pickle").read_bytes())
+
+
+def test_no_name_or_import_path_is_gone(current):
+    for owner, names in RELEASED["names"].items():
+        assert set(names) <= set(current["names"][owner]), owner
+
+
+def test_every_released_call_still_binds(current):
+    for name, released in RELEASED["signatures"].items():
+        now = current["signatures"][name]
+        positional = [parameter for parameter in released if parameter[1] != "KEYWORD_ONLY"]
+        assert now[: len(positional)] == positional, name
+        assert all(parameter in now for parameter in released), name
+        assert all(parameter in released or parameter[2] is not None for parameter in now), name
+
+
+def test_every_flag_keeps_its_default(current):
+    for command, flags in RELEASED["commands"].items():
+        now = current["commands"][command]
+        assert {flag: now.get(flag) for flag in flags} == flags, command
+        assert not any(required for flag, (_, _, required, _) in now.items() if flag not in flags)
+
+
+def test_a_pickled_ensemble_opens_whole():
+    ensemble = unpickled("ensemble")
+    assert ensemble == gw.Ensemble.from_bloch(
+        gw.ensembles.trine().bloch_vectors, labels=list("abc")
+    )
+    assert str(gw.exact(ensemble)) == "2 - sqrt(3)/3"
+
+
+def test_a_pickled_solution_opens_whole():
+    solution = unpickled("solution")
+    assert solution == gw.load_solution(samples.FIXTURES / "solution_v1.json")
+    assert gw.verify(solution).confirmed
+    assert not solution.dual.flags.writeable
+
+
+def test_every_other_public_class_unpickles():
+    progress, two, report, instance, result, benchmark = unpickled("results")
+    assert progress == gw.Progress("cells", 1, 2, 0.5)
+    assert (type(two), two.holds) == (gw.TwoOutcome, True)
+    assert (type(report), report.covered, "confirmed" in str(report)) == (gw.Verification, 24, True)
+    assert np.array_equal(instance.a, gw.qap.instance(8, "ball", 1).a)
+    assert (type(result), result.objective) == (gw.qap.Result, instance.optimum)
+    assert benchmark.summary()[0]["runs"] == 1
