@@ -6,7 +6,8 @@ import re
 from importlib.metadata import version
 from pathlib import Path
 
-from guesswork import _core, _writing
+from guesswork import _core
+from guesswork._base import atomic
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -23,7 +24,7 @@ def replace_block(page, name, content):
         lambda m: f"{m[1]}{content}\n{m[2]}", (DOCS / page).read_text("utf-8")
     )
     assert count == 1, f"{page} has no block called {name}"
-    _writing.write_text(DOCS / page, text)
+    atomic.write_text(DOCS / page, text)
 
 
 def machine():

@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 from scipy.optimize import quadratic_assignment
 
 import guesswork as gw
-from guesswork import _core, _writing
+from guesswork import _core
+from guesswork._base import atomic
 from guesswork.ensembles import polygon, random
 
 import oracles
@@ -93,5 +94,5 @@ def test_scaling(writing):
     ax.grid(color="0.9")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     if writing:
-        with _writing.writing(pages.DOCS / "scaling.png") as file:
+        with atomic.writing(pages.DOCS / "scaling.png") as file:
             figure.savefig(file, format="png", dpi=110)

@@ -5,7 +5,7 @@ from functools import partial
 import pytest
 
 import guesswork as gw
-from guesswork._run import Run
+from guesswork._base.run import RunContext
 from guesswork.ensembles import random, solid
 from guesswork.verify.check import Check
 
@@ -57,7 +57,7 @@ def test_dask_against_threads_and_larger_jobs(row):
         ("20 random states", random(20, seed=0)),
         ("the icosidodecahedron", solid("icosidodecahedron")),
     ):
-        scored = Check(gw.solve(ensemble), None, None, True, Run()).plan()["to_score"]
+        scored = Check(gw.solve(ensemble), None, None, True, RunContext()).plan()["to_score"]
         row(
             f"Verify {name}, projected from that rate",
             f"{scored / rate / 3600:,.0f} core-hours, {scored:.2g} scored",

@@ -8,7 +8,7 @@ import pytest
 import sympy
 
 import guesswork as gw
-from guesswork._algebraic import sign
+from guesswork.exact.algebraic import sign
 
 from references import UNIFORM_QUBIT
 

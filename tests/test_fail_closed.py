@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import guesswork as gw
-from guesswork import _core, _linalg
-from guesswork.methods import families
+from guesswork import _core
+from guesswork._base import linalg
+from guesswork.methods import operators
 
 import oracles
 import samples
@@ -56,7 +57,7 @@ def test_the_dual_of_nearly_equal_states_is_feasible():
 def test_the_scans_match_numpy_and_a_forgery_is_refused(seed):
     ensemble = samples.badly_scaled(seed)
     count, forged = len(ensemble), blind_claim(ensemble)
-    family = families.family(-forged.dual, ensemble.states / count, forged.cost)
+    family = operators.family(-forged.dual, ensemble.states / count, forged.cost)
     lowest = np.linalg.eigvalsh(oracles.operators(ensemble, forged.cost) - forged.dual).min()
     units, _ = _core.operator_units(count, count, ensemble.dim)
     for instructions in _core.instruction_sets():
@@ -129,7 +130,7 @@ def test_costs_near_the_ends_of_the_floats(scale):
 
 @pytest.mark.parametrize("junk", [math.nan, math.inf, 1e200])
 def test_the_searches_refuse_what_could_overflow(junk):
-    family = families.family(np.diag([1.0, junk]), np.array([np.eye(2)] * 2), np.arange(2.0))
+    family = operators.family(np.diag([1.0, junk]), np.array([np.eye(2)] * 2), np.arange(2.0))
     with pytest.raises(FloatingPointError):
         _core.lowest_eigenvalues(family, 0.0, 1e-13, (0, 1), LIMITS)
     with pytest.raises(FloatingPointError):
@@ -138,12 +139,12 @@ def test_the_searches_refuse_what_could_overflow(junk):
 
 def test_a_nan_is_never_a_positive_matrix():
     for matrix in ([[1, math.nan], [0, 1]], [[1, 0], [math.nan, 1]], [[math.inf, 0], [0, 1]]):
-        assert _linalg.lowest(np.array([np.eye(2), matrix])) == -math.inf
+        assert linalg.lowest(np.array([np.eye(2), matrix])) == -math.inf
 
 
 def test_a_dual_that_turns_to_nan_earns_no_status(monkeypatch):
     broken = (np.full((3, 3), math.nan), [])
-    monkeypatch.setattr("guesswork.methods.sdp.proof.Prover.prove", lambda *_: broken)
+    monkeypatch.setattr("guesswork.methods.general.proof.Prover.prove", lambda *_: broken)
     solution = gw.solve(gw.ensembles.random(4, 3, seed=1))
     assert solution.status == "unproven"
     oracles.assert_sound(solution)

@@ -10,9 +10,8 @@ import samples
 
 PACKAGE = samples.ROOT / "python" / "guesswork"
 LAYERS = (
-    "_types errors _text _checks _linalg _run _core _expression _algebraic _arrays _repair "
-    "_storage _writing "
-    "ensemble _levels costs measurement _display solution paper sequential ensembles formats "
+    "errors _base _core _input "
+    "ensemble costs measurement solution paper sequential ensembles formats "
     "methods solve verify exact qap plot cli __main__"
 )
 

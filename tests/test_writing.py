@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import guesswork as gw
-from guesswork import _writing
+from guesswork._base import atomic
 
 import samples
 
@@ -92,7 +92,7 @@ def test_the_mode_holds_while_the_file_is_written(mode, tmp_path):
     path = tmp_path / "r.json"
     path.touch()
     path.chmod(mode)
-    with _writing.writing(path) as file:
+    with atomic.writing(path) as file:
         assert stat.S_IMODE(os.fstat(file.fileno()).st_mode) == mode
     assert stat.S_IMODE(path.stat().st_mode) == mode
 
@@ -103,7 +103,7 @@ def test_the_folder_is_synced_after_the_rename(tmp_path, monkeypatch):
 
     seen = []
     monkeypatch.setattr(os, "fsync", note)
-    _writing.write_text(tmp_path / "new", "text")
+    atomic.write_text(tmp_path / "new", "text")
     assert seen == [(False, False), (True, True)]
 
 
@@ -115,8 +115,8 @@ def test_a_blocked_rename_is_tried_again(tmp_path, monkeypatch):
 
     refusals = [PermissionError(errno.EACCES, "in use")] * 2
     monkeypatch.setattr(os, "replace", blocked)
-    monkeypatch.setattr(_writing, "_RENAME_WAITS", (0, 0))
-    _writing.write_text(tmp_path / "new", "text")
+    monkeypatch.setattr(atomic, "_RENAME_WAITS", (0, 0))
+    atomic.write_text(tmp_path / "new", "text")
     assert (tmp_path / "new").read_text() == "text"
 
 

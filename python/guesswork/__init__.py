@@ -5,11 +5,12 @@
 1.709430585
 """
 
+import sys
 from typing import TYPE_CHECKING
 
 from . import costs, ensembles
+from ._base.progress import Progress
 from ._core import VERSION as _VERSION
-from ._run import Progress
 from .ensemble import Ensemble
 from .errors import InputError, InputWarning, NotApplicableError
 from .exact import exact
@@ -20,6 +21,8 @@ from .solve import solve, worst_case_prior
 from .verify import Verification, verify
 
 __version__ = _VERSION
+# Pickles from release 0.1 look for `Progress` under this name.
+sys.modules["guesswork._run"] = sys.modules[Progress.__module__]
 
 __all__ = [
     "Ensemble",

@@ -6,8 +6,8 @@
 from collections.abc import Sequence
 from typing import TypeAlias, final
 
-from ._run import Limits
-from ._types import Complexes, Floats, Indices
+from ._base.run import Limits
+from ._base.types import Complexes, Floats, Indices
 
 __all__ = [
     "MOST_COORDINATES",

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from . import _arrays, _checks
-from ._levels import Levels
-from ._types import Floats
+from ._base import checks
+from ._base.types import Floats
+from ._input import arrays
+from ._input.cost import SortedCost
 from .errors import InputError
 
 __all__ = ["is_balanced", "limited", "linear", "power"]
@@ -12,7 +13,7 @@ __all__ = ["is_balanced", "limited", "linear", "power"]
 
 def linear(n: int) -> Floats:
     """The number of queries: 1, 2, ..., n."""
-    return np.arange(1.0, _checks.whole_number(n, "n", 1, _checks.MOST_STATES) + 1)
+    return np.arange(1.0, checks.whole_number(n, "n", 1, checks.MOST_STATES) + 1)
 
 
 def power(n: int, exponent: float) -> Floats:
@@ -22,7 +23,7 @@ def power(n: int, exponent: float) -> Floats:
     array([ 1.,  4.,  9., 16.])
     """
     with np.errstate(over="ignore"):
-        cost: Floats = linear(n) ** _checks.real_number(exponent, "exponent")
+        cost: Floats = linear(n) ** checks.real_number(exponent, "exponent")
     if not np.isfinite(cost[-1]):
         raise InputError(f"{n} ** {exponent} overflows: use a smaller exponent")
     return cost
@@ -35,7 +36,7 @@ def limited(n: int, guesses: int, penalty: float) -> Floats:
     array([ 1.,  2., 10., 10., 10.])
     """
     cost = linear(n)
-    cost[_checks.whole_number(guesses, "guesses", 0) :] = _checks.real_number(penalty, "penalty")
+    cost[checks.whole_number(guesses, "guesses", 0) :] = checks.real_number(penalty, "penalty")
     return cost
 
 
@@ -45,7 +46,7 @@ def is_balanced(cost: object) -> bool:
     >>> is_balanced([3, 1, 2]), is_balanced([1, 4, 9])
     (True, False)
     """
-    values = _arrays.vector(cost, "cost", None)
+    values = arrays.vector(cost, "cost", None)
     if not len(values):
         raise InputError("cost is empty: give one number for each state")
-    return Levels(values).is_balanced
+    return SortedCost(values).is_balanced

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from . import _arrays, _checks, _linalg, _storage, _writing
-from ._repair import Repairs
-from ._types import Array, Complexes, FilePath, Floats, frozen
+from ._base import atomic, checks, linalg, storage
+from ._base.types import Array, Complexes, FilePath, Floats, frozen
+from ._input import arrays
+from ._input.repair import Repairs
 from .errors import InputError
 
 __all__ = ["Ensemble"]
@@ -53,7 +54,7 @@ class Ensemble:
         *,
         project: bool = False,
     ) -> None:
-        given, is_bare = _arrays.states(density_matrices, "density_matrices")
+        given, is_bare = arrays.states(density_matrices, "density_matrices")
         if given.ndim == 2 and is_bare:
             _refuse_ambiguous(given)
         self._from_states(given, priors, labels, project)
@@ -68,7 +69,7 @@ class Ensemble:
         project: bool = False,
     ) -> Self:
         """Pure states from an (N, d) array of unit kets, or a list of ket objects."""
-        given, _ = _arrays.states(kets, "kets")
+        given, _ = arrays.states(kets, "kets")
         if given.ndim != 2 and given.size:
             raise InputError(
                 f"kets must have shape (N, d), not {given.shape}: give matrices to Ensemble()"
@@ -90,12 +91,12 @@ class Ensemble:
 
         Integers, fractions, SymPy numbers and text such as "sqrt(2)/2" are kept for `exact`.
         """
-        given = _arrays.raw(vectors, "vectors")
+        given = arrays.raw(vectors, "vectors")
         if given.size and (given.ndim != 2 or given.shape[1] != 3):
             raise InputError(f"Bloch vectors must have shape (N, 3), not {given.shape}")
-        _checks.ensemble_size(given.size // 3, 2)
+        checks.ensemble_size(given.size // 3, 2)
         repairs = Repairs(project)
-        data = repairs.bloch_vectors(_arrays.reals(given, "vectors"))
+        data = repairs.bloch_vectors(arrays.reals(given, "vectors"))
         self = cls.__new__(cls)
         self._set(
             data, repairs.priors(priors, len(data)), labels, _exact("bloch", given, priors, repairs)
@@ -106,8 +107,8 @@ class Ensemble:
     def _from_states(self, given: Array, priors: Any, labels: Any, project: bool) -> None:
         if given.size and (given.ndim not in (2, 3) or given.shape[1] != given.shape[-1]):
             raise InputError(f"density matrices must have shape (N, d, d), not {given.shape}")
-        _checks.ensemble_size(len(given) if given.size else 0, given.shape[-1])
-        repairs, values = Repairs(project), _arrays.numbers(given, "states")
+        checks.ensemble_size(len(given) if given.size else 0, given.shape[-1])
+        repairs, values = Repairs(project), arrays.numbers(given, "states")
         if given.ndim == 2:
             kind, data, traces = "kets", repairs.kets(values), None
         else:
@@ -134,7 +135,7 @@ class Ensemble:
     @cached_property
     def states(self) -> Complexes:
         """The density matrices, (N, d, d), each of trace 1."""
-        return frozen(_linalg.qubit_matrices(self._data))
+        return frozen(linalg.qubit_matrices(self._data))
 
     @cached_property
     def bloch_vectors(self) -> Floats:
@@ -143,7 +144,7 @@ class Ensemble:
             raise InputError(
                 f"only qubits have Bloch vectors; these states have dimension {self.dim}"
             )
-        return frozen(_linalg.pauli_vectors(self._data))
+        return frozen(linalg.pauli_vectors(self._data))
 
     @cached_property
     def priors(self) -> Floats:
@@ -176,14 +177,14 @@ class Ensemble:
         """Independently drawn pairs of states; state `i * len(other) + j` is the pair (i, j)."""
         check_ensemble(other, "other")
         count, dim = len(self) * len(other), self.dim * other.dim
-        _checks.ensemble_size(count, dim)
+        checks.ensemble_size(count, dim)
         states = np.einsum("iab,jcd->ijacbd", self.states, other.states).reshape(count, dim, dim)
         labels = [f"{a}\u2297{b}" for a in self.labels for b in other.labels]
         return Ensemble(states, np.outer(self.priors, other.priors).ravel(), labels)
 
     def save(self, path: FilePath) -> None:
         """Write versioned JSON, which `load` reads back exactly."""
-        _writing.write_text(path, _storage.to_json(to_record(self)))
+        atomic.write_text(path, storage.to_json(to_record(self)))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("an Ensemble is immutable: build a new one")
@@ -206,33 +207,48 @@ class Ensemble:
         )
 
     def __hash__(self) -> int:
-        return hash((len(self), self.dim, self._label(0)))
+        return hash((len(self), self.dim, label_of(self, 0)))
 
     def __repr__(self) -> str:
-        return f"<Ensemble: {self._summary()}>"
+        return f"<Ensemble: {summary_of(self)}>"
 
-    def _summary(self) -> str:
-        states = "1 state" if len(self) == 1 else f"{len(self):,} states"
-        priors = "uniform" if self._priors is None else "unequal"
-        return f"{states}, dimension {self.dim}, {priors} priors"
 
-    def _label(self, index: int) -> str:
-        return str(index) if self._labels is None else self._labels[index]
+def is_uniform(ensemble: Ensemble) -> bool:
+    """Whether all priors are equal."""
+    return ensemble._priors is None
 
-    def _weighted(self) -> Complexes:
-        """The paper's rho(m): each state times its prior."""
-        return self.states * self.priors[:, None, None]
+
+def weighted_states(ensemble: Ensemble) -> Complexes:
+    """Each state times its prior: the paper's rho(m)."""
+    return ensemble.states * ensemble.priors[:, None, None]
+
+
+def exact_states(ensemble: Ensemble) -> ExactStates | None:
+    """The states as exact text, if they were given so and their priors are exactly equal."""
+    return ensemble._exact
+
+
+def label_of(ensemble: Ensemble, index: int) -> str:
+    """One label, without building those of a million other states."""
+    return str(index) if ensemble._labels is None else ensemble._labels[index]
+
+
+def summary_of(ensemble: Ensemble) -> str:
+    """The size and kind of the ensemble, in a few words."""
+    states = "1 state" if len(ensemble) == 1 else f"{len(ensemble):,} states"
+    priors = "uniform" if is_uniform(ensemble) else "unequal"
+    return f"{states}, dimension {ensemble.dim}, {priors} priors"
 
 
 def check_ensemble(value: object, name: str = "ensemble") -> None:
     """Refuse anything but an `Ensemble`."""
     remedy = "build one with Ensemble(), Ensemble.from_bloch(), Ensemble.from_kets() or load()"
-    _checks.instance_of(value, Ensemble, name, remedy)
+    checks.instance_of(value, Ensemble, name, remedy)
 
 
 def to_record(ensemble: Ensemble) -> dict[str, Any]:
     """The stored form of `ensemble`."""
-    return _storage.header("ensemble", _VERSION) | {
+    return storage.header("ensemble", _VERSION) | {
         "bloch_vectors" if ensemble._data.ndim == 2 else "states": ensemble._data,
         "priors": ensemble._priors,
         "labels": ensemble._labels,
@@ -242,7 +258,7 @@ def to_record(ensemble: Ensemble) -> dict[str, Any]:
 
 def from_record(record: Any) -> Ensemble:
     """The ensemble that `to_record` stored."""
-    with _storage.opening(record, "ensemble", _VERSION):
+    with storage.opening(record, "ensemble", _VERSION):
         if "bloch_vectors" in record:
             ensemble = Ensemble.from_bloch(
                 record["bloch_vectors"], record["priors"], record["labels"]
@@ -250,8 +266,8 @@ def from_record(record: Any) -> Ensemble:
         else:
             ensemble = Ensemble(record["states"], record["priors"], record["labels"])
         if (exact := record["exact"]) is not None:
-            entries = _arrays.exact_text(np.array(exact["entries"], dtype=object))
-            kind = _checks.choice(exact["kind"], "kind", ("bloch", "kets", "matrices"))
+            entries = arrays.exact_text(np.array(exact["entries"], dtype=object))
+            kind = checks.choice(exact["kind"], "kind", ("bloch", "kets", "matrices"))
             shape = {"bloch": (3,), "kets": (ensemble.dim,)}.get(kind, (ensemble.dim,) * 2)
             if entries is None or entries.shape != (len(ensemble), *shape):
                 raise ValueError("its exact entries do not fit its states")
@@ -260,13 +276,13 @@ def from_record(record: Any) -> Ensemble:
 
 
 def _exact(kind: str, given: Array, priors: Any, repairs: Repairs) -> ExactStates | None:
-    entries = None if repairs.changed_states else _arrays.exact_text(given)
+    entries = None if repairs.changed_states else arrays.exact_text(given)
     return None if entries is None or _differ(priors) else ExactStates(kind, entries)
 
 
 def _differ(priors: Any) -> bool:
     """Whether the priors as given are unequal, by however little."""
-    return priors is not None and len(set(_arrays.raw(priors, "priors").flat)) > 1
+    return priors is not None and len(set(arrays.raw(priors, "priors").flat)) > 1
 
 
 def _checked_labels(labels: Any, count: int) -> tuple[str, ...]:
@@ -280,7 +296,7 @@ def _checked_labels(labels: Any, count: int) -> tuple[str, ...]:
 
 def _refuse_ambiguous(table: Array) -> None:
     rows, columns = table.shape
-    values = _arrays.numbers(table, "density_matrices")
+    values = arrays.numbers(table, "density_matrices")
     if columns == 3 and rows and values.dtype.kind != "c":
         raise InputError(
             f"{rows} rows of 3 real numbers are ambiguous: use Ensemble.from_bloch for Bloch "

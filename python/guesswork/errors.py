@@ -32,6 +32,10 @@ class StateError(InputError):
         return f"state {self.index} {self.args[1]}"
 
 
+class PriorError(StateError):
+    """Bad input in the prior of a state, which a table keeps in a column of its own."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 

@@ -1,18 +1,20 @@
 """Measurements whose outcomes are query orders, and the Born rule on them."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from . import _arrays, _checks, _linalg
-from ._levels import Cost, cost_array
-from ._types import Complexes, Floats, Indices, ReadOnlyArrays, frozen
+from ._base import checks, linalg
+from ._base.types import Complexes, Floats, Indices, ReadOnlyArrays, frozen
+from ._input import arrays
+from ._input.cost import Cost, cost_array
 from .ensemble import Ensemble, check_ensemble
 from .errors import InputError
 
 __all__ = ["Measurement", "evaluate"]
 
+# Effects that were computed in single precision pass.
 _POVM_TOLERANCE = 1e-6
 
 
@@ -30,34 +32,11 @@ class Measurement(ReadOnlyArrays):
 
     def __init__(self, numberings: Any, effects: Any) -> None:
         self._set(*checked_shapes(numberings, effects))
-        if fault := self._fault(_POVM_TOLERANCE):
+        if fault := fault_of(self, _POVM_TOLERANCE):
             raise InputError(fault)
-
-    @classmethod
-    def _unchecked(cls, numberings: Indices, effects: Complexes) -> Self:
-        self = cls.__new__(cls)
-        self._set(numberings, effects)
-        return self
 
     def _set(self, numberings: Indices, effects: Complexes) -> None:
         vars(self).update(numberings=frozen(numberings), effects=frozen(effects))
-
-    def _fault(self, tolerance: float) -> str | None:
-        """Why this is no measurement, if it is none."""
-        if fault := _numbering_fault(self.numberings):
-            return fault
-        effects = self.effects
-        for amount, problem in (
-            (np.abs(effects - _linalg.adjoint(effects)).max(), "are not Hermitian"),
-            (-_linalg.lowest(effects), "are not positive"),
-            (
-                np.abs(effects.sum(axis=0) - np.eye(len(effects[0]))).max(),
-                "miss the identity in sum",
-            ),
-        ):
-            if not amount <= tolerance:
-                return f"the effects are not a POVM: they {problem}, by {amount:.3g}"
-        return None
 
     def __len__(self) -> int:
         return len(self.numberings)
@@ -72,6 +51,28 @@ class Measurement(ReadOnlyArrays):
     def __repr__(self) -> str:
         count, dim = self.numberings.shape[1], self.effects.shape[1]
         return f"<Measurement: {len(self)} outcomes, {count:,} states, dimension {dim}>"
+
+
+def unchecked_measurement(numberings: Indices, effects: Complexes) -> Measurement:
+    """A measurement of arrays that are known to be right, or that `verify` is yet to judge."""
+    measurement = Measurement.__new__(Measurement)
+    measurement._set(numberings, effects)
+    return measurement
+
+
+def fault_of(measurement: Measurement, tolerance: float) -> str | None:
+    """Why this is no measurement, if it is none."""
+    if fault := _numbering_fault(measurement.numberings):
+        return fault
+    effects = measurement.effects
+    for amount, problem in (
+        (np.abs(effects - linalg.adjoint(effects)).max(), "are not Hermitian"),
+        (-linalg.lowest(effects), "are not positive"),
+        (np.abs(effects.sum(axis=0) - np.eye(len(effects[0]))).max(), "miss the identity in sum"),
+    ):
+        if not amount <= tolerance:
+            return f"the effects are not a POVM: they {problem}, by {amount:.3g}"
+    return None
 
 
 def evaluate(ensemble: Ensemble, measurement: Measurement, cost: Cost = None) -> float:
@@ -99,17 +100,25 @@ def likelihoods(ensemble: Ensemble, measurement: Measurement) -> Floats:
     check_fit(ensemble, measurement)
     effects = measurement.effects
     if ensemble.dim == 2:
-        along = _linalg.pauli_vectors(effects) @ ensemble.bloch_vectors.T
-        result = (_linalg.traces(effects)[:, None] + along) / 2
+        along = linalg.pauli_vectors(effects) @ ensemble.bloch_vectors.T
+        result = (linalg.traces(effects)[:, None] + along) / 2
     else:
         flat = ensemble.states.reshape(len(ensemble), -1)
         result = (effects.reshape(len(effects), -1).conj() @ flat.T).real
     return np.maximum(result, 0)
 
 
+def axis_of(measurement: Measurement) -> Floats | None:
+    """The Bloch vector of the first effect, if this is a projective qubit measurement."""
+    if measurement.effects.shape != (2, 2, 2):
+        return None
+    vector = linalg.pauli_vectors(measurement.effects[0])
+    return vector if abs(np.linalg.norm(vector) - 1) < _POVM_TOLERANCE else None
+
+
 def check_measurement(value: object) -> None:
     """Refuse anything but a `Measurement`."""
-    _checks.instance_of(value, Measurement, "measurement", "pass a solution's .measurement")
+    checks.instance_of(value, Measurement, "measurement", "pass a solution's .measurement")
 
 
 def check_fit(ensemble: Ensemble, measurement: Measurement) -> None:
@@ -126,12 +135,12 @@ def check_fit(ensemble: Ensemble, measurement: Measurement) -> None:
 
 def checked_shapes(numberings: Any, effects: Any) -> tuple[Indices, Complexes]:
     """Copies of the two arrays, which fit together but need not be a measurement."""
-    orders = _arrays.raw(numberings, "numberings")
+    orders = arrays.raw(numberings, "numberings")
     if orders.ndim != 2 or orders.dtype.kind not in "iu" or not orders.size:
         raise InputError("numberings must be a (K, N) array of integers")
     if orders.min() < 0 or orders.max() >= orders.shape[1]:
         raise InputError(f"numberings must hold the states 0 to {orders.shape[1] - 1}")
-    matrices = _arrays.numbers(_arrays.states(effects, "effects")[0], "effects").astype(complex)
+    matrices = arrays.numbers(arrays.states(effects, "effects")[0], "effects").astype(complex)
     if matrices.ndim != 3 or matrices.shape[:2] != (len(orders), matrices.shape[2]):
         raise InputError(f"effects must have shape ({len(orders)}, d, d), not {matrices.shape}")
     if not (matrices.size and (np.abs(matrices) < 1e100).all()):
@@ -141,7 +150,7 @@ def checked_shapes(numberings: Any, effects: Any) -> tuple[Indices, Complexes]:
 
 def checked_numbering(given: Any, count: int, name: str, items: str) -> Indices:
     """`given` as an array that lists 0 to count - 1 once each; an error calls those `items`."""
-    order = _arrays.raw(given, name)
+    order = arrays.raw(given, name)
     if order.shape != (count,) or order.dtype.kind not in "iu" or _numbering_fault(order[None]):
         raise InputError(f"{name} must list each of the {items} 0 to {count - 1} once")
     return order.astype(np.int64)

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from . import _arrays, _checks, _core
-from ._levels import Cost, balanced_levels, cost_array
-from ._types import Array, Complexes, Floats, Indices
-from .ensemble import Ensemble, check_ensemble
+from . import _core
+from ._base import checks
+from ._base.types import Array, Complexes, Floats, Indices
+from ._input import arrays
+from ._input.cost import Cost, cost_array, sort_balanced_cost
+from .ensemble import Ensemble, check_ensemble, weighted_states
 from .errors import InputError
 from .measurement import checked_numbering
 
@@ -29,7 +31,9 @@ def effective_operator(ensemble: Ensemble, numbering: Any, cost: Cost = None) ->
     """E(n) = 2 sum_t (gamma(t) - mean gamma) rho(n(t)), where rho includes the prior."""
     check_ensemble(ensemble)
     weights = _centred(cost_array(cost, len(ensemble)))
-    return 2 * np.tensordot(weights, ensemble._weighted()[_checked(numbering, len(ensemble))], 1)
+    return 2 * np.tensordot(
+        weights, weighted_states(ensemble)[_checked(numbering, len(ensemble))], 1
+    )
 
 
 def balancing_permutation(cost: Any) -> Indices:
@@ -39,8 +43,8 @@ def balancing_permutation(cost: Any) -> Indices:
     array([0, 2, 1])
     """
     values = _sequence(cost)
-    levels = balanced_levels(values, len(values), "the balancing permutation")
-    return levels.by_query(levels.order[::-1])
+    sorted_cost = sort_balanced_cost(values, len(values), "the balancing permutation")
+    return sorted_cost.by_query(sorted_cost.order[::-1])
 
 
 def cost_gram(cost: Any) -> Floats:
@@ -70,10 +74,10 @@ def is_benevolent(matrix: Any, tol: float = 1e-12) -> bool:
 
     Corollary 2 asks this of minus `state_gram`. `tol` is relative to the largest entry.
     """
-    values = _arrays.reals(_arrays.raw(matrix, "matrix"), "matrix")
+    values = arrays.reals(arrays.raw(matrix, "matrix"), "matrix")
     if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.size:
         raise InputError(f"matrix must be square and not empty, not of shape {values.shape}")
-    slack = _checks.real_number(tol, "tol") * np.abs(values).max()
+    slack = checks.real_number(tol, "tol") * np.abs(values).max()
     column, steps = values[:, 0], np.arange(len(values))
     near = steps[1 : len(values) // 2 + 1]
     return bool(
@@ -89,7 +93,7 @@ def benevolent_numbering(n: int) -> Indices:
     >>> benevolent_numbering(5)
     array([0, 4, 1, 3, 2])
     """
-    return _core.benevolent_numbering(_checks.whole_number(n, "n", 1, _checks.MOST_STATES))
+    return _core.benevolent_numbering(checks.whole_number(n, "n", 1, checks.MOST_STATES))
 
 
 def antiprism_height_bound(n: int) -> float:
@@ -97,12 +101,12 @@ def antiprism_height_bound(n: int) -> float:
 
     It is 0 for odd n. For n = 2, where the paper's formula fails, it is infinite.
     """
-    return _core.antiprism_height_bound(_checks.whole_number(n, "n", 1, _checks.MOST_STATES))
+    return _core.antiprism_height_bound(checks.whole_number(n, "n", 1, checks.MOST_STATES))
 
 
 def _sequence(cost: Any) -> Floats:
-    values = _arrays.vector(cost, "cost", None)
-    _checks.whole_number(len(values), "the length of cost", 1)
+    values = arrays.vector(cost, "cost", None)
+    checks.whole_number(len(values), "the length of cost", 1)
     return values
 
 
@@ -111,7 +115,7 @@ def _centred(cost: Floats) -> Floats:
 
 
 def _gram(rows: Array) -> Floats:
-    _checks.whole_number(len(rows), "the size of a Gram matrix", 1, _MOST_GRAM)
+    checks.whole_number(len(rows), "the size of a Gram matrix", 1, _MOST_GRAM)
     return rows @ rows.T
 
 

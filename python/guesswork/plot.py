@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks, _display, _linalg, _storage, _writing
-from ._types import FilePath, Floats
+from ._base import atomic, checks, linalg, storage
+from ._base.text import short_label
+from ._base.types import FilePath, Floats
+from .ensemble import label_of
 from .errors import InputError, require
+from .measurement import axis_of
 from .qap import Benchmark
 from .solution import Solution, check_solution
 
@@ -29,7 +32,7 @@ def bloch(solution: Solution, ax: Any = None, *, outcome: int = 0) -> Any:
     """
     check_solution(solution)
     vectors, measurement = solution.ensemble.bloch_vectors, solution.measurement
-    outcome = _checks.whole_number(outcome, "outcome", 0, len(measurement) - 1)
+    outcome = checks.whole_number(outcome, "outcome", 0, len(measurement) - 1)
     ax = _axes(ax, projection="3d")
     if ax.name != "3d":
         raise InputError("the Bloch sphere needs a 3D axes: make one with projection='3d'")
@@ -46,10 +49,10 @@ def bloch(solution: Solution, ax: Any = None, *, outcome: int = 0) -> Any:
     dots = ax.scatter(*vectors[shown].T, c=steps + 1, s=size, cmap="viridis", depthshade=False)
     if len(shown) <= _MOST_LABELLED:
         for state in shown.tolist():
-            name = _display.label(solution.ensemble._label(state))
+            name = short_label(label_of(solution.ensemble, state))
             ax.text(*vectors[state], f"  {name}", fontsize=9, parse_math=False, usetex=False)
     for index, effect in enumerate(measurement.effects):
-        tip = _linalg.pauli_vectors(effect) / _linalg.traces(effect)
+        tip = linalg.pauli_vectors(effect) / linalg.traces(effect)
         width = 2.5 if index == outcome else 1
         ax.quiver(0, 0, 0, *tip, color=_ACCENT, linewidth=width, arrow_length_ratio=0.12)
     ticks = require("matplotlib.ticker", "plot").MaxNLocator(integer=True)
@@ -84,7 +87,7 @@ def directions(solution: Solution, ax: Any = None) -> Any:
     """The guesswork of a projective qubit measurement along each direction, up to 20,000 states."""
     check_solution(solution)
     vectors, priors = solution.ensemble.bloch_vectors, solution.ensemble.priors
-    _checks.whole_number(
+    checks.whole_number(
         len(vectors), "the number of states in this picture", 1, _MOST_FOR_DIRECTIONS
     )
     ax = _axes(ax)
@@ -97,7 +100,7 @@ def directions(solution: Solution, ax: Any = None) -> Any:
         row += sum(np.sort(priors * (1 + side * along) / 2) @ dearest_first for side in (1, -1))
     image = ax.pcolormesh(around, down, values, cmap="viridis", shading="gouraud", rasterized=True)
     ax.figure.colorbar(image, ax=ax, label="guesswork").formatter.set_useOffset(False)
-    if (axis := _display.axis(solution.measurement)) is not None:
+    if (axis := axis_of(solution.measurement)) is not None:
         x, y, z = np.array([axis, -axis]).T
         angles = np.degrees([np.arctan2(y, x), np.arccos(np.clip(z, -1, 1))])
         ax.plot(
@@ -117,7 +120,7 @@ def directions(solution: Solution, ax: Any = None) -> Any:
 
 def benchmark(results: Benchmark, ax: Any = None) -> Any:
     """Each run's gap as a share of the distance from the mean objective to the optimum."""
-    _checks.instance_of(results, Benchmark, "results", "get them from qap.benchmark")
+    checks.instance_of(results, Benchmark, "results", "get them from qap.benchmark")
     ax = _axes(ax)
     instances, heuristics = (
         list(dict.fromkeys(r[key] for r in results.records)) for key in ("instance", "heuristic")
@@ -135,13 +138,13 @@ def benchmark(results: Benchmark, ax: Any = None) -> Any:
     smallest = min((abs(r["normalised_gap"]) for r in scored if r["normalised_gap"]), default=1e-3)
     ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(smallest)))
     ax.set_ylim(bottom=min([0, *(record["normalised_gap"] for record in scored)]))
-    names = [_display.label(name) for name in instances]
+    names = [short_label(name) for name in instances]
     ax.set_xticks(range(len(names)), names, rotation=20, ha="right", parse_math=False, usetex=False)
     ax.set(ylabel="gap / (mean objective - optimum)", title="Gap to the optimum in each run")
     ax.grid(axis="y", color="0.9")
     legend = ax.legend(handles, ["-"] * len(handles), loc="upper left", bbox_to_anchor=(1, 1))
     for text, heuristic in zip(legend.get_texts(), heuristics, strict=True):
-        text.set(text=_display.label(heuristic), parse_math=False, usetex=False)
+        text.set(text=short_label(heuristic), parse_math=False, usetex=False)
     return ax
 
 
@@ -165,15 +168,15 @@ def save(result: Solution | Benchmark, path: FilePath) -> None:
                     1, len(panels), place, projection="3d" if draw is bloch else None
                 ),
             )
-    with _writing.writing(path) as file:
+    with atomic.writing(path) as file:
         figure.savefig(file, format=file_format, dpi=110)
 
 
 def format_of(path: FilePath) -> str:
     """The picture format that `path` asks for. Raises if it or Matplotlib is not available."""
-    _storage.name_of(path)
+    storage.name_of(path)
     require("matplotlib", "plot")
-    return _checks.choice(os.path.splitext(path)[1][1:].lower(), "picture format", _FORMATS)
+    return checks.choice(os.path.splitext(path)[1][1:].lower(), "picture format", _FORMATS)
 
 
 def _axes(ax: Any, **options: Any) -> Any:

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from . import _arrays, _checks, _linalg
-from ._levels import Cost, cost_array
-from ._types import Array, Floats
-from .ensemble import Ensemble, check_ensemble
+from ._base import checks, linalg
+from ._base.types import Array, Floats
+from ._input import arrays
+from ._input.cost import Cost, cost_array
+from .ensemble import Ensemble, check_ensemble, weighted_states
 from .errors import InputError
 from .measurement import Measurement, check_measurement, likelihoods
 
@@ -31,7 +32,7 @@ def sequential_instruments(measurement: Measurement) -> list[dict[int, Array]]:
         raise InputError(
             f"the instruments would exceed the limit of {_MOST_KRAUS_ENTRIES:,} entries"
         )
-    roots = _linalg.spectral(measurement.effects, lambda values: np.sqrt(np.maximum(values, 0)))
+    roots = linalg.spectral(measurement.effects, lambda values: np.sqrt(np.maximum(values, 0)))
     register = np.eye(outcomes, dtype=complex)
     instruments = []
     for step, queries in enumerate(measurement.numberings.T):
@@ -64,7 +65,7 @@ def evaluate_sequential(
     if not isinstance(instruments, Sequence) or len(instruments) != count:
         raise InputError(f"instruments must be a list with one for each of the {count} queries")
     # For each state, what is left of the system given that it has not been queried yet.
-    unfound: Array = ensemble._weighted()
+    unfound: Array = weighted_states(ensemble)
     total = 0.0
     for step, instrument in enumerate(instruments):
         following: Any = 0
@@ -74,7 +75,7 @@ def evaluate_sequential(
             after[query] = 0
             following = following + after
         unfound = following
-    if (missed := _linalg.traces(unfound).sum()) > 1e-6:
+    if (missed := linalg.traces(unfound).sum()) > 1e-6:
         raise InputError(
             f"with probability {missed:.3g} the strategy never queries the right state"
         )
@@ -83,17 +84,17 @@ def evaluate_sequential(
 
 def _checked(instrument: Any, step: int, count: int, dim: int) -> dict[int, Array]:
     name = f"instrument {step}"
-    _checks.instance_of(instrument, Mapping, name, "map each query to its Kraus operators")
+    checks.instance_of(instrument, Mapping, name, "map each query to its Kraus operators")
     checked = {}
     for query, given in instrument.items():
-        kraus = _arrays.numbers(_arrays.raw(given, name), name)
+        kraus = arrays.numbers(arrays.raw(given, name), name)
         kraus = kraus[None] if kraus.ndim == 2 else kraus
         if kraus.ndim != 3 or kraus.shape[2] != dim or not kraus.size:
             raise InputError(f"{name} needs Kraus operators with {dim} columns, not {kraus.shape}")
-        checked[_checks.whole_number(query, f"a query of {name}", 0, count - 1)] = kraus
+        checked[checks.whole_number(query, f"a query of {name}", 0, count - 1)] = kraus
     if len({kraus.shape[1] for kraus in checked.values()}) != 1:
         raise InputError(f"the Kraus operators of {name} must all have the same number of rows")
-    total = sum((_linalg.adjoint(kraus) @ kraus).sum(axis=0) for kraus in checked.values())
+    total = sum((linalg.adjoint(kraus) @ kraus).sum(axis=0) for kraus in checked.values())
     if not np.abs(total - np.eye(dim)).max() <= 1e-6:
         raise InputError(
             f"{name} does not preserve the trace: the sum of K* K must be the identity"
@@ -119,8 +120,8 @@ def simulate(
     """
     joint = likelihoods(ensemble, measurement) * ensemble.priors
     prices = cost_array(cost, len(ensemble))
-    rounds = _checks.whole_number(rounds, "rounds", 1, _MOST_ROUNDS)
-    drawn = _checks.generator(seed).choice(joint.size, rounds, p=joint.ravel() / joint.sum())
+    rounds = checks.whole_number(rounds, "rounds", 1, _MOST_ROUNDS)
+    drawn = checks.generator(seed).choice(joint.size, rounds, p=joint.ravel() / joint.sum())
     outcomes, states = np.divmod(drawn, len(ensemble))
     paid: Floats = prices[np.argsort(measurement.numberings, axis=1)[outcomes, states]]
     return paid

@@ -2,22 +2,32 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from . import _arrays, _checks, _display, _storage, _writing
 from . import ensemble as _ensemble
-from ._levels import cost_array
-from ._text import aligned
-from ._types import Complexes, FilePath, Floats, ReadOnlyArrays, frozen
-from .ensemble import Ensemble
-from .measurement import Measurement, check_fit, checked_shapes, query_distribution
+from ._base import atomic, checks, storage
+from ._base.text import abridged, aligned, html_table, short_label
+from ._base.types import Complexes, FilePath, Floats, ReadOnlyArrays, frozen
+from ._input import arrays, json_text
+from ._input.cost import cost_array
+from .ensemble import Ensemble, label_of, summary_of
+from .measurement import (
+    Measurement,
+    axis_of,
+    check_fit,
+    checked_shapes,
+    likelihoods,
+    query_distribution,
+    unchecked_measurement,
+)
 
 __all__ = ["Solution", "Stats", "Status", "load_solution"]
 
 _VERSION = 1
+_MOST_OUTCOMES = 8
 
 
 class Status(StrEnum):
@@ -72,7 +82,7 @@ class Solution(ReadOnlyArrays):
 
     def save(self, path: FilePath) -> None:
         """Write versioned JSON, which `load_solution` reads back exactly."""
-        _writing.write_text(path, _storage.to_json(to_record(self)))
+        atomic.write_text(path, storage.to_json(to_record(self)))
 
     def __eq__(self, other: object) -> bool:
         plain = ("value", "lower_bound", "status", "method", "ensemble", "measurement", "stats")
@@ -84,32 +94,49 @@ class Solution(ReadOnlyArrays):
         )
 
     def __repr__(self) -> str:
-        return aligned(self._rows())
+        return aligned(rows_of(self))
 
     def _repr_html_(self) -> str:
-        return _display.html_table(self._rows())
+        return html_table(rows_of(self))
 
-    def _rows(self) -> list[tuple[str, str]]:
-        proven = self.status == Status.OPTIMAL
-        caveat = "" if proven else ": the minimum lies between the bounds"
-        return [
-            ("guesswork" if proven else "upper bound", f"{self.value:.14g}"),
-            ("lower bound", f"{self.lower_bound:.14g} (gap {self.value - self.lower_bound:.1e})"),
-            ("status", f"{self.status}{caveat}"),
-            ("method", _display.label(self.method)),
-            ("ensemble", self.ensemble._summary()),
-            *_display.measurement_rows(self.ensemble, self.measurement),
-        ]
+
+def rows_of(solution: Solution) -> list[tuple[str, str]]:
+    """The names and texts that show a solution."""
+    is_proven, gap = solution.status == Status.OPTIMAL, solution.value - solution.lower_bound
+    caveat = "" if is_proven else ": the minimum lies between the bounds"
+    return [
+        ("guesswork" if is_proven else "upper bound", f"{solution.value:.14g}"),
+        ("lower bound", f"{solution.lower_bound:.14g} (gap {gap:.1e})"),
+        ("status", f"{solution.status}{caveat}"),
+        ("method", short_label(solution.method)),
+        ("ensemble", summary_of(solution.ensemble)),
+        *_measurement_rows(solution.ensemble, solution.measurement),
+    ]
+
+
+def _measurement_rows(ensemble: Ensemble, measurement: Measurement) -> list[tuple[str, str]]:
+    """The axis, if there is one, and the query order for each outcome."""
+    rows = []
+    if (direction := axis_of(measurement)) is not None:
+        components = ", ".join(f"{round(c, 6) + 0.0:.6f}" for c in direction.tolist())
+        rows.append(("axis", f"({components}) gives outcome 0"))
+    chances = likelihoods(ensemble, measurement) @ ensemble.priors
+    for outcome, numbering in enumerate(measurement.numberings[:_MOST_OUTCOMES]):
+        order = abridged(numbering, partial(label_of, ensemble))
+        rows.append((f"outcome {outcome}", f"p = {chances[outcome]:.3f}, query {order}"))
+    if len(measurement) > _MOST_OUTCOMES:
+        rows.append(("...", f"{len(measurement)} outcomes in all"))
+    return rows
 
 
 def check_solution(value: object) -> None:
     """Refuse anything but a `Solution`."""
-    _checks.instance_of(value, Solution, "solution", "get one from solve() or load_solution()")
+    checks.instance_of(value, Solution, "solution", "get one from solve() or load_solution()")
 
 
 def to_record(solution: Solution) -> dict[str, Any]:
     """The stored form of `solution`."""
-    return _storage.header("solution", _VERSION) | {
+    return storage.header("solution", _VERSION) | {
         "value": solution.value,
         "lower_bound": solution.lower_bound,
         "status": solution.status,
@@ -124,23 +151,23 @@ def to_record(solution: Solution) -> dict[str, Any]:
 
 def load_solution(path: FilePath) -> Solution:
     """Read a saved solution. Its claims are taken as they stand: `verify` checks them."""
-    with _storage.reading(path) as data:
-        record = _storage.from_json(_storage.decode(data))
-        with _storage.opening(record, "solution", _VERSION):
+    with storage.reading(path) as data:
+        record = json_text.parse(storage.decode(data))
+        with storage.opening(record, "solution", _VERSION):
             return _from_record(record)
 
 
 def _from_record(record: dict[str, Any]) -> Solution:
     ensemble = _ensemble.from_record(record["ensemble"])
     stored, stats = record["measurement"], record["stats"]
-    measurement = Measurement._unchecked(*checked_shapes(stored["numberings"], stored["effects"]))
+    measurement = unchecked_measurement(*checked_shapes(stored["numberings"], stored["effects"]))
     check_fit(ensemble, measurement)
-    dual = _arrays.numbers(_arrays.raw(record["dual"], "dual"), "dual").astype(complex)
+    dual = arrays.numbers(arrays.raw(record["dual"], "dual"), "dual").astype(complex)
     if dual.shape != (ensemble.dim,) * 2 or not np.isfinite(dual).all():
         raise ValueError("its dual is not a finite matrix of the states' dimension")
     return Solution(
-        value=_checks.real_number(record["value"], "value"),
-        lower_bound=_checks.real_number(record["lower_bound"], "lower_bound"),
+        value=checks.real_number(record["value"], "value"),
+        lower_bound=checks.real_number(record["lower_bound"], "lower_bound"),
         dual=frozen(dual),
         status=Status(record["status"]),
         method=str(record["method"]),
@@ -148,7 +175,7 @@ def _from_record(record: dict[str, Any]) -> Solution:
         cost=frozen(cost_array(record["cost"], len(ensemble))),
         measurement=measurement,
         stats=Stats(
-            _checks.whole_number(stats["evaluated"], "evaluated", 0),
-            _checks.real_number(stats["seconds"], "seconds"),
+            checks.whole_number(stats["evaluated"], "evaluated", 0),
+            checks.real_number(stats["seconds"], "seconds"),
         ),
     )

@@ -1,15 +1,16 @@
 """Chooses a method and runs it."""
 
-from . import _checks, _linalg
-from ._levels import Cost, Levels, levels_of
-from ._run import OutOfTimeError, ProgressOption, Run
+from ._base import checks, linalg
+from ._base.progress import ProgressOption
+from ._base.run import OutOfTimeError, RunContext
+from ._input.cost import Cost, SortedCost, sort_cost
 from .ensemble import Ensemble, check_ensemble
 from .errors import InputError, NotApplicableError
-from .methods import qubit
-from .methods.answer import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Answer, blind_answer, to_solution
+from .methods.bracket import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Bracket, blind_bracket, to_solution
+from .methods.qubit import uniform
 from .solution import Solution
 
-METHODS = ("auto", *qubit.METHODS, "classical", "sdp")
+METHODS = ("auto", *uniform.METHODS, "classical", "sdp")
 
 
 def solve(
@@ -49,19 +50,19 @@ def solve(
         1.422649731 optimal
     """
     check_ensemble(ensemble)
-    method = _checks.choice(method, "method", METHODS)
-    levels = levels_of(cost, len(ensemble))
-    with Run(threads, time_limit, progress) as run:
-        obstacle = qubit.obstacle(ensemble, levels)
-        if obstacle and method in qubit.METHODS:
+    method = checks.choice(method, "method", METHODS)
+    sorted_cost = sort_cost(cost, len(ensemble))
+    with RunContext(threads, time_limit, progress) as run:
+        obstacle = uniform.obstacle(ensemble, sorted_cost)
+        if obstacle and method in uniform.METHODS:
             raise NotApplicableError(f"method '{method}' needs {obstacle}: use method 'auto'")
         if obstacle or method in ("classical", "sdp"):
             tol = _tolerance(tol, GENERAL_TOLERANCE)
-            answer, method = _solve_general(ensemble, levels, method, tol, run)
+            bracket, method = _solve_general(ensemble, sorted_cost, method, tol, run)
         else:
             tol = _tolerance(tol, QUBIT_TOLERANCE)
-            answer, method = qubit.solve(ensemble, levels, method, tol, run)
-        return to_solution(answer, method, ensemble, levels, tol, run)
+            bracket, method = uniform.solve(ensemble, sorted_cost, method, tol, run)
+        return to_solution(bracket, method, ensemble, sorted_cost, tol, run)
 
 
 def worst_case_prior(
@@ -80,51 +81,51 @@ def worst_case_prior(
     costs at most `value` on every single state. That can take up to d^2 + N outcomes.
     The arguments are those of `solve` with method "sdp".
     """
-    from .methods import sdp
+    from .methods import general
 
     check_ensemble(ensemble)
-    levels, tol = levels_of(cost, len(ensemble)), _tolerance(tol, GENERAL_TOLERANCE)
-    with Run(threads, time_limit, progress) as run:
-        answer, priors = sdp.worst_case(ensemble, levels, tol, run)
-        return to_solution(answer, "sdp", ensemble.with_priors(priors), levels, tol, run)
+    sorted_cost, tol = sort_cost(cost, len(ensemble)), _tolerance(tol, GENERAL_TOLERANCE)
+    with RunContext(threads, time_limit, progress) as run:
+        bracket, priors = general.worst_case(ensemble, sorted_cost, tol, run)
+        return to_solution(bracket, "sdp", ensemble.with_priors(priors), sorted_cost, tol, run)
 
 
 def _solve_general(
-    ensemble: Ensemble, levels: Levels, method: str, tol: float, run: Run
-) -> tuple[Answer, str]:
+    ensemble: Ensemble, sorted_cost: SortedCost, method: str, tol: float, run: RunContext
+) -> tuple[Bracket, str]:
     from .methods import classical
 
-    average = _linalg.total(ensemble.states, ensemble.priors)
+    average = linalg.total(ensemble.states, ensemble.priors)
     try:
-        attempt = classical.solve(ensemble, levels, average, run)
+        attempt = classical.solve(ensemble, sorted_cost, average, run)
     except OutOfTimeError:
-        return blind_answer(ensemble, levels, average), "classical"
+        return blind_bracket(ensemble, sorted_cost, average), "classical"
     # No other method could improve on a gap that is only rounding, whatever the tolerance.
-    if attempt and attempt.answer.is_within(min(max(tol, 1e-10), GENERAL_TOLERANCE), levels):
-        return attempt.answer, "classical"
-    commuting = attempt.answer if attempt and attempt.commute else None
-    if commuting and (method == "classical" or commuting.is_within(tol, levels)):
+    if attempt and attempt.bracket.is_within(min(max(tol, 1e-10), GENERAL_TOLERANCE), sorted_cost):
+        return attempt.bracket, "classical"
+    commuting = attempt.bracket if attempt and attempt.commute else None
+    if commuting and (method == "classical" or commuting.is_within(tol, sorted_cost)):
         return commuting, "classical"
     if method == "classical":
         raise NotApplicableError(
             "method 'classical' needs states that commute, and these do not: use method 'auto'"
         )
-    from .methods import sdp
+    from .methods import general
 
     try:
-        answer = sdp.solve(ensemble, levels, tol, run, average)
+        bracket = general.solve(ensemble, sorted_cost, tol, run, average)
     except NotApplicableError:
         if commuting is None:
             raise
         return commuting, "classical"
-    if commuting and commuting.value - commuting.bound < answer.value - answer.bound:
+    if commuting and commuting.value - commuting.bound < bracket.value - bracket.bound:
         return commuting, "classical"
-    return answer, "sdp"
+    return bracket, "sdp"
 
 
 def _tolerance(tol: float | None, default: float) -> float:
     if tol is None:
         return default
-    if not 0 < (number := _checks.real_number(tol, "tol")) < 1:
+    if not 0 < (number := checks.real_number(tol, "tol")) < 1:
         raise InputError(f"tol must lie between 0 and 1, not {number}")
     return number

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import guesswork as gw
-from guesswork._run import Run
-from guesswork.methods import families
-from guesswork.methods.sdp import newton, proof, relaxation
+from guesswork._base.run import RunContext
+from guesswork.methods import operators
+from guesswork.methods.general import newton, proof, relaxation
 
 import oracles
 import samples
@@ -53,7 +53,7 @@ def test_helstrom_bound(dim):
 @pytest.mark.parametrize("balanced", [True, False])
 def test_the_cell_search_gives_a_dual_below_every_numbering(dim, balanced, monkeypatch):
     monkeypatch.setattr(proof.Prover, "_scan", lambda *_: pytest.fail("the cells must prove it"))
-    monkeypatch.setattr(families, "scan_seconds", lambda _: 1e20)
+    monkeypatch.setattr(operators, "scan_seconds", lambda _: 1e20)
     for seed in range(3 if dim < 4 else 1):
         ensemble, cost = samples.general_problem(seed, 8, dim)
         assert_optimal(gw.solve(ensemble, None if balanced else cost))
@@ -68,7 +68,7 @@ def test_sdp_agrees_with_the_qubit_methods():
 def test_a_search_that_finds_no_columns_does_not_earn_optimal(monkeypatch):
     ensemble = gw.ensembles.random(14, 3, seed=1)
     expected = gw.solve(ensemble)
-    monkeypatch.setattr("guesswork.methods.sdp.columns.Columns.search", lambda *_: 0)
+    monkeypatch.setattr("guesswork.methods.general.columns.Columns.search", lambda *_: 0)
     assert_optimal(gw.solve(ensemble), expected.value)
     monkeypatch.setattr(proof.Prover, "prove", lambda *_: (None, []))
     blind = gw.solve(ensemble)
@@ -146,7 +146,7 @@ def test_out_of_reach_gives_a_bracket_and_says_so():
 def test_relaxations_are_feasible(seed):
     ensemble, levels = gw.ensembles.random(6, 2 + seed, seed=seed), np.arange(6.0) ** (1 + seed % 2)
     weighted = ensemble.states / 6
-    greedy = relaxation.greedy_bound(weighted, levels, Run())
+    greedy = relaxation.greedy_bound(weighted, levels, RunContext())
     assert np.linalg.eigvalsh(oracles.operators(ensemble, levels) - greedy).min() >= 0
     assert np.trace(greedy).real > 0
 
@@ -168,7 +168,7 @@ def test_a_panic_in_clarabel_reaches_the_fallback(free_priors, monkeypatch):
 
 def test_newton_agrees_with_cvxpy():
     ensemble, cost = samples.general_problem(0, 4, 4)
-    _, dual = newton.solve(oracles.operators(ensemble, cost), 1e-10, Run(), 1)
+    _, dual = newton.solve(oracles.operators(ensemble, cost), 1e-10, RunContext(), 1)
     assert np.trace(dual).real == pytest.approx(oracles.full_sdp(ensemble, cost), abs=1e-6)
 
 

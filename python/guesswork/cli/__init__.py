@@ -10,8 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
+from .._base.text import printable
 from .._core import VERSION
-from .._text import printable
 from ..errors import InputError, MissingExtraError
 from . import qap, solve, sources, verify
 from .exits import ExitCode, VerdictError

@@ -7,11 +7,13 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from .. import _writing, qap
-from .._text import aligned, printable, quoted
+from .. import qap
+from .._base import atomic
+from .._base.text import aligned, printable, quoted
 from ..errors import InputError
-from ..qap import _qaplib
-from ..qap._instance import paths_of
+from ..qap import qaplib
+from ..qap.problem import paths_of
+from ..qap.runner import to_record
 from . import shared
 
 _FAMILY_HELP = f"One of {', '.join(qap.FAMILIES)}."
@@ -41,9 +43,9 @@ def solve_command(
         threads=threads,
         progress=progress,
     )
-    text = _qaplib.format_solution(result.objective, result.permutation)
+    text = qaplib.format_solution(result.objective, result.permutation)
     shared.deliver(
-        lambda: _writing.write_text(output, text) if output else None,
+        lambda: atomic.write_text(output, text) if output else None,
         lambda: shared.show(as_json, vars(result) | {"stats": vars(result.stats)}, repr(result)),
     )
 
@@ -112,7 +114,7 @@ def bench_command(
     results = qap.benchmark(problems, heuristics, seeds=seeds, budget=budget, progress=progress)
     shared.deliver(
         lambda: results.to_csv(csv) if csv else None,
-        lambda: shared.show(as_json, results._record(), repr(results)),
+        lambda: shared.show(as_json, to_record(results), repr(results)),
         lambda: shared.draw(results, plot),
     )
 

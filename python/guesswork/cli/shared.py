@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import _storage, _writing
+from .._base import atomic, storage
 from ..errors import InputError
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
@@ -31,7 +31,7 @@ Plot = Annotated[
 def show(as_json: bool, record: Mapping[str, Any], text: str) -> None:
     """Print a result in the chosen form."""
     try:
-        print(_storage.to_json(record) if as_json else text + "\n", end="", flush=True)
+        print(storage.to_json(record) if as_json else text + "\n", end="", flush=True)
     except OSError:
         # Python would try the unwritten text again as it exits, and then change the exit code.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -57,15 +57,15 @@ def check_outputs(outputs: list[str | None], inputs: list[str], plot: str | None
     """Refuse, before any long work, an output that cannot be written or would replace an input."""
     taken = {_identity(path) for path in inputs if path == "-" or os.path.exists(path)}
     for path in filter(None, [*outputs, plot]):
-        name = _storage.name_of(path)
+        name = storage.name_of(path)
         if path == "-":
             raise InputError("an output needs a file name; for standard output, use --json")
         if os.path.isdir(path):
             raise InputError(f"{name} is a folder: give the name of a file")
-        if not _writing.is_stream(path) and _identity(path) in taken:
+        if not atomic.is_stream(path) and _identity(path) in taken:
             raise InputError(f"{name} is already an input or another output: choose another name")
         try:
-            _writing.check_writable(path)
+            atomic.check_writable(path)
         except OSError as error:
             reason = "its folder is missing" if error.errno == errno.ENOENT else error.strerror
             raise InputError(f"{name} cannot be written: {reason}") from None

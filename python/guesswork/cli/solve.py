@@ -4,11 +4,11 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from .._text import aligned
+from .._base.text import aligned
 from ..errors import InputError
 from ..exact import exact as exact_value
 from ..formats.fields import KINDS
-from ..solution import to_record
+from ..solution import rows_of, to_record
 from ..solve import METHODS, solve, worst_case_prior
 from . import shared, sources
 
@@ -84,7 +84,7 @@ def command(
         solution = worst_case_prior(ensemble, prices, **limits)
     else:
         solution = solve(ensemble, prices, method=method, **limits)
-    first, *rows = solution._rows()
+    first, *rows = rows_of(solution)
     if priors == "worst":
         rows.append(("priors", ", ".join(f"{prior:.6f}" for prior in solution.ensemble.priors)))
     derived = {"query_distribution": solution.query_distribution} if as_json else {}

@@ -8,9 +8,10 @@ from fractions import Fraction
 from functools import partial, reduce
 from typing import Any
 
-from .. import _checks, _storage, costs, ensembles
-from .._expression import is_number, to_number
-from .._text import aligned, quoted
+from .. import costs, ensembles
+from .._base import checks, storage
+from .._base.text import aligned, quoted
+from .._input.expression import is_number, to_number
 from ..ensemble import Ensemble
 from ..errors import InputError
 from ..formats import load
@@ -68,8 +69,8 @@ def numbers_from(text: str, option: str) -> list[str]:
     """The numbers in `text`, or in the file of that name, still as text so that they stay exact."""
     if not os.path.isfile(text):
         return _split(text, option)
-    with _storage.reading(text, 1 << 28) as data:
-        return _split(re.sub("#.*", "", _storage.decode(data)), option)
+    with storage.reading(text, 1 << 28) as data:
+        return _split(re.sub("#.*", "", storage.decode(data)), option)
 
 
 def _split(text: str, option: str) -> list[str]:
@@ -88,7 +89,7 @@ def _called(text: str, what: str, functions: Mapping[str, Callable[..., Any]]) -
     name, listed = re.split(r"[:(]|$", text.strip(), maxsplit=1)
     if text.strip()[len(name) :].startswith("("):
         listed = listed.removesuffix(")")
-    function = functions[_checks.choice(re.sub("[ -]", "_", name.lower()), what, functions)]
+    function = functions[checks.choice(re.sub("[ -]", "_", name.lower()), what, functions)]
     arguments = [_argument(word.strip()) for word in re.split("[,:]", listed) if word.strip()]
     try:
         inspect.signature(function).bind(*arguments)

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from .._run import Run
-from .._text import quoted
+from .._base.run import RunContext
+from .._base.text import quoted
 from ..errors import InputError, require
 from ..solution import load_solution
 from . import shared
@@ -21,7 +21,8 @@ def command(
         str | None, Option(metavar="FILE", help="Save progress here, and resume from here.")
     ] = None,
     scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+        str | None,
+        Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."),
     ] = None,
     symmetry: Annotated[
         bool, Option(help="Score only as many numberings as symmetry requires.")
@@ -38,7 +39,7 @@ def command(
 
     shared.check_outputs([checkpoint], [result])
     solution = load_solution(result)
-    with _cluster(scheduler) as executor, Run(threads, None, progress) as run:
+    with _cluster(scheduler) as executor, RunContext(threads, None, progress) as run:
         check = Check(solution, checkpoint, executor, symmetry, run)
         if dry_run:
             plan = check.plan()

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arrays, _checks
+from .._base import checks
+from .._input import arrays
 from ..ensemble import Ensemble
 from ..errors import InputError
-from . import _solids
+from . import solids
 
 __all__ = ["SOLIDS", "antiprism", "bb84", "mub", "polygon", "random", "sic", "solid", "trine"]
 
-SOLIDS: tuple[str, ...] = tuple(_solids.VERTICES)
+SOLIDS: tuple[str, ...] = tuple(solids.VERTICES)
 """The names of the 5 Platonic and 13 Archimedean solids."""
 
 
@@ -31,7 +32,7 @@ def trine() -> Ensemble:
 
 def sic(dim: int = 2) -> Ensemble:
     """A symmetric informationally complete set: the tetrahedron, or Hesse's nine qutrit states."""
-    if _checks.whole_number(dim, "the dimension of a SIC", 2, 3) == 2:
+    if checks.whole_number(dim, "the dimension of a SIC", 2, 3) == 2:
         return solid("tetrahedron")
     seeds = [np.array([0, 1, -np.exp(2j * np.pi * k / 3)]) / np.sqrt(2) for k in range(3)]
     return Ensemble.from_kets([np.roll(seed, shift) for shift in range(3) for seed in seeds])
@@ -39,7 +40,7 @@ def sic(dim: int = 2) -> Ensemble:
 
 def mub(dim: int = 2) -> Ensemble:
     """All dim + 1 mutually unbiased bases of a prime dimension up to 83, basis by basis."""
-    dim = _checks.whole_number(dim, "dim", 2, 83)
+    dim = checks.whole_number(dim, "dim", 2, 83)
     if any(dim % factor == 0 for factor in range(2, dim)):
         raise InputError(f"dim must be a prime for mutually unbiased bases, not {dim}")
     if dim == 2:
@@ -60,14 +61,14 @@ def antiprism(n: int, h: Any) -> Ensemble:
 
     The coordinates are exact if `h` is: an integer, a fraction or a SymPy number.
     """
-    n = _checks.whole_number(n, "n", 1, _checks.MOST_STATES)
-    height = _checks.real_number(h, "h")
+    n = checks.whole_number(n, "n", 1, checks.MOST_STATES)
+    height = checks.real_number(h, "h")
     if height < 0:
         raise InputError(f"h must be 0 or more, not {height}")
-    exact = _arrays.exact_text(
+    exact = arrays.exact_text(
         np.array([0 if height == 0 and isinstance(h, float | Integral) else h])
     )
-    if exact is not None and 3 * n <= _arrays.MOST_EXACT_ENTRIES:
+    if exact is not None and 3 * n <= arrays.MOST_EXACT_ENTRIES:
         norm = f"/sqrt(1+({exact[0]})**2)" if height else ""
         rows = [
             [f"cos({2 * m}*pi/{n})", f"sin({2 * m}*pi/{n})", f"{(-1) ** m}*({exact[0]})"]
@@ -89,14 +90,14 @@ def solid(name: str) -> Ensemble:
     key = (
         name.strip().lower().replace(" ", "_").replace("-", "_") if isinstance(name, str) else name
     )
-    return Ensemble.from_bloch(_solids.unit_vertices(_checks.choice(key, "solid", SOLIDS)))
+    return Ensemble.from_bloch(solids.unit_vertices(checks.choice(key, "solid", SOLIDS)))
 
 
 def random(n: int, dim: int = 2, seed: Any = None) -> Ensemble:
     """n pure states drawn from the Haar measure."""
-    n, dim = _checks.whole_number(n, "n", 1), _checks.whole_number(dim, "dim", 1)
-    _checks.ensemble_size(n, dim)
-    rng = _checks.generator(seed)
+    n, dim = checks.whole_number(n, "n", 1), checks.whole_number(dim, "dim", 1)
+    checks.ensemble_size(n, dim)
+    rng = checks.generator(seed)
     if dim == 2:
         vectors = rng.standard_normal((n, 3))
         return Ensemble.from_bloch(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))

@@ -3,8 +3,8 @@
 import os
 import re
 
-from .. import _checks, _storage
-from .._types import FilePath
+from .._base import checks, storage
+from .._base.types import FilePath
 from ..ensemble import Ensemble
 from ..errors import InputError
 
@@ -46,10 +46,8 @@ def load(
     from . import archives, documents, matlab, spreadsheet, text
     from .fields import KINDS, Options
 
-    options = Options(
-        None if kind is None else _checks.choice(kind, "kind", KINDS), select, project
-    )
-    with _storage.reading(path) as data:
+    options = Options(None if kind is None else checks.choice(kind, "kind", KINDS), select, project)
+    with storage.reading(path) as data:
         for mark, description in _OTHER_FORMATS.items():
             if data.startswith(mark):
                 raise InputError(f"this is {description}")
@@ -61,7 +59,7 @@ def load(
             if archives.is_workbook(data):
                 return spreadsheet.read(data, options)
             return archives.read_npz(data, options)
-        content = _storage.decode(data, encoding)
+        content = storage.decode(data, encoding)
         if os.fspath(path).lower().endswith(".json") or re.match(
             r'\s*(\{\s*["}]|\[\s*[\[\]{])', content
         ):

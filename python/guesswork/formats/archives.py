@@ -9,8 +9,8 @@ from typing import IO
 
 import numpy as np
 
-from .._text import printable
-from .._types import Array
+from .._base.text import printable
+from .._base.types import Array
 from ..ensemble import Ensemble
 from ..errors import InputError
 from . import fields

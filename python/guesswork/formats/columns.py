@@ -3,9 +3,9 @@
 import re
 from typing import NamedTuple
 
-from .._expression import is_number, to_number
-from .._storage import LocatedError
-from .._text import quoted
+from .._base.storage import LocatedError
+from .._base.text import quoted
+from .._input.expression import is_number, to_number
 from ..errors import warn
 from .fields import SAY_WHICH, Options, listed, role_of, simplified
 
@@ -25,7 +25,7 @@ class Row(NamedTuple):
 
     def error(self, column: int, problem: str) -> LocatedError:
         """An error in the cell with this index."""
-        return LocatedError(f"line {self.line}, column {column + 1}: {problem}")
+        return LocatedError(self.line, column + 1, problem)
 
 
 class Columns(NamedTuple):
@@ -73,15 +73,15 @@ def from_header(header: Row, rows: list[Row]) -> Columns:
     elif {"theta", "phi"} <= found.keys():
         kind, values = "angles", [found[key] for key in ("theta", "phi", "r") if key in found]
     else:
-        levels = sorted({int(key[2:]) for key in found if re.fullmatch(r"(re|im)\d+", key)})
-        levels = list(range(min(levels[0], 1), min(levels[-1], len(found)) + 1))
-        parts = ("re", "im") if any(f"im{level}" in found for level in levels) else ("re",)
+        indices = sorted({int(key[2:]) for key in found if re.fullmatch(r"(re|im)\d+", key)})
+        indices = list(range(min(indices[0], 1), min(indices[-1], len(found)) + 1))
+        parts = ("re", "im") if any(f"im{index}" in found for index in indices) else ("re",)
         if missing := [
-            f"{p}{level}" for p in parts for level in levels if f"{p}{level}" not in found
+            f"{p}{index}" for p in parts for index in indices if f"{p}{index}" not in found
         ]:
             raise header.error(0, f"the header lacks the amplitude column {missing[0]}")
-        kind, values = "kets", [found[f"re{level}"] for level in levels]
-        imaginary = [found[f"im{level}"] for level in levels if "im" in parts]
+        kind, values = "kets", [found[f"re{index}"] for index in indices]
+        imaginary = [found[f"im{index}"] for index in indices if "im" in parts]
     degrees = [
         c for c in values[:2] if kind == "angles" and re.search("(?i)deg|\u00b0", header.cells[c])
     ]
@@ -151,8 +151,8 @@ def _named(name: str) -> str | None:
     if match := _ANGLE.fullmatch(name):
         return "theta" if match[1] in ("theta", "\u03b8") else "phi"
     if match := _AMPLITUDE.fullmatch(name):
-        level = int(match[2]) if match[2] else int(match[3] == "beta")
-        return f"{(match[1] or match[4] or 're')[:2]}{level}"
+        index = int(match[2]) if match[2] else int(match[3] == "beta")
+        return f"{(match[1] or match[4] or 're')[:2]}{index}"
     if name in ("r", "radius", "length"):
         return "r"
     if _INDEX.fullmatch(name):

@@ -3,7 +3,9 @@
 import json
 from typing import Any
 
-from .. import _storage, ensemble
+from .. import ensemble
+from .._base import storage
+from .._input import json_text
 from ..ensemble import Ensemble
 from ..errors import InputError
 from . import columns, fields, table
@@ -13,7 +15,7 @@ from .fields import Options
 
 def read(text: str, options: Options) -> Ensemble:
     """The ensemble in a JSON document."""
-    document = _storage.from_json(text)
+    document = json_text.parse(text)
     if isinstance(document, dict):
         if document.get("format") == "guesswork.solution":
             return ensemble.from_record(document.get("ensemble"))
@@ -38,10 +40,8 @@ def read(text: str, options: Options) -> Ensemble:
     rows = (Row(n, [_cell(record[key]) for key in keys]) for n, record in enumerate(document, 1))
     try:
         return table.from_body(columns.from_header(Row(0, keys), []), rows, options)
-    except _storage.LocatedError as error:
-        raise InputError(
-            str(error).replace("line", "record", 1).replace("column", "key", 1)
-        ) from None
+    except storage.LocatedError as error:
+        raise InputError(f"record {error.line}, key {error.column}: {error.problem}") from None
 
 
 def _by_record(by_column: dict[str, Any]) -> list[dict[str, Any]]:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _arrays
-from .._repair import TOLERANCE
-from .._text import quoted
-from .._types import Array
+from .._base.text import quoted
+from .._base.types import Array
+from .._input import arrays
+from .._input.repair import TOLERANCE
 from ..ensemble import Ensemble
 from ..errors import InputError, StateError, warn
 
@@ -86,7 +86,7 @@ def build(states: Any, kind: str | None, priors: Any, labels: Any, options: Opti
     """The ensemble of `states`. Without a `kind`, their shape must settle it."""
     if options.kind not in (None, kind):
         raise InputError(f"the file says that it holds {kind}, but kind is '{options.kind}'")
-    array, is_bare = _arrays.states(_joined_pairs(states, kind), "the states")
+    array, is_bare = arrays.states(_joined_pairs(states, kind), "the states")
     if array.ndim == 1 and kind is not None:
         array = array[None]
     if kind is None and array.size:
@@ -94,7 +94,7 @@ def build(states: Any, kind: str | None, priors: Any, labels: Any, options: Opti
     if isinstance(labels, np.ndarray):
         labels = labels.ravel().astype(str).tolist()
     if kind == "angles":
-        array, kind = _from_angles(_arrays.reals(array, "the angles")), "bloch"
+        array, kind = _from_angles(arrays.reals(array, "the angles")), "bloch"
     elif kind == "matrices" and array.ndim == 2 and is_bare:
         array = array[None]
     make: Any = {"bloch": Ensemble.from_bloch, "kets": Ensemble.from_kets}.get(kind or "", Ensemble)
@@ -109,7 +109,7 @@ def _joined_pairs(states: Any, kind: str | None) -> Any:
         entry = entry[0] if isinstance(entry, list) and entry else None
     if entry is states or not (isinstance(entry, list) and len(entry) == 2):
         return states
-    return _arrays.reals(_arrays.raw(states, "the states"), "the states").view(complex)[..., 0]
+    return arrays.reals(arrays.raw(states, "the states"), "the states").view(complex)[..., 0]
 
 
 def _kind_of(array: Array) -> str:
@@ -119,9 +119,9 @@ def _kind_of(array: Array) -> str:
         raise InputError(
             f"the states must have shape (N, 3), (N, d) or (N, d, d), not {array.shape}"
         )
-    values = _arrays.numbers(array, "the states")
+    values = arrays.numbers(array, "the states")
     rows, columns = values.shape
-    _arrays.check_finite(values)
+    arrays.check_finite(values)
     could_be_kets = bool((abs(np.linalg.norm(values, axis=1) - 1) <= TOLERANCE).all())
     if values.dtype.kind == "c" or (columns != 3 and could_be_kets):
         return "kets"
@@ -150,7 +150,7 @@ def _from_angles(table: Array) -> Array:
     """Bloch vectors from rows of theta and phi in radians, and perhaps a length."""
     if table.ndim != 2 or table.shape[1] not in (2, 3):
         raise InputError(f"angles must be rows of theta and phi, not of shape {table.shape}")
-    _arrays.check_finite(table)
+    arrays.check_finite(table)
     theta, phi = table[:, 0], table[:, 1]
     beyond = (abs(theta) > 2 * np.pi + TOLERANCE) | (abs(phi) > 4 * np.pi + TOLERANCE)
     if beyond.any():

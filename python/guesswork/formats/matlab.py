@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._storage import MOST_NESTING
-from .._types import Array
+from .._base.storage import MOST_NESTING
+from .._base.types import Array
 from ..ensemble import Ensemble
 from ..errors import InputError
 from . import archives, fields

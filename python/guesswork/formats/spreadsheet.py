@@ -5,8 +5,8 @@ import warnings
 from itertools import zip_longest
 from typing import Any
 
-from .._expression import is_number
-from .._text import quoted
+from .._base.text import quoted
+from .._input.expression import is_number
 from ..ensemble import Ensemble
 from ..errors import InputError, warn
 from . import archives, fields, table

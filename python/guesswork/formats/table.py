@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arrays, _checks
-from .._expression import is_exact, is_number, to_number
-from .._text import quoted
-from .._types import Array
+from .._base import checks
+from .._base.text import quoted
+from .._base.types import Array
+from .._input import arrays
+from .._input.expression import is_exact, is_number, to_number
 from ..ensemble import Ensemble
-from ..errors import InputError, StateError, warn
+from ..errors import InputError, PriorError, StateError, warn
 from . import columns as _columns
 from . import fields
 from .columns import Columns, Row
@@ -97,17 +98,17 @@ def from_body(columns: Columns, body: Iterable[Row], options: Options) -> Ensemb
         lines.append(row.line)
         if name is not None:
             names.append(row.cells[name])
-        if len(lines) * len(columns.values) <= _arrays.MOST_EXACT_ENTRIES + len(columns.values):
+        if len(lines) * len(columns.values) <= arrays.MOST_EXACT_ENTRIES + len(columns.values):
             texts.append([row.cells[column] for column in columns.values])
-        if len(lines) > _checks.MOST_STATES:
+        if len(lines) > checks.MOST_STATES:
             break
-    _checks.ensemble_size(len(lines), 1)
+    checks.ensemble_size(len(lines), 1)
     is_text = len(texts) == len(lines) and all(map(is_exact, chain(*texts)))
     try:
         exact = np.array(texts, dtype=object) if is_text else None
         return assemble(columns, np.array(numbers), names or None, options, exact)
     except StateError as error:
-        is_prior = columns.prior is not None and "prior" in str(error)
+        is_prior = columns.prior is not None and isinstance(error, PriorError)
         raise Row(lines[error.index], []).error(
             numeric[-1 if is_prior else 0], str(error)
         ) from None

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._expression import MINUS_SIGNS, is_number
-from .._storage import LocatedError
-from .._types import Array
+from .._base import checks
+from .._base.storage import LocatedError
+from .._base.types import Array
+from .._input.expression import MINUS_SIGNS, is_number
 from ..ensemble import Ensemble
 from ..errors import InputError, StateError
 from . import table
@@ -31,9 +31,9 @@ _BULK_CHARACTERS = 200_000
 
 def read(text: str, options: Options) -> Ensemble:
     """The ensemble in a text table."""
-    if (lines := text.count("\n")) > _checks.MOST_STATES + 1000:
+    if (lines := text.count("\n")) > checks.MOST_STATES + 1000:
         raise InputError(
-            f"{lines:,} lines are too many: the limit is {_checks.MOST_STATES:,} states"
+            f"{lines:,} lines are too many: the limit is {checks.MOST_STATES:,} states"
         )
     separator = _separator(text)
     columns, body = table.split(_rows(text, separator), options)
@@ -66,9 +66,7 @@ def _lines(text: str) -> Iterator[str]:
     for line in re.finditer(r"[^\n]*\n|[^\n]+", text):
         if line.end() - line.start() > _LONGEST_LINE:
             number = text.count("\n", 0, line.start()) + 1
-            raise LocatedError(
-                f"line {number}, column 1: longer than the limit of {_LONGEST_LINE:,} characters"
-            )
+            raise LocatedError(number, 1, f"longer than the limit of {_LONGEST_LINE:,} characters")
         yield line[0]
 
 
@@ -97,8 +95,7 @@ def _quoted_cells(
         cells = next(csv.reader(tidy, delimiter=separator, skipinitialspace=True, strict=True))
     except csv.Error:
         raise LocatedError(
-            f"line {number}, column 1: a quotation mark in this row is not closed where its "
-            "cell ends"
+            number, 1, "a quotation mark in this row is not closed where its cell ends"
         ) from None
     cells = [cell.strip() for cell in cells]
     # Spreadsheets quote a comment that holds the separator; it then has no numbers beside it.

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _linalg
-from .._levels import Levels
-from .._run import Run
-from .._types import EPSILON, Array, Floats
+from .._base import linalg
+from .._base.run import RunContext
+from .._base.types import EPSILON, Array, Floats
+from .._input.cost import SortedCost
 from ..ensemble import Ensemble
-from .answer import GENERAL_TOLERANCE, Answer, outcome_groups
+from .bracket import GENERAL_TOLERANCE, Bracket, outcome_groups
 
 # States commute if each is this close to diagonal in the basis found. Rounding alone leaves less,
 # even where two eigenvalues of the mixture nearly coincide.
@@ -21,7 +21,7 @@ _SUM_ROUNDING = 32 * EPSILON
 class Attempt(NamedTuple):
     """The classical strategy, whose bound is always true, and tight if the states `commute`."""
 
-    answer: Answer
+    bracket: Bracket
     commute: bool
 
 
@@ -36,22 +36,26 @@ class _Diagonals(NamedTuple):
     errors: Floats
 
 
-def solve(ensemble: Ensemble, levels: Levels, average: Array, run: Run) -> Attempt | None:
+def solve(
+    ensemble: Ensemble, sorted_cost: SortedCost, average: Array, run: RunContext
+) -> Attempt | None:
     """None if the states are too far from commuting for the strategy to be proven optimal."""
     states, dim = ensemble.states, ensemble.dim
     parts = (states[batch] for batch in run.batches(len(states), 50 * dim**2))
     if all(np.count_nonzero(p) == np.count_nonzero(np.einsum("mii->mi", p)) for p in parts):
         joint = np.einsum("mii->im", states).real * ensemble.priors
         diagonals = _Diagonals(None, joint, np.zeros(len(states)))
-    elif (rotated := _diagonalised(ensemble, levels, run)) is None:
+    elif (rotated := _diagonalised(ensemble, sorted_cost, run)) is None:
         return None
     else:
         diagonals = rotated
     commute = bool((diagonals.errors <= _COMMUTING * ensemble.priors).all())
-    return Attempt(_answer(diagonals, levels, average, run), commute)
+    return Attempt(_bracket(diagonals, sorted_cost, average, run), commute)
 
 
-def _diagonalised(ensemble: Ensemble, levels: Levels, run: Run) -> _Diagonals | None:
+def _diagonalised(
+    ensemble: Ensemble, sorted_cost: SortedCost, run: RunContext
+) -> _Diagonals | None:
     states, priors, dim = ensemble.states, ensemble.priors, ensemble.dim
     # A generic combination of commuting matrices has their common eigenbasis.
     mixing = np.random.default_rng(0).standard_normal(len(states)) * priors
@@ -59,29 +63,31 @@ def _diagonalised(ensemble: Ensemble, levels: Levels, run: Run) -> _Diagonals | 
     mixture: Any = sum(np.tensordot(mixing[batch], states[batch], 1) for batch in batches)
     basis = np.linalg.eigh(mixture)[1]
     joint, errors = np.zeros((dim, len(states))), np.zeros(len(states))
-    for number, batch in enumerate(run.batches(len(states), _linalg.operations(dim)), 1):
+    for number, batch in enumerate(run.batches(len(states), linalg.operations(dim)), 1):
         chances = np.einsum("ji,mji->mi", basis.conj(), states[batch] @ basis).real
-        residuals = _linalg.norms(states[batch] - basis * chances[:, None] @ _linalg.adjoint(basis))
+        residuals = linalg.norms(states[batch] - basis * chances[:, None] @ linalg.adjoint(basis))
         rounding = _product_rounding(dim) * np.abs(chances).sum(axis=1)
         joint[:, batch] = chances.T * priors[batch]
         errors[batch] = (residuals * (1 + 1e-9) + rounding) * priors[batch]
         if number.bit_count() == 1 and (errors > _COMMUTING * priors).any():
             # Further states only raise the value, and what the errors take off the bound.
             falling = -np.sort(-joint[:, : batch.stop], axis=1)
-            value = (falling @ levels.values[: batch.stop]).sum()
-            gap = min(value, dim * errors.max() * levels.spread)
-            if gap > 2 * GENERAL_TOLERANCE * levels.spread:
+            value = (falling @ sorted_cost.levels[: batch.stop]).sum()
+            gap = min(value, dim * errors.max() * sorted_cost.spread)
+            if gap > 2 * GENERAL_TOLERANCE * sorted_cost.spread:
                 return None
     return _Diagonals(basis, joint, errors)
 
 
-def _answer(diagonals: _Diagonals, levels: Levels, average: Array, run: Run) -> Answer:
+def _bracket(
+    diagonals: _Diagonals, sorted_cost: SortedCost, average: Array, run: RunContext
+) -> Bracket:
     basis, joint, errors = diagonals
     dim, count = joint.shape
     numberings, terms = np.empty(joint.shape, dtype=np.int64), np.empty(joint.shape)
     for rows in run.batches(dim, 500 * count):
         numberings[rows] = np.argsort(-joint[rows], axis=1, kind="stable")
-        terms[rows] = np.take_along_axis(joint[rows], numberings[rows], axis=1) * levels.values
+        terms[rows] = np.take_along_axis(joint[rows], numberings[rows], axis=1) * sorted_cost.levels
     value, sizes = float(np.maximum(terms, 0).sum()), np.abs(terms).sum(axis=1)
     prices = terms.sum(axis=1) - _SUM_ROUNDING * sizes
 
@@ -91,17 +97,17 @@ def _answer(diagonals: _Diagonals, levels: Levels, average: Array, run: Run) -> 
         basis, dual, rounding = np.eye(dim), np.diag(prices), _SUM_ROUNDING * float(sizes.sum())
     else:
         # No numbering can make more of the errors than by giving the largest the dearest place.
-        shift = np.sort(errors) @ levels.values + _product_rounding(dim) * sizes.sum()
-        dual = _linalg.hermitian(basis * prices @ _linalg.adjoint(basis)) - shift * np.eye(dim)
+        shift = np.sort(errors) @ sorted_cost.levels + _product_rounding(dim) * sizes.sum()
+        dual = linalg.hermitian(basis * prices @ linalg.adjoint(basis)) - shift * np.eye(dim)
     if not np.trace(dual).real > 0:
         dual = np.zeros_like(dual)
 
     groups = outcome_groups(numberings)
     effects = np.empty((len(groups), dim, dim), dtype=complex)
     for effect, group in zip(effects, groups, strict=True):
-        effect[:] = _linalg.hermitian(basis[:, group] @ _linalg.adjoint(basis[:, group]))
+        effect[:] = linalg.hermitian(basis[:, group] @ linalg.adjoint(basis[:, group]))
     numberings, bound = numberings[[group[0] for group in groups]], float(np.trace(dual).real)
-    return Answer(numberings, effects, value, bound, dual, average, dim, True, rounding=rounding)
+    return Bracket(numberings, effects, value, bound, dual, average, dim, True, rounding=rounding)
 
 
 def _product_rounding(dim: int) -> float:

@@ -4,16 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _core, _display, _linalg
-from .._levels import Cost, Levels, balanced_levels
-from .._run import ProgressOption, Run
-from .._text import aligned, factorial_size
-from .._types import Array, Indices, ReadOnlyArrays, frozen
-from ..ensemble import Ensemble, check_ensemble
+from .. import _core
+from .._base import linalg
+from .._base.progress import ProgressOption
+from .._base.run import RunContext
+from .._base.text import abridged, aligned, factorial_size
+from .._base.types import Array, Indices, ReadOnlyArrays, frozen
+from .._input.cost import Cost, SortedCost, sort_balanced_cost
+from ..ensemble import Ensemble, check_ensemble, weighted_states
 from ..errors import NotApplicableError
 from ..measurement import Measurement
-from . import families, qubit
-from .answer import QUBIT_TOLERANCE, measurement_of, merged
+from . import operators
+from .bracket import QUBIT_TOLERANCE, measurement_of, merged
+from .qubit import uniform
 
 _TOLERANCE = 1e-10
 _MOST_CORE_SECONDS = 3600
@@ -43,7 +46,7 @@ class TwoOutcome(ReadOnlyArrays):
     def __repr__(self) -> str:
         if self.counterexample is None:
             return aligned([("Theorem 1", "holds"), ("guesswork", f"{self.value:.14g}")])
-        verdict = f"fails for the numbering {_display.sequence(self.counterexample)}"
+        verdict = f"fails for the numbering {abridged(self.counterexample)}"
         return aligned([("Theorem 1", verdict), ("upper bound", f"{self.value:.14g}")])
 
 
@@ -65,22 +68,22 @@ def two_outcome(
     False
     """
     check_ensemble(ensemble)
-    levels = balanced_levels(cost, len(ensemble), "Theorem 1")
-    with Run(threads, None, progress) as run:
-        if qubit.obstacle(ensemble, levels) is not None:
-            return _search(ensemble, levels, run)
-        answer, _ = qubit.solve(ensemble, levels, "auto", QUBIT_TOLERANCE, run)
-    measurement = measurement_of(answer.numberings, answer.effects, levels)
-    return TwoOutcome(True, levels.to_cost(answer.value), measurement, None)
+    sorted_cost = sort_balanced_cost(cost, len(ensemble), "Theorem 1")
+    with RunContext(threads, None, progress) as run:
+        if uniform.obstacle(ensemble, sorted_cost) is not None:
+            return _search(ensemble, sorted_cost, run)
+        bracket, _ = uniform.solve(ensemble, sorted_cost, "auto", QUBIT_TOLERANCE, run)
+    measurement = measurement_of(bracket.numberings, bracket.effects, sorted_cost)
+    return TwoOutcome(True, sorted_cost.to_cost(bracket.value), measurement, None)
 
 
-def _search(ensemble: Ensemble, levels: Levels, run: Run) -> TwoOutcome:
-    weighted, count = ensemble._weighted(), len(ensemble)
-    states = families.support(weighted, families.span(weighted, run, ensemble.dim), run).states
+def _search(ensemble: Ensemble, sorted_cost: SortedCost, run: RunContext) -> TwoOutcome:
+    weighted, count = weighted_states(ensemble), len(ensemble)
+    states = operators.support(weighted, operators.span(weighted, run, ensemble.dim), run).states
     # The scan wants the two extreme weights first.
     places = np.roll(np.arange(count), 1)
-    halves = families.family(np.zeros_like(states[0]), states, levels.weights[places])
-    if families.scan_seconds(halves) * _EIGENVALUE_COST > _MOST_CORE_SECONDS:
+    halves = operators.family(np.zeros_like(states[0]), states, sorted_cost.weights[places])
+    if operators.scan_seconds(halves) * _EIGENVALUE_COST > _MOST_CORE_SECONDS:
         raise NotApplicableError(
             f"deciding Theorem 1 takes all {factorial_size(count)} numberings, which is too many: "
             "use solve(), which does not need the condition"
@@ -88,23 +91,25 @@ def _search(ensemble: Ensemble, levels: Levels, run: Run) -> TwoOutcome:
     units, size = _core.operator_units(count, count, len(halves.base))
     if not (greatest := _core.greatest_trace_norm(halves, run.limits("numberings"))):
         raise FloatingPointError("the eigenvalues of some E(n) could not be found")
-    best = families.completed(greatest[0][1], places, count)
+    best = operators.completed(greatest[0][1], places, count)
 
     # By Lemma 4, |E(n*)| >= E(n) for every n is the same as |E(n*)| + E(n) >= 0 for every n.
-    modulus = _linalg.spectral(np.tensordot(levels.weights, states[best], 1), np.abs)
-    test = families.family(modulus, states, levels.weights)
-    slack = _TOLERANCE * levels.spread + test.rounding()
+    modulus = linalg.spectral(np.tensordot(sorted_cost.weights, states[best], 1), np.abs)
+    test = operators.family(modulus, states, sorted_cost.weights)
+    slack = _TOLERANCE * sorted_cost.spread + test.rounding()
     limits = run.limits("numberings", units * size)
     finished, broken, _ = _core.lowest_eigenvalues(test, -slack, slack, (0, units), limits)
 
-    half: Array = np.tensordot(levels.weights, weighted[best], 1)
+    half: Array = np.tensordot(sorted_cost.weights, weighted[best], 1)
     noise = halves.rounding()
-    negative = _linalg.spectral(half, lambda values: (values < -noise) + (abs(values) <= noise) / 2)
+    negative = linalg.spectral(half, lambda values: (values < -noise) + (abs(values) <= noise) / 2)
     outcomes = merged(
         np.array([best, best[::-1]]), np.array([negative, np.eye(len(half)) - negative])
     )
-    value = levels.to_cost(levels.spread / 2 - float(np.abs(np.linalg.eigvalsh(half)).sum()))
-    counterexample = frozen(levels.by_query(broken[0][1][::-1])) if broken else None
+    value = sorted_cost.to_cost(
+        sorted_cost.spread / 2 - float(np.abs(np.linalg.eigvalsh(half)).sum())
+    )
+    counterexample = frozen(sorted_cost.by_query(broken[0][1][::-1])) if broken else None
     return TwoOutcome(
-        finished and not broken, value, measurement_of(*outcomes, levels), counterexample
+        finished and not broken, value, measurement_of(*outcomes, sorted_cost), counterexample
     )

@@ -9,12 +9,14 @@ The objective is the sum of `a[i, j] * b[p[i], p[j]]`, as in SciPy and QAPLIB.
 (True, 'optimal')
 """
 
-from ._benchmark import Benchmark, benchmark
-from ._families import FAMILIES, from_ensemble, instance
-from ._heuristics import HEURISTICS, annealing, scipy_2opt, scipy_faq, swap_descent, tabu_search
-from ._instance import Instance, read
-from ._matrices import objective
-from ._solver import Result, solve
+import sys
+
+from .families import FAMILIES, from_ensemble, instance
+from .heuristics import HEURISTICS, annealing, scipy_2opt, scipy_faq, swap_descent, tabu_search
+from .problem import Instance, read
+from .runner import Benchmark, benchmark
+from .scoring import objective
+from .solver import Result, solve
 
 __all__ = [
     "FAMILIES",
@@ -34,3 +36,7 @@ __all__ = [
     "swap_descent",
     "tabu_search",
 ]
+
+# Pickles from release 0.1 look for the classes under these names.
+for _name, _class in (("_benchmark", Benchmark), ("_instance", Instance), ("_solver", Result)):
+    sys.modules[f"{__name__}.{_name}"] = sys.modules[_class.__module__]

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from .._run import ProgressOption, Run
-from .._types import FilePath
+from .._base.progress import ProgressOption
+from .._base.run import RunContext
+from .._base.types import FilePath
 from ..solution import Solution, check_solution
 from .report import Verification
 
@@ -38,7 +39,7 @@ def verify(
     from .check import Check
 
     check_solution(solution)
-    with Run(threads, None, progress) as run:
+    with RunContext(threads, None, progress) as run:
         return Check(solution, checkpoint, executor, symmetry, run).run(
             announce=run.display.is_shown()
         )

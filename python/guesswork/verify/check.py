@@ -5,15 +5,15 @@ from contextlib import closing
 from time import perf_counter
 from typing import Any
 
-from .._run import Run
-from .._text import aligned, duration
-from .._types import FilePath, frozen
+from .._base.run import RunContext
+from .._base.text import aligned, duration
+from .._base.types import FilePath, frozen
 from ..errors import InputError
 from ..solution import Solution
 from . import claims
 from .checkpoint import Checkpoint
+from .enumeration.shards import Shards, Tally, run_shard
 from .report import Verification
-from .shards import Shards, Tally, run_shard
 from .workers import Workers
 
 _SAVE_SECONDS = 1.0
@@ -32,7 +32,7 @@ class Check:
         checkpoint: FilePath | None,
         executor: Any,
         symmetry: bool,
-        run: Run,
+        run: RunContext,
     ) -> None:
         self._count, self._run = len(solution.ensemble), run
         self._workers = Workers(executor, run)
@@ -87,7 +87,7 @@ class Check:
         counterexample = None
         if refutation := claim.refutation(tally):
             faults.append(refutation[0])
-            counterexample = frozen(claim.levels.by_query(refutation[1]))
+            counterexample = frozen(claim.sorted_cost.by_query(refutation[1]))
         if not faults and tally.covered != math.factorial(self._count):
             faults.append("the shards do not cover every numbering")
         return Verification(
@@ -95,7 +95,7 @@ class Check:
             evaluated=tally.evaluated,
             covered=tally.covered,
             counterexample=counterexample,
-            tolerance=claim.tolerance * claim.levels.unit,
+            tolerance=claim.tolerance * claim.sorted_cost.unit,
             reductions=tuple(claim.reductions),
             faults=tuple(faults),
         )

@@ -5,11 +5,11 @@ import json
 import os
 from typing import Any
 
-from .. import _storage, _writing
-from .._types import FilePath
+from .._base import atomic, storage
+from .._base.types import FilePath
 from ..errors import InputError
 from ..solution import Solution, to_record
-from .shards import Shards, Tally
+from .enumeration.shards import Shards, Tally
 
 _VERSION = 1
 _MOST_BYTES = 1 << 20
@@ -31,17 +31,17 @@ class Checkpoint:
 
     def load(self) -> Tally:
         """The saved tally, or an empty one if there is no file yet."""
-        _storage.name_of(self._path)
+        storage.name_of(self._path)
         if not os.path.lexists(self._path):
             return Tally()
-        with _storage.reading(
+        with storage.reading(
             os.path.join(".", self._path) if self._path == "-" else self._path, _MOST_BYTES
         ) as data:
             try:
                 record = json.loads(data)
             except (ValueError, RecursionError):
                 raise InputError(f"the checkpoint is damaged; {_REMEDY}") from None
-            with _storage.opening(record, "checkpoint", _VERSION):
+            with storage.opening(record, "checkpoint", _VERSION):
                 if record.pop("checksum") != _digest(record):
                     raise InputError(f"the checkpoint is damaged; {_REMEDY}")
                 if record["problem"] != self._problem:
@@ -53,15 +53,15 @@ class Checkpoint:
 
     def save(self, tally: Tally) -> None:
         """Replace the file, atomically."""
-        record = _storage.header("checkpoint", _VERSION) | {
+        record = storage.header("checkpoint", _VERSION) | {
             "problem": self._problem,
             "tally": tally._asdict(),
         }
-        _writing.write_text(self._path, _storage.to_json(record | {"checksum": _digest(record)}))
+        atomic.write_text(self._path, storage.to_json(record | {"checksum": _digest(record)}))
 
 
 _REMEDY = "it was left untouched: choose another path, or delete it to start again"
 
 
 def _digest(record: dict[str, Any]) -> str:
-    return hashlib.sha256(_storage.to_json(record).encode()).hexdigest()
+    return hashlib.sha256(storage.to_json(record).encode()).hexdigest()

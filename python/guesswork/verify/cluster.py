@@ -6,8 +6,8 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any
 
+from .._base.text import printable
 from .._core import VERSION
-from .._text import printable
 from ..errors import InputError
 
 

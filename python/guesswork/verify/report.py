@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from .._text import aligned
-from .._types import Indices, ReadOnlyArrays
+from .._base.text import aligned
+from .._base.types import Indices, ReadOnlyArrays
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,10 +7,10 @@ from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecu
 from time import perf_counter
 from typing import Any
 
-from .._run import Run
+from .._base.run import RunContext
 from ..errors import InputError
 from . import cluster
-from .shards import Shards, Tally, run_shard
+from .enumeration.shards import Shards, Tally, run_shard
 
 _IN_FLIGHT_PER_WORKER = 4
 # After this long without a result, the scheduler is asked whether it still has workers.
@@ -20,7 +20,7 @@ _PATIENCE_SECONDS = 1.0
 class Workers:
     """Local threads, a `concurrent.futures.Executor`, or a Dask `Client`."""
 
-    def __init__(self, executor: Any, run: Run) -> None:
+    def __init__(self, executor: Any, run: RunContext) -> None:
         self._given, self._run = executor, run
         self._cluster = cluster.Cluster(executor) if cluster.is_client(executor) else None
         if not (executor is None or self._cluster or isinstance(executor, Executor)):

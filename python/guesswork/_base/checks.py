@@ -1,0 +1,86 @@
+"""Checks on scalar arguments, and the size limits of an ensemble."""
+
+import operator
+from collections.abc import Collection
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .text import quoted
+
+MOST_STATES = 10_000_000
+MOST_DIMENSION = 256
+MOST_ENTRIES = 50_000_000
+
+
+def whole_number(value: Any, name: str, least: int, most: int | None = None) -> int:
+    """Return `value` as an integer within the limits."""
+    try:
+        number = None if isinstance(value, bool) else operator.index(value)
+    except TypeError:
+        number = None
+    if number is None or number < least or (most is not None and number > most):
+        span = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+        raise InputError(f"{name} must be a whole number {span}, not {quoted(value)}")
+    return number
+
+
+def real_number(value: Any, name: str) -> float:
+    """Return `value` as a finite float."""
+    try:
+        if not isinstance(value, str | bytes) and np.isfinite(number := float(value)):
+            return number
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{name} must be a finite number, not {quoted(value)}")
+
+
+def seconds(value: Any, name: str) -> float:
+    """Return `value` as a duration, which may be infinite."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
+        raise InputError(f"{name} must be a number of seconds, 0 or more, not {quoted(value)}")
+    return float(value)
+
+
+def choice(value: Any, name: str, options: Collection[str]) -> str:
+    """Return `value` if it is among `options`; otherwise suggest the nearest."""
+    if isinstance(value, str) and value in options:
+        return value
+    from difflib import get_close_matches
+
+    near = get_close_matches(str(value).lower(), list(options), n=1)
+    hint = f" (did you mean '{near[0]}'?)" if near else ""
+    raise InputError(f"unknown {name} {quoted(value)}{hint}: choose from {', '.join(options)}")
+
+
+def instance_of(value: Any, kind: type, name: str, remedy: str) -> None:
+    """Refuse a `value` of another type."""
+    if not isinstance(value, kind):
+        raise InputError(
+            f"{name} must be of type {kind.__name__}, not {type(value).__name__}: {remedy}"
+        )
+
+
+def generator(seed: Any) -> "np.random.Generator":
+    """Return NumPy's random generator for `seed`."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number, 0 or more, not {quoted(seed)}") from None
+
+
+def ensemble_size(count: int, dim: int) -> None:
+    """Refuse an ensemble that is empty or too large."""
+    if count == 0 or dim == 0:
+        raise InputError("the ensemble is empty: give at least one state")
+    if count > MOST_STATES:
+        raise InputError(f"{count:,} states are too many: the limit is {MOST_STATES:,}")
+    if dim > MOST_DIMENSION:
+        raise InputError(f"dimension {dim:,} is too large: the limit is {MOST_DIMENSION}")
+    if count * dim * dim > MOST_ENTRIES:
+        raise InputError(
+            f"{count:,} states of dimension {dim} are too many: "
+            f"the limit is {MOST_ENTRIES:,} matrix entries in all"
+        )

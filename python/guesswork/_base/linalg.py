@@ -1,0 +1,109 @@
+"""Operations on Hermitian matrices, singly or in stacks."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .types import Array, Complexes, Floats
+
+# Ctrl-C waits for a call into NumPy to return. This many operations take under a tenth of a second.
+_OPERATIONS_PER_BATCH = 3e8
+
+
+def batches(count: int, operations_each: float) -> Iterator[slice]:
+    """Cut `count` items into slices, each of which is quick to work on."""
+    size = max(int(_OPERATIONS_PER_BATCH / operations_each), 1)
+    return (slice(start, start + size) for start in range(0, count, size))
+
+
+def operations(dim: int) -> int:
+    """Roughly the work of decomposing one matrix, with the overhead that small ones carry."""
+    return 16 * dim**3 + 1000 * dim**2
+
+
+def in_batches(function: Callable[[Array], Array], matrices: Array) -> Array:
+    """`function` of a matrix or a stack, which is applied to a large stack part by part."""
+    each = operations(matrices.shape[-1])
+    if matrices.ndim != 3 or len(matrices) * each <= _OPERATIONS_PER_BATCH:
+        return function(matrices)
+    return np.concatenate([function(matrices[batch]) for batch in batches(len(matrices), each)])
+
+
+def adjoint(matrices: Array) -> Array:
+    """The conjugate transpose of each matrix."""
+    return matrices.swapaxes(-1, -2).conj()
+
+
+def hermitian(matrices: Array) -> Array:
+    """The Hermitian part of each matrix."""
+    return (matrices + adjoint(matrices)) / 2
+
+
+def traces(matrices: Array) -> Floats:
+    """The real trace of each matrix."""
+    result: Floats = np.einsum("...ii->...", matrices).real
+    return result
+
+
+def spectral(matrices: Array, function: Callable[[Floats], Array]) -> Array:
+    """Each matrix with `function` applied to its ascending eigenvalues."""
+
+    def apply(part: Array) -> Array:
+        values, vectors = np.linalg.eigh(part)
+        return hermitian((vectors * function(values)[..., None, :]) @ adjoint(vectors))
+
+    return in_batches(apply, matrices)
+
+
+def least_eigenvalues(matrices: Array) -> Floats:
+    """The least eigenvalue of each matrix; minus infinity for one that is not finite."""
+
+    def least(part: Array) -> Array:
+        # LAPACK reads one triangle only, and may return ordinary numbers for a NaN in it.
+        is_finite = np.asarray(np.isfinite(part).all(axis=(-2, -1)))
+        values = np.linalg.eigvalsh(np.where(is_finite[..., None, None], part, 0))[..., 0]
+        return np.where(is_finite & np.isfinite(values), values, -np.inf)
+
+    return in_batches(least, matrices)
+
+
+def lowest(matrices: Array) -> float:
+    """The least eigenvalue of any of the matrices."""
+    return float(least_eigenvalues(matrices).min())
+
+
+def norms(matrices: Array) -> Floats:
+    """The Frobenius norm of each matrix, which no eigenvalue exceeds."""
+    result: Floats = np.linalg.norm(matrices, axis=(-2, -1))
+    return result
+
+
+def qubit_matrices(vectors: Floats) -> Complexes:
+    """(I + v.sigma) / 2 for each Bloch vector v."""
+    x, y, z = vectors.T / 2
+    matrices = np.empty((len(vectors), 2, 2), dtype=complex)
+    matrices[:, 0, 0], matrices[:, 0, 1] = 0.5 + z, x - 1j * y
+    matrices[:, 1, 0], matrices[:, 1, 1] = x + 1j * y, 0.5 - z
+    return matrices
+
+
+def pauli_vectors(matrices: Array) -> Floats:
+    """Tr[A sigma_k] for each 2 x 2 Hermitian matrix A."""
+    below, difference = 2 * matrices[..., 1, 0], matrices[..., 0, 0] - matrices[..., 1, 1]
+    return np.stack([below.real, below.imag, difference.real], axis=-1)
+
+
+def total(matrices: Array, weights: Floats | None = None) -> Array:
+    """The (weighted) sum of a stack, taken pairwise so that its rounding hardly grows with it."""
+    sums = []
+    for batch in batches(len(matrices), 100 * matrices[0].size):
+        part = matrices[batch] if weights is None else matrices[batch] * weights[batch, None, None]
+        while (half := len(part) // 2) > 0:
+            part = np.concatenate([part[:half] + part[half : 2 * half], part[2 * half :]])
+        sums.append(part[0])
+    return sums[0] if len(sums) == 1 else total(np.array(sums))
+
+
+def divided(matrices: Array, divisor: float) -> Complexes:
+    """The quotient, part by part: NumPy's complex division overflows for a subnormal divisor."""
+    return (np.ascontiguousarray(matrices, dtype=complex).view(float) / divisor).view(complex)

@@ -1,0 +1,68 @@
+"""Where a run's progress goes: to the caller's function, or to standard error."""
+
+import sys
+from collections.abc import Callable
+from time import perf_counter
+from typing import NamedTuple
+
+from ..errors import InputError
+from .text import duration, quoted
+
+# A run that ends sooner shows nothing, and a line that changes faster cannot be read.
+_QUIET_SECONDS = 0.5
+_REDRAW_SECONDS = 0.2
+
+
+class Progress(NamedTuple):
+    """What a `progress` function receives: `done` of `total` (if known) units of `task`."""
+
+    task: str
+    done: int
+    total: int | None
+    seconds: float
+
+
+ProgressOption = bool | Callable[[Progress], object] | None
+
+
+class ProgressDisplay:
+    """Sends progress to the caller's function, or to one line of standard error."""
+
+    def __init__(self, progress: ProgressOption, start: float) -> None:
+        if not (progress is None or isinstance(progress, bool) or callable(progress)):
+            raise InputError(f"progress must be True, False or a function, not {quoted(progress)}")
+        self._progress, self._start = progress, start
+        self._drawn_at = 0.0
+
+    def is_shown(self) -> bool:
+        """Whether progress goes to standard error."""
+        if self._progress is None:
+            return sys.stderr is not None and sys.stderr.isatty()
+        return self._progress is True
+
+    def is_silenced(self) -> bool:
+        """Whether the caller asked for no progress at all."""
+        return self._progress is False
+
+    def report(self, task: str, done: int, total: int | None) -> None:
+        """Pass on the work done so far."""
+        now = perf_counter() - self._start
+        if callable(self._progress):
+            self._progress(Progress(task, done, total, now))
+        elif now > max(_QUIET_SECONDS, self._drawn_at + _REDRAW_SECONDS) and self.is_shown():
+            self._drawn_at = now
+            share = f" ({100 * done / total:.1f}%)" if total else ""
+            erase = "\x1b[K" if sys.stderr.isatty() else ""
+            line = f"\r{done:,} {task}{share}, {duration(now)}{erase}"
+            print(line, end="", file=sys.stderr, flush=True)
+
+    def say(self, text: str) -> None:
+        """Print a line of its own on standard error."""
+        self.clear()
+        print(text, file=sys.stderr, flush=True)
+
+    def clear(self) -> None:
+        """End the progress line, if there is one."""
+        if self._drawn_at:
+            self._drawn_at = 0.0
+            print("\r\x1b[K" if sys.stderr.isatty() else "\n", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,138 @@
+"""Bounded reading, and the versioned JSON records that guesswork stores."""
+
+import codecs
+import json
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, BinaryIO
+
+from ..errors import InputError, warn
+from .text import printable, quoted
+from .types import Array, FilePath
+
+MOST_BYTES = 4 << 30
+MOST_NESTING = 32
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class LocatedError(InputError):
+    """Bad input at a line and column, both counted from 1, to which the file's name is added."""
+
+    def __init__(self, line: int, column: int, problem: str) -> None:
+        super().__init__(line, column, problem)
+        self.line, self.column, self.problem = line, column, problem
+
+    def __str__(self) -> str:
+        return f"line {self.line}, column {self.column}: {self.problem}"
+
+
+def name_of(path: FilePath) -> str:
+    """How messages refer to `path`."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a file's path must be text or a Path, not {type(path).__name__}")
+    return "standard input" if path == "-" else printable(os.fspath(path))
+
+
+@contextmanager
+def reading(path: FilePath, limit: int = MOST_BYTES) -> Iterator[bytes]:
+    """Yield the content of `path` ("-" is standard input), and name it in any `InputError`."""
+    name = name_of(path)
+    try:
+        try:
+            if path == "-":
+                data = _read_at_most(sys.stdin.buffer, limit)
+            else:
+                with open(path, "rb") as file:
+                    too_large = os.fstat(file.fileno()).st_size > limit
+                    data = None if too_large else _read_at_most(file, limit)
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}") from error
+        if data is None:
+            raise InputError(f"too large: the limit is {limit >> 20:,} MiB")
+        yield data
+    except InputError as error:
+        joint = ", " if isinstance(error, LocatedError) else ": "
+        raise InputError(f"{name}{joint}{error}") from error.__cause__
+
+
+def _read_at_most(file: BinaryIO, limit: int) -> bytes | None:
+    chunks, size = [], 0
+    while chunk := file.read(1 << 24):
+        chunks.append(chunk)
+        size += len(chunk)
+        if size > limit:
+            return None
+        if chunk.count(0) == 1 << 24 and len(chunks) == 1:
+            raise InputError("holds nothing but zero bytes")
+    return b"".join(chunks)
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
+    """The text in `data`, with every line ending as a newline."""
+    if encoding is None:
+        encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and 0 in (head := data[:4096]):
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        if head.count(0) < len(head) // 4:
+            raise InputError("is neither text nor a .npy, .npz, .mat or .xlsx file")
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown encoding {quoted(encoding)}") from None
+    except UnicodeError as error:
+        if encoding is not None:
+            raise InputError(f"is not valid {encoding} text: {error}") from None
+        warn(
+            "the file is not UTF-8, so it was read as Windows-1252; if its labels look wrong, "
+            "name the code page with encoding= (--encoding on the command line)"
+        )
+        text = data.decode("cp1252", errors="replace")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def to_json(record: Mapping[str, Any]) -> str:
+    """One line of JSON in which every float reads back exactly."""
+
+    def plain(array: Array) -> Any:
+        if array.dtype.kind == "c":
+            return {"real": array.real.tolist(), "imag": array.imag.tolist()}
+        return array.tolist()
+
+    return json.dumps(record, default=plain, allow_nan=False) + "\n"
+
+
+def header(kind: str, version: int) -> dict[str, Any]:
+    """The fields that open a stored record."""
+    return {"format": f"guesswork.{kind}", "version": version}
+
+
+@contextmanager
+def opening(record: Any, kind: str, version: int) -> Iterator[None]:
+    """Check the header of a stored record, and report missing or mistyped fields as damage."""
+    if not isinstance(record, dict) or record.get("format") != f"guesswork.{kind}":
+        raise InputError(f"this is not a saved guesswork {kind}")
+    if not isinstance(record.get("version"), int | float):
+        raise InputError(f"the saved {kind} is damaged: its version is not a number")
+    if record["version"] != version:
+        raise InputError(
+            f"this {kind} has format version {quoted(record.get('version'))}, but this release "
+            f"reads version {version}: upgrade guesswork"
+        )
+    try:
+        yield
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"the saved {kind} is damaged: it lacks the field {error}") from None
+    except (TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
+        raise InputError(f"the saved {kind} is damaged: {printable(str(error), 200)}") from None

@@ -1,0 +1,79 @@
+"""Keeps users' text as text wherever it is shown."""
+
+import math
+from collections.abc import Callable
+
+from .types import Indices
+
+# The characters of a label that fit a row of output.
+_LABEL_WIDTH = 24
+
+
+def printable(text: str, width: int | None = None) -> str:
+    """Spell out control characters, so that no terminal obeys them, and cut to `width`."""
+    if width is not None and len(text) > width:
+        text = text[: width - 3] + "..."
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def quoted(value: object) -> str:
+    """A short, safe rendering of `value` for an error message."""
+    return f"'{printable(value, 40)}'" if isinstance(value, str) else printable(repr(value), 40)
+
+
+def spreadsheet_safe(text: str) -> str:
+    """Stop a spreadsheet from running `text` as a formula."""
+    text = printable(text)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def magnitude(log10: float) -> str:
+    """The number with this logarithm, which may be beyond any float."""
+    if log10 < 9:
+        return f"{round(10**log10):,}"
+    return f"{10 ** (log10 % 1):.2f}e{math.floor(log10)}"
+
+
+def factorial_size(count: int) -> str:
+    """`count` factorial, for a message."""
+    return f"{count}! = {magnitude(math.lgamma(count + 1) / math.log(10))}"
+
+
+def duration(seconds: float) -> str:
+    """A rough length of time in a fitting unit."""
+    for unit, length in (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.3g} {unit}"
+    return f"{seconds:.3g} s"
+
+
+def aligned(rows: list[tuple[str, str]]) -> str:
+    """Names and values in two columns."""
+    width = max(len(name) for name, _ in rows)
+    return "\n".join(f"{name:<{width}}  {text}" for name, text in rows)
+
+
+def short_label(text: str) -> str:
+    """A user's label, safe and short."""
+    return printable(text, _LABEL_WIDTH)
+
+
+def abridged(indices: Indices, name: Callable[[int], str] = str, most: int = 12) -> str:
+    """The items by name, with the middle left out if they are many."""
+    if len(indices) <= most:
+        return ", ".join(short_label(name(index)) for index in indices.tolist())
+    return f"{abridged(indices[:6], name)}, ..., {abridged(indices[-3:], name)}"
+
+
+def html_table(rows: list[tuple[str, str]]) -> str:
+    """Names and values as a table in which no label is markup or TeX."""
+    from html import escape
+
+    left = 'style="text-align:left"'
+    body = "".join(
+        f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(text)}</td></tr>"
+        for name, text in rows
+    )
+    # An element boundary around each dollar sign stops notebooks that ignore the class.
+    body = body.replace("$", "<span>$</span>")
+    return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'

@@ -1,0 +1,119 @@
+"""What every method returns, and the one place where a result is called optimal."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base import linalg
+from .._base.run import RunContext
+from .._base.types import EPSILON, Array, Indices, frozen
+from .._input.cost import SortedCost
+from ..ensemble import Ensemble
+from ..measurement import Measurement, unchecked_measurement
+from ..solution import Solution, Stats, Status
+
+QUBIT_TOLERANCE = 1e-11
+GENERAL_TOLERANCE = 1e-6
+
+
+class Bracket(NamedTuple):
+    """A result in the units and places of `SortedCost`.
+
+    Attributes:
+        value: What the measurement attains.
+        bound: The trace of `dual`, which is feasible.
+        average: The average state.
+        finished: False if more time might have closed the gap.
+        imbalance: How far the cost that was solved may be from the one that was given.
+        rounding: A bound on the rounding in `value`, where the method has a better one than usual.
+    """
+
+    numberings: Indices
+    effects: Array
+    value: float
+    bound: float
+    dual: Array
+    average: Array
+    evaluated: int
+    finished: bool
+    imbalance: float = 0.0
+    rounding: float | None = None
+
+    def is_within(self, tol: float, sorted_cost: SortedCost) -> bool:
+        """Whether the bounds agree to `tol`."""
+        gap, scale = self.value - self.bound, sorted_cost.scale(self.value)
+        # The value is rounded too, at the size of the dearest query however rarely it is reached.
+        rounding = 8 * EPSILON * sorted_cost.spread if self.rounding is None else self.rounding
+        return self.is_ordered(sorted_cost) and gap <= tol * scale - rounding
+
+    def is_ordered(self, sorted_cost: SortedCost) -> bool:
+        """Whether both bounds are finite and in order, as they are unless a step has failed."""
+        return -1e-12 * sorted_cost.spread <= self.value - self.bound < math.inf
+
+
+def blind_bracket(ensemble: Ensemble, sorted_cost: SortedCost, average: Array) -> Bracket:
+    """No measurement, and the trivial bound: all there is to say if time runs out during set-up."""
+    numbering = np.argsort(-ensemble.priors, kind="stable")
+    value, identity = float(ensemble.priors[numbering] @ sorted_cost.levels), np.eye(ensemble.dim)
+    return Bracket(numbering[None], identity[None], value, 0.0, 0 * identity, average, 1, False)
+
+
+def to_solution(
+    bracket: Bracket,
+    method: str,
+    ensemble: Ensemble,
+    sorted_cost: SortedCost,
+    tol: float,
+    run: RunContext,
+) -> Solution:
+    """Return to the caller's cost. The status is settled first, so no shift can change it."""
+    if not bracket.is_ordered(sorted_cost):
+        raise FloatingPointError(
+            f"method '{method}' failed: it found the value {bracket.value} and the lower bound "
+            f"{bracket.bound}, so neither can be trusted"
+        )
+    if bracket.is_within(tol, sorted_cost):
+        status = Status.OPTIMAL
+    else:
+        status = Status.UNPROVEN if bracket.finished else Status.TIME_LIMIT
+    # Adding a constant to every cost adds that multiple of the average state to every R(n).
+    lowering = bracket.imbalance + (
+        2 * EPSILON * abs(sorted_cost.offset) if sorted_cost.spread else 0.0
+    )
+    dual = (bracket.dual + (sorted_cost.offset - lowering) * bracket.average) * sorted_cost.unit
+    value = sorted_cost.to_cost(bracket.value + bracket.imbalance)
+    bound = sorted_cost.to_cost(min(bracket.bound, bracket.value) - lowering)
+    return Solution(
+        value=value,
+        lower_bound=math.nextafter(bound, -math.inf) if sorted_cost.spread else bound,
+        dual=frozen(dual.astype(complex, copy=False)),
+        status=status,
+        method=method,
+        ensemble=ensemble,
+        cost=sorted_cost.given,
+        measurement=measurement_of(bracket.numberings, bracket.effects, sorted_cost),
+        stats=Stats(bracket.evaluated, run.elapsed()),
+    )
+
+
+def measurement_of(numberings: Indices, effects: Array, sorted_cost: SortedCost) -> Measurement:
+    """The measurement with these numberings by place."""
+    return unchecked_measurement(
+        sorted_cost.by_query(numberings), effects.astype(complex, copy=False)
+    )
+
+
+def outcome_groups(numberings: Indices) -> list[list[int]]:
+    """The indices of the numberings, with equal ones together."""
+    groups: dict[bytes, list[int]] = {}
+    for index, numbering in enumerate(numberings):
+        groups.setdefault(numbering.tobytes(), []).append(index)
+    return list(groups.values())
+
+
+def merged(numberings: Indices, effects: Array) -> tuple[Indices, Array]:
+    """One outcome for each distinct numbering, with the sum of its effects."""
+    groups = outcome_groups(numberings)
+    sums = np.array([effects[group].sum(axis=0) for group in groups])
+    return numberings[[group[0] for group in groups]], linalg.hermitian(sums)

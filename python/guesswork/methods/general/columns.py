@@ -1,0 +1,134 @@
+"""The numberings in the restricted problem, and the local search that finds new ones."""
+
+from collections.abc import Iterable
+from hashlib import blake2b
+
+import numpy as np
+
+from ... import _core
+from ..._base import linalg
+from ..._base.run import RunContext
+from ..._base.types import Array, Floats, Indices
+from .. import operators
+from . import conic, restricted
+
+_EMPTY_EFFECT = 1e-6
+_MOST_NEIGHBOURS = 3000
+_LEAST_DIM_FOR_NEIGHBOURS = 5
+_IDLE_ROUNDS = 2
+_MOST_RETURNS = 2
+
+
+class Columns:
+    """A pool of numberings. Two that give every state the same cost count as one."""
+
+    def __init__(self, states: Array, levels: Floats, free_priors: bool, run: RunContext) -> None:
+        self._levels, self._run = levels, run
+        self._dim, self._is_complex = states.shape[1], np.iscomplexobj(states)
+        self._parameters = conic.parameter_count(states[0]) + len(levels) * free_priors
+        self._rng = np.random.default_rng(0)
+        self._pool: dict[int, Indices] = {}
+        self._idle: dict[int, int] = {}
+        self._retired: dict[int, int] = {}
+        self.evaluated = 0
+
+    def numberings(self) -> Indices:
+        """The pool, (K, N)."""
+        return np.array(list(self._pool.values()))
+
+    def start(self, weighted: Array, blind: Indices) -> None:
+        """Fill the pool with `blind` and the best numberings for some random outcomes."""
+        self.add(blind)
+        slack = operators.family(np.zeros_like(weighted[0]), weighted, self._levels)
+        found = self._descend(slack, self._random_vectors(2 * self._dim + 4), 1, 1.0)
+        self.add(numbering for _, numbering in found)
+
+    def add(self, numberings: Iterable[Indices], most: int | None = None) -> int:
+        """Add up to `most` that are new, and return how many that was."""
+        added = 0
+        for numbering in numberings:
+            key = self._key(numbering)
+            if key not in self._pool and added != most:
+                self._pool[key], self._idle[key] = numbering, 0
+                added += 1
+        return added
+
+    def retire(self, effects: Array, slack: operators.OperatorFamily) -> None:
+        """Drop numberings that stay unused and far from binding. Each can leave only so often."""
+        room = _room(slack, self.numberings())
+        is_spare = np.argsort(np.argsort(room)) >= 2 * self._parameters
+        is_idle = is_spare & (linalg.traces(effects) < _EMPTY_EFFECT)
+        for key, idle in zip(list(self._pool), is_idle.tolist(), strict=True):
+            self._idle[key] = self._idle[key] + 1 if idle else 0
+            if self._idle[key] >= _IDLE_ROUNDS and self._retired.get(key, 0) < _MOST_RETURNS:
+                self._retired[key] = self._retired.get(key, 0) + 1
+                del self._pool[key]
+
+    def search(
+        self,
+        slack: operators.OperatorFamily,
+        numberings: Indices,
+        effects: Array,
+        threshold: float,
+        until: float,
+    ) -> int:
+        """Add numberings whose `slack` has an eigenvalue below -`threshold`; return how many."""
+        sizes, vectors = np.linalg.eigh(effects)
+        steps = int(np.clip(100_000 // len(self._levels), 2, 30))
+        found = self._neighbours(slack, numberings[sizes[:, -1] > _EMPTY_EFFECT])
+        used = vectors.swapaxes(1, 2)[sizes > _EMPTY_EFFECT]
+        used = used[: 4 * self._parameters]
+        # A start costs about N + d^3, and the proof finds whatever the starts miss.
+        affordable = 200_000 // (10 * len(self._levels) + self._dim**3)
+        for effort in (1, 8):
+            extra = effort * min(16 + 2 * self._parameters, max(affordable, 2))
+            near = used[self._rng.integers(len(used), size=extra)] + 0.15 * self._random_vectors(
+                extra
+            )
+            starts = np.vstack([used, near, self._random_vectors(extra)])
+            found += self._descend(slack, starts, steps, until)
+            found.sort(key=lambda scored: scored[0])
+            broken = (numbering for score, numbering in found if score < -threshold)
+            if added := self.add(broken, 8 + 2 * self._parameters):
+                return added
+        return 0
+
+    def _neighbours(
+        self, slack: operators.OperatorFamily, used: Indices
+    ) -> list[tuple[float, Indices]]:
+        """Score each swap of adjacent places in `used`. In high dimension descents miss these."""
+        count = len(self._levels)
+        if (
+            self._dim < _LEAST_DIM_FOR_NEIGHBOURS
+            or not 0 < len(used) * (count - 1) <= _MOST_NEIGHBOURS
+        ):
+            return []
+        swaps = np.tile(np.arange(count), (count - 1, 1))
+        for place, swap in enumerate(swaps):
+            swap[[place, place + 1]] = place + 1, place
+        nearby = np.unique(used[:, swaps].reshape(-1, count), axis=0)
+        self.evaluated += len(nearby)
+        return list(zip(_room(slack, nearby).tolist(), nearby, strict=True))
+
+    def _descend(
+        self, slack: operators.OperatorFamily, starts: Array, steps: int, until: float
+    ) -> list[tuple[float, Indices]]:
+        limits = self._run.limits("numberings", share=until)
+        found, work = _core.descend(slack, starts.ravel().tolist(), steps, limits)
+        self.evaluated += work
+        return found
+
+    def _random_vectors(self, count: int) -> Array:
+        real, imaginary = self._rng.standard_normal((2, count, self._dim))
+        vectors = real + 1j * imaginary if self._is_complex else real
+        return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+    def _key(self, numbering: Indices) -> int:
+        costs = restricted.costs_by_state(self._levels, numbering[None])
+        return int.from_bytes(blake2b(costs.tobytes(), digest_size=16).digest())
+
+
+def _room(slack: operators.OperatorFamily, numberings: Indices) -> Array:
+    """The least eigenvalue of R(n) - Y for each numbering."""
+    operators = restricted.operators(slack.states, slack.weights, numberings)
+    return linalg.least_eigenvalues(operators + slack.base)

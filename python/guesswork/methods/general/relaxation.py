@@ -1,0 +1,27 @@
+"""Lower bounds that need no search over numberings, for when no proof closes the gap."""
+
+import numpy as np
+
+from ..._base import linalg
+from ..._base.run import RunContext
+from ..._base.types import Array, Floats
+from .. import operators
+
+
+def greedy_bound(weighted: Array, levels: Floats, run: RunContext) -> Array:
+    """A feasible multiple of the average state.
+
+    No outcome raises the posterior of a state above the top eigenvalue of that state relative to
+    the average. The cheapest conceivable strategy meets those caps from the first query on.
+    """
+    average = linalg.total(weighted)
+    padded = average + 1e-6 * np.eye(len(average)) / len(average)
+    root = linalg.spectral(padded, lambda values: values**-0.5)
+    batches = run.batches(len(weighted), linalg.operations(len(average)))
+    peaks = [-linalg.least_eigenvalues(-root @ weighted[batch] @ root) for batch in batches]
+    caps = np.minimum(np.sort(np.concatenate(peaks))[::-1] * (1 + 1e-7), 2.0)
+    # The first k states sum to at most their caps times `padded`, and also to at most `average`.
+    found = np.cumsum(caps)[:-1]
+    steps = np.diff(levels) * (found < 1)
+    dual = steps.sum() * average - (steps @ found) * padded
+    return dual - operators.family(dual, weighted, levels).rounding() * np.eye(len(dual))

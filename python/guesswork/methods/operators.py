@@ -1,0 +1,114 @@
+"""Prepares the matrices R(n) - Y for the Rust searches over numberings."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base import linalg
+from .._base.run import RunContext
+from .._base.types import EPSILON, Array, Complexes, Floats, Indices
+
+_NEGLIGIBLE = 1e-13
+# More than any norm that is lost because its square underflows.
+_UNDERFLOW = 1e-150
+
+
+class OperatorFamily(NamedTuple):
+    """The matrices base + sum_t weights[t] states[n[t]], one for each numbering n."""
+
+    base: Complexes
+    states: Complexes
+    weights: Floats
+
+    def is_complex(self) -> bool:
+        """Whether any entry has an imaginary part."""
+        return bool(self.base.imag.any() or self.states.imag.any())
+
+    def rounding(self) -> float:
+        """More than the error in forming one of the matrices and in factorising it."""
+        largest = np.sort(linalg.norms(self.states))[len(self.states) - len(self.weights) :]
+        size = float(linalg.norms(self.base) + largest @ np.sort(np.abs(self.weights)))
+        return (len(self.weights) + 4 * len(self.base) ** 2 + 64) * EPSILON * size + _UNDERFLOW
+
+
+def family(base: Array, states: Array, weights: Floats) -> OperatorFamily:
+    """A family in the memory layout that Rust reads."""
+    base, states = (np.ascontiguousarray(matrices, dtype=complex) for matrices in (base, states))
+    return OperatorFamily(base, states, np.ascontiguousarray(weights))
+
+
+def without_ties(full: OperatorFamily) -> tuple[OperatorFamily, Indices]:
+    """Move the commonest weight into the base, so that its places need no enumerating.
+
+    Returns the smaller family and the places that keep a weight.
+    """
+    values, counts = np.unique(full.weights, return_counts=True)
+    if counts.max() == 1:
+        return full, np.arange(len(full.weights))
+    common = values[counts.argmax()]
+    places = np.flatnonzero(full.weights != common)
+    base = full.base + common * linalg.total(full.states)
+    return family(base, full.states, full.weights[places] - common), places
+
+
+def completed(partial: Indices, places: Indices, count: int) -> Indices:
+    """The numbering with `partial` in `places` and the other states in order elsewhere."""
+    numbering = np.empty(count, dtype=np.int64)
+    numbering[places] = partial
+    numbering[np.setdiff1d(np.arange(count), places)] = np.setdiff1d(np.arange(count), partial)
+    return numbering
+
+
+def seconds_per_numbering(dim: int) -> float:
+    """Roughly what one core needs to check one matrix of this dimension."""
+    return 1e-9 * (2 + dim**3 / 10)
+
+
+def scan_seconds(scanned: OperatorFamily) -> float:
+    """Roughly what one core needs to check every matrix of a family."""
+    count, places = len(scanned.states), len(scanned.weights)
+    log_size = math.lgamma(count + 1) - math.lgamma(count - places + 1)
+    return math.exp(min(log_size, 600)) * seconds_per_numbering(len(scanned.base))
+
+
+class Support(NamedTuple):
+    """States written in an orthonormal `basis` of their joint support, and real if they can be.
+
+    Each state is within its entry of `errors` of `basis @ state @ basis*`.
+    """
+
+    states: Array
+    basis: Array
+    errors: Floats
+
+
+def span(states: Array, run: RunContext, most: int) -> Array:
+    """An orthonormal basis of the joint support, or of a part with more than `most` dimensions."""
+    count, dim = states.shape[:2]
+    is_real = all(
+        np.abs(states[batch].imag).max() <= _NEGLIGIBLE for batch in run.batches(count, 50 * dim**2)
+    )
+    triangle: Any = np.zeros((0, dim))
+    for batch in run.batches(count, linalg.operations(dim)):
+        rows = (states[batch].real if is_real else states[batch]).reshape(-1, dim)
+        triangle = np.linalg.qr(np.vstack([triangle, rows]), mode="r")
+        # Singular values show a small coherence that the average state's eigenvalues would square.
+        _, sizes, directions = np.linalg.svd(triangle)
+        if (sizes > _NEGLIGIBLE * math.sqrt(count)).sum() > most:
+            break
+    rank = int((sizes > _NEGLIGIBLE * sizes[0]).sum())
+    return np.eye(dim, dtype=triangle.dtype) if rank == dim else linalg.adjoint(directions[:rank])
+
+
+def support(states: Array, basis: Array, run: RunContext) -> Support:
+    """Restrict `states` to the `basis` from `span`."""
+    dim, rank = basis.shape
+    reduced, errors = np.empty((len(states), rank, rank), basis.dtype), np.empty(len(states))
+    for batch in run.batches(len(states), linalg.operations(dim)):
+        part = states[batch]
+        working = part if np.iscomplexobj(basis) else part.real
+        reduced[batch] = linalg.hermitian(linalg.adjoint(basis) @ working @ basis)
+        errors[batch] = linalg.norms(part - basis @ reduced[batch] @ linalg.adjoint(basis))
+        errors[batch] += (rank < dim) * 4 * dim * EPSILON * linalg.norms(part)
+    return Support(reduced, basis, errors)

@@ -1,0 +1,1 @@
+"""The methods for qubits, which search over directions in space."""

@@ -1,0 +1,132 @@
+"""Qubit ensembles with uniform priors and a balanced cost (Corollary 1).
+
+With S the longest sum of weights times Bloch vectors, the guesswork is the mean cost less |S| / N.
+The four methods differ only in how Rust finds S.
+"""
+
+import math
+
+import numpy as np
+
+from ... import _core
+from ..._base.run import RunContext
+from ..._base.text import duration, factorial_size
+from ..._base.types import EPSILON
+from ..._input.cost import SortedCost
+from ...ensemble import Ensemble, is_uniform
+from ...errors import NotApplicableError
+from ..bracket import Bracket
+
+_WORK = {
+    "benevolent": "numberings",
+    "exhaustive": "numberings",
+    "branch_and_bound": "nodes",
+    "direction": "directions",
+}
+METHODS = tuple(_WORK)
+NUMBERINGS_PER_CORE_SECOND = 1e10
+
+_MOST_FOR_TREES = 1000
+_MOST_WITHOUT_TIME_LIMIT = {"exhaustive": 16, "branch_and_bound": 120}
+_MOST_FOR_AUTO_TREE = 5
+
+
+def obstacle(ensemble: Ensemble, sorted_cost: SortedCost) -> str | None:
+    """Why Corollary 1 does not cover this problem, if it does not."""
+    if ensemble.dim != 2:
+        return f"qubit states, but these have dimension {ensemble.dim}"
+    if not is_uniform(ensemble):
+        return "uniform priors, but these are unequal"
+    if not sorted_cost.is_balanced:
+        return "a balanced cost, but this one is not symmetric about its mean"
+    return None
+
+
+def solve(
+    ensemble: Ensemble, sorted_cost: SortedCost, method: str, tol: float, run: RunContext
+) -> tuple[Bracket, str]:
+    """Return the bracket of `method`, or of the fastest one for "auto", and that method's name."""
+    vectors, count = ensemble.bloch_vectors, len(ensemble)
+    # Half the tolerance goes to the search, which leaves the rest for rounding.
+    gap = 0.5 * tol * sorted_cost.least_qubit_scale * count
+    if method == "auto":
+        candidates = [
+            "benevolent",
+            "branch_and_bound" if count <= _MOST_FOR_AUTO_TREE else "direction",
+        ]
+    else:
+        _refuse_hopeless(method, count, run)
+        candidates = [method]
+    for name in candidates:
+        total = math.factorial(count) if name == "exhaustive" else None
+        found = _core.longest_sum(
+            name, vectors, sorted_cost.weights, gap, run.limits(_WORK[name], total)
+        )
+        if found is not None:
+            return _bracket(sorted_cost, found), name
+    raise NotApplicableError(
+        "method 'benevolent' needs Bloch vectors that form a regular polygon, or an antiprism no "
+        "higher than paper.antiprism_height_bound(N), and these do not: use method 'auto'"
+    )
+
+
+def _refuse_hopeless(method: str, count: int, run: RunContext) -> None:
+    if method not in _MOST_WITHOUT_TIME_LIMIT:
+        return
+    if count > _MOST_FOR_TREES:
+        raise NotApplicableError(
+            f"method '{method}' takes at most {_MOST_FOR_TREES:,} states, and {count:,} "
+            f"states have {factorial_size(count)} numberings: use method 'direction' or 'auto'"
+        )
+    if run.time_limit is None and count > _MOST_WITHOUT_TIME_LIMIT[method]:
+        job = f"search {factorial_size(count)} numberings"
+        if method == "exhaustive" and count <= 100:
+            rate = NUMBERINGS_PER_CORE_SECOND * run.threads
+            job += f", about {duration(math.factorial(count) / rate)}"
+        raise NotApplicableError(
+            f"method '{method}' would have to {job}: use method 'direction', which proves the same "
+            "optimum quickly, or 'branch_and_bound' for up to 100 states, or set a time limit"
+        )
+
+
+def _bracket(sorted_cost: SortedCost, found: _core.Outcome) -> Bracket:
+    count, mean = len(sorted_cost.levels), sorted_cost.spread / 2
+    x, y, z = found.sum
+    length = math.hypot(x, y, z)
+    # R(n) = mean * average + S(n).sigma / 2N, so mean * average - advantage * I / 2 is feasible
+    # if no |S(n)| / N exceeds the advantage. So is zero, since no level is negative.
+    bound = max(mean - found.bound / count - 8 * EPSILON * sorted_cost.spread, 0.0)
+    centre, share = found.centre, 1 / max(length, 1e-300)
+    # One array holds all four matrices: each call into NumPy shows in the time of a small solve.
+    matrices = np.array(
+        [
+            *_matrix(1, -share, x, y, z),
+            *_matrix(1, share, x, y, z),
+            *_matrix(1, 1, *centre),
+            *_matrix(bound, mean if bound else 0, *centre),
+        ],
+        dtype=complex,
+    ).reshape(4, 2, 2)
+    if length > 1e-300:
+        # The dear queries lie along S, so this numbering follows the outcome opposite to S.
+        numberings, effects = np.array([found.numbering, found.numbering[::-1]]), matrices[:2]
+    else:
+        numberings, effects = found.numbering[None], np.eye(2, dtype=complex)[None]
+    value, average, dual = max(mean - length / count, 0.0), matrices[2], matrices[3]
+    return Bracket(
+        numberings,
+        effects,
+        value,
+        bound,
+        dual,
+        average,
+        found.evaluated,
+        found.finished,
+        sorted_cost.imbalance,
+    )
+
+
+def _matrix(trace: float, factor: float, x: float, y: float, z: float) -> tuple[complex, ...]:
+    """The entries of (trace I + factor (x, y, z).sigma) / 2."""
+    corner = complex(x, y) * (factor / 2)
+    return (trace + factor * z) / 2, corner.conjugate(), corner, (trace - factor * z) / 2

@@ -1,0 +1,105 @@
+"""Instances whose optimum the direction search can prove."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import paper
+from .._base import checks
+from .._base.run import RunContext
+from .._base.types import Floats
+from .._input.cost import Cost, sort_cost
+from ..ensemble import Ensemble, check_ensemble
+from ..errors import NotApplicableError
+from ..methods.qubit import refine, uniform
+from ..solve import solve
+from . import scoring
+from .problem import Instance
+
+_LARGEST_RADIUS = 1000
+
+
+def _unit(vectors: Floats) -> Floats:
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+
+def _sphere(n: int, rng: np.random.Generator) -> Floats:
+    return _unit(rng.standard_normal((n, 3)))
+
+
+def _ball(n: int, rng: np.random.Generator) -> Floats:
+    return _sphere(n, rng) * rng.random((n, 1)) ** (1 / 3)
+
+
+def _clustered(n: int, rng: np.random.Generator) -> Floats:
+    return _unit(_sphere(6, rng)[rng.integers(6, size=n)] + 0.1 * rng.standard_normal((n, 3)))
+
+
+def _isotropic(n: int, rng: np.random.Generator) -> Floats:
+    """A Fibonacci lattice, disturbed by a twentieth of its spacing."""
+    steps = np.arange(n) + 0.5
+    heights, angles = 1 - 2 * steps / n, np.pi * (1 + math.sqrt(5)) * steps
+    radii = np.sqrt(1 - heights**2)
+    lattice = np.column_stack([radii * np.cos(angles), radii * np.sin(angles), heights])
+    return _unit(lattice + 0.05 * math.sqrt(4 * math.pi / n) * rng.standard_normal((n, 3)))
+
+
+def _polygon(n: int, rng: np.random.Generator) -> Floats:
+    angles = 2 * np.pi * np.arange(n) / n
+    corners = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(n)])
+    return _unit(corners + 0.02 * rng.standard_normal((n, 3)))
+
+
+_POINTS: dict[str, Callable[[int, np.random.Generator], Floats]] = {
+    "sphere": _sphere,
+    "ball": _ball,
+    "clustered": _clustered,
+    "isotropic": _isotropic,
+    "polygon": _polygon,
+}
+FAMILIES: tuple[str, ...] = tuple(_POINTS)
+"""The kinds of point set that `instance` draws."""
+
+
+def instance(n: int, family: str = "sphere", seed: int = 0) -> Instance:
+    """A shuffled instance of non-negative integers, up to size 5,000, with its exact optimum.
+
+    With integer weights w that sum to zero and integer points v, a = w w^T + constant and
+    b = constant - v v^T. So the ranks are at most 2 and 4: these are no stand-in for general
+    instances. Every objective is below 2^53, so floats hold it exactly.
+
+    >>> instance(100, "clustered", seed=3)
+    <Instance clustered-100-3: size 100, optimum ...>
+    """
+    n = checks.whole_number(n, "n", 1, scoring.MOST_SIZE)
+    family = checks.choice(family, "family", FAMILIES)
+    rng = np.random.default_rng([checks.whole_number(seed, "seed", 0), n, FAMILIES.index(family)])
+    # An objective is at most n^2 (2 top^2) (2 radius^2).
+    room = math.isqrt(2**53) // (2 * n)
+    top = min(n - 1, math.isqrt(room))
+    radius = min(_LARGEST_RADIUS, room // max(top, 1) - 1)
+    weights = np.rint(top * (2 * np.arange(n) - (n - 1)) / max(n - 1, 1)).astype(np.int64)
+    points = np.rint(radius * rng.permutation(_POINTS[family](n, rng))).astype(np.int64)
+    with RunContext() as run:
+        numberings = refine.best_numberings(points.tolist(), weights.tolist(), 0, run).numberings
+    places = rng.permutation(n)
+    a, gram = np.outer(weights[places], weights[places]) + top**2, points @ points.T
+    b, permutation = gram.max() - gram, min(numberings, key=lambda n: n.tolist())[places]
+    return Instance(a, b, scoring.score(a, b, permutation), permutation, f"{family}-{n}-{seed}")
+
+
+def from_ensemble(ensemble: Ensemble, cost: Cost = None) -> Instance:
+    """The QAP of a uniform qubit ensemble under a balanced cost (Corollary 1), in floats.
+
+    Its permutations are numberings, and the guesswork is the mean cost less sqrt(-optimum).
+    """
+    check_ensemble(ensemble)
+    checks.whole_number(len(ensemble), "the number of states", 1, scoring.MOST_SIZE)
+    if obstacle := uniform.obstacle(ensemble, sort_cost(cost, len(ensemble))):
+        raise NotApplicableError(f"the conversion to a QAP needs {obstacle}")
+    solution = solve(ensemble, cost)
+    a, b = paper.cost_gram(solution.cost), -paper.state_gram(ensemble)
+    permutation: Any = solution.measurement.numberings[0]
+    return Instance(a, b, scoring.score(a, b, permutation), permutation, "ensemble")

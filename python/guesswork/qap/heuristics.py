@@ -1,0 +1,143 @@
+"""Heuristics: functions of two matrices and a random generator that return a permutation.
+
+All of these minimise, and take three optional limits. `time_limit` is in seconds, and `target` is
+an objective at which to stop. `iterations` makes a run reproducible; without it a run uses all of
+its time limit, or a default number if there is none.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._base import checks
+from .._base.run import RunContext
+from .._base.types import Indices
+from . import scoring
+
+_ENDLESS = 2**64 - 1
+
+Heuristic = Callable[..., Any]
+
+
+class _Limits(NamedTuple):
+    iterations: int | None
+    time_limit: float | None
+    target: float | None
+
+    def checked(self, default: int) -> tuple[int, RunContext, float]:
+        run = RunContext(1, self.time_limit, progress=False)
+        if self.iterations is not None:
+            default = checks.whole_number(self.iterations, "iterations", 1, _ENDLESS - 1)
+        elif run.remaining() < math.inf:
+            default = _ENDLESS
+        return (
+            default,
+            run,
+            -math.inf if self.target is None else checks.real_number(self.target, "target"),
+        )
+
+
+def swap_descent(
+    a: Any,
+    b: Any,
+    rng: Any = None,
+    *,
+    iterations: int | None = None,
+    time_limit: float | None = None,
+    target: float | None = None,
+) -> Indices:
+    """Swap pairs while that helps. An iteration is one descent from a random start; default 1."""
+    return _in_rust("descent", a, b, rng, lambda n: 1, _Limits(iterations, time_limit, target))
+
+
+def annealing(
+    a: Any,
+    b: Any,
+    rng: Any = None,
+    *,
+    iterations: int | None = None,
+    time_limit: float | None = None,
+    target: float | None = None,
+) -> Indices:
+    """Simulated annealing. An iteration is one proposed swap; default 200 n^2, at most 1e7."""
+    limits = _Limits(iterations, time_limit, target)
+    return _in_rust("annealing", a, b, rng, lambda n: min(200 * n * n, 10**7), limits)
+
+
+def tabu_search(
+    a: Any,
+    b: Any,
+    rng: Any = None,
+    *,
+    iterations: int | None = None,
+    time_limit: float | None = None,
+    target: float | None = None,
+) -> Indices:
+    """Taillard's robust tabu search. An iteration is one move; default 10,000."""
+    return _in_rust("tabu", a, b, rng, lambda n: 10_000, _Limits(iterations, time_limit, target))
+
+
+def scipy_faq(
+    a: Any,
+    b: Any,
+    rng: Any = None,
+    *,
+    iterations: int | None = None,
+    time_limit: float | None = None,
+    target: float | None = None,
+) -> Indices:
+    """SciPy's FAQ. An iteration is one run from a random start, never cut short; default 1."""
+    return _in_scipy(
+        "faq", {"P0": "randomized"}, a, b, rng, _Limits(iterations, time_limit, target)
+    )
+
+
+def scipy_2opt(
+    a: Any,
+    b: Any,
+    rng: Any = None,
+    *,
+    iterations: int | None = None,
+    time_limit: float | None = None,
+    target: float | None = None,
+) -> Indices:
+    """SciPy's 2-opt. An iteration is one descent, which is never cut short; default 1."""
+    return _in_scipy("2opt", {}, a, b, rng, _Limits(iterations, time_limit, target))
+
+
+HEURISTICS: dict[str, Heuristic] = {
+    "descent": swap_descent,
+    "annealing": annealing,
+    "tabu": tabu_search,
+    "faq": scipy_faq,
+    "2opt": scipy_2opt,
+}
+"""The built-in heuristics by the names that `benchmark` takes."""
+
+
+def _in_rust(
+    name: str, a: Any, b: Any, rng: Any, default: Callable[[int], int], limits: _Limits
+) -> Indices:
+    matrices = [matrix.astype(float, copy=False) for matrix in scoring.checked_pair(a, b)]
+    iterations, run, target = limits.checked(default(len(matrices[0])))
+    seed = int(checks.generator(rng).bit_generator.random_raw())
+    return _core.qap_heuristic(name, matrices, seed, iterations, target, run.limits("moves"))
+
+
+def _in_scipy(
+    method: str, options: dict[str, Any], a: Any, b: Any, rng: Any, limits: _Limits
+) -> Indices:
+    from scipy.optimize import quadratic_assignment
+
+    a, b = (matrix.astype(float) for matrix in scoring.checked_pair(a, b))
+    iterations, run, target = limits.checked(1)
+    options, results = options | {"rng": checks.generator(rng)}, []
+    while True:
+        results.append(quadratic_assignment(a, b, method, options))
+        # Another run starts only if one of average length would end in time.
+        is_late = run.remaining() < run.elapsed() / len(results)
+        if len(results) == iterations or is_late or results[-1].fun <= target:
+            return np.asarray(min(results, key=lambda result: result.fun).col_ind, dtype=np.int64)

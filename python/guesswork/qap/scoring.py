@@ -1,0 +1,109 @@
+"""Checked matrices and permutations, and the objective without overflow."""
+
+import math
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._base.types import Array, Indices
+from .._input import arrays
+from ..errors import InputError
+from ..measurement import checked_numbering
+
+MOST_SIZE = 5000
+_INTEGER_LIMIT = 2**63
+_FLOAT_LIMIT = 1e150
+
+Number = int | float
+
+
+def checked_pair(a: Any, b: Any) -> tuple[Array, Array]:
+    """Two C-ordered square matrices of one size, each of int64 or float64."""
+    a, b = _checked(a, "a"), _checked(b, "b")
+    if a.shape != b.shape:
+        raise InputError(f"a has size {len(a)} and b has size {len(b)}, but they must be equal")
+    return a, b
+
+
+def _checked(matrix: Any, name: str) -> Array:
+    array = arrays.raw(matrix.toarray() if hasattr(matrix, "toarray") else matrix, name)
+    if array.ndim != 2 or array.shape[0] != array.shape[1] or not array.size:
+        raise InputError(
+            f"{name} must be a square matrix that is not empty, not of shape {array.shape}"
+        )
+    if len(array) > MOST_SIZE:
+        raise InputError(f"{name} has size {len(array):,}: the limit is {MOST_SIZE:,}")
+    if (
+        array.dtype.kind == "f"
+        and isinstance(matrix, list | tuple)
+        and largest(array) >= _INTEGER_LIMIT
+    ):
+        # NumPy turns a list with integers either side of 2**63 into floats.
+        array = np.array(matrix, dtype=object)
+    if array.dtype.kind in "biu" or (
+        array.dtype == object and all(isinstance(x, Integral) for x in array.flat)
+    ):
+        if largest(array) >= _INTEGER_LIMIT:
+            raise InputError(f"{name} has an integer of size 2**63 or more, which is the limit")
+        return np.ascontiguousarray(array, dtype=np.int64)
+    values = arrays.reals(array, name)
+    if not (usable := np.abs(values) < _FLOAT_LIMIT).all():
+        row, column = np.argwhere(~usable)[0]
+        raise InputError(
+            f"{name}[{row}, {column}] is {values[row, column]}: entries must be finite and "
+            "below 1e150"
+        )
+    return values
+
+
+def largest(matrix: Array) -> Any:
+    """The greatest magnitude, as a Python number."""
+    kind = float if matrix.dtype.kind == "f" else int
+    return max(kind(matrix.max()), -kind(matrix.min()))
+
+
+def is_integral(a: Array, b: Array) -> bool:
+    """Whether both checked matrices hold integers."""
+    return a.dtype.kind == b.dtype.kind == "i"
+
+
+def checked_permutation(permutation: Any, size: int) -> Indices:
+    """`permutation` as an array that lists 0 to size - 1 once each."""
+    return checked_numbering(permutation, size, "the permutation", "integers")
+
+
+def objective(a: Any, b: Any, permutation: Any) -> Number:
+    """The sum of `a[i, j] * b[p[i], p[j]]`: an exact `int` for integer matrices.
+
+    >>> objective([[0, 1], [2, 0]], [[0, 10], [100, 0]], [1, 0])
+    120
+    """
+    a, b = checked_pair(a, b)
+    return score(a, b, checked_permutation(permutation, len(a)))
+
+
+def score(a: Array, b: Array, permutation: Indices) -> Number:
+    """`objective` for checked arguments."""
+    return inner(a, b[np.ix_(permutation, permutation)])
+
+
+def inner(a: Array, b: Array) -> Number:
+    """The sum of the entrywise products of two matrices."""
+    if not is_integral(a, b):
+        return math.fsum((a.astype(float, copy=False) * b).sum(axis=1))
+    if a.shape[1] * largest(a) * largest(b) < _INTEGER_LIMIT:
+        return int(sum(np.einsum("ij,ij->i", a, b).tolist()))
+    return int(
+        sum(left.astype(object) @ right.astype(object) for left, right in zip(a, b, strict=True))
+    )
+
+
+def mean_objective(a: Array, b: Array) -> float:
+    """The mean objective over all permutations."""
+    size = len(a)
+    diagonals = [float(np.trace(m, dtype=float)) for m in (a, b)]
+    others = [
+        float(m.sum(dtype=float)) - diagonal for m, diagonal in zip((a, b), diagonals, strict=True)
+    ]
+    return math.prod(diagonals) / size + math.prod(others) / max(size * (size - 1), 1)

@@ -1,0 +1,172 @@
+"""The exact solver."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._base.progress import ProgressOption
+from .._base.run import RunContext
+from .._base.text import abridged, aligned
+from .._base.types import EPSILON, Array, Indices, ReadOnlyArrays, frozen
+from ..errors import InputError, NotApplicableError
+from ..solution import Stats, Status
+from . import low_rank, scoring
+from .low_rank import PermutationAndGap
+from .scoring import Number
+
+_MOST_WITHOUT_TIME_LIMIT = 22
+_TOLERANCE = 1e-9
+_FLOAT_BITS = 52
+_LEAST_PRODUCT = 1e-280
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(ReadOnlyArrays):
+    """A permutation, and a proof of how good it is.
+
+    Attributes:
+        permutation: Row i of `a` goes with row `permutation[i]` of `b`, like SciPy's `col_ind`.
+        objective: The objective of `permutation`; an exact `int` for integer matrices.
+        bound: No permutation is better than this.
+        status: "optimal" if the two are equal; for floats, equal to 1e-9 of the sum of the sizes
+            of the objective's terms.
+        method: "direction" for the low-rank structure, otherwise "branch_and_bound".
+        stats: The directions or nodes scored, and the time.
+    """
+
+    permutation: Indices
+    objective: Number
+    bound: Number
+    status: Status
+    method: str
+    stats: Stats
+
+    def __repr__(self) -> str:
+        rows = [
+            (name, str(getattr(self, name))) for name in ("objective", "bound", "status", "method")
+        ]
+        return aligned([*rows, ("permutation", abridged(self.permutation, most=60))])
+
+
+def solve(
+    a: Any,
+    b: Any,
+    *,
+    maximize: bool = False,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    progress: ProgressOption = None,
+) -> Result:
+    """Minimise, or maximise, the sum of `a[i, j] * b[p[i], p[j]]` over permutations p.
+
+    The matrices may be asymmetric, negative and have diagonals, up to size 5,000. Those with the
+    low-rank structure of `instance` take seconds at size 1,000. Others go to branch and bound,
+    which proves optima up to about size 15, and beyond size 22 needs a `time_limit`.
+
+    `time_limit`, `threads` and `progress` are as in `guesswork.solve`.
+
+    >>> solve([[0, 1], [2, 0]], [[0, 10], [100, 0]]).objective
+    120
+    """
+    with RunContext(threads, time_limit, progress) as run:
+        a, b = scoring.checked_pair(a, b)
+        _refuse_underflow(a, b)
+        sign, is_integral = -1 if maximize else 1, scoring.is_integral(a, b)
+        a, b = _as_integers(sign * a), _as_integers(b)
+        found, method = low_rank.solve(a, b, run), "direction"
+        if found is None or (found.finished and len(a) <= 12 and not _is_closed(a, b, found)):
+            found, method = _branch_and_bound(a, b, run), "branch_and_bound"
+        objective = scoring.score(a, b, found.permutation)
+        if _is_closed(a, b, found):
+            status = Status.OPTIMAL
+        else:
+            status = Status.UNPROVEN if found.finished else Status.TIME_LIMIT
+        objective, bound = sign * objective, sign * (objective - found.gap)
+        if not is_integral:
+            objective, bound = float(objective), float(bound)
+        stats = Stats(found.evaluated, run.elapsed())
+        return Result(frozen(found.permutation), objective, bound, status, method, stats)
+
+
+def _refuse_underflow(a: Array, b: Array) -> None:
+    """Products that round to zero would close any gap."""
+    top_a, top_b = scoring.largest(a), scoring.largest(b)
+    if top_a and top_b and top_a * top_b < _LEAST_PRODUCT:
+        raise InputError("the products of entries of a and b are all below 1e-280: scale one up")
+
+
+def _as_integers(matrix: Array) -> Array:
+    """Floats that are all whole numbers deserve the exact arithmetic too."""
+    is_whole = (
+        matrix.dtype.kind == "f"
+        and scoring.largest(matrix) < 2**53
+        and (matrix == matrix.round()).all()
+    )
+    return matrix.astype(np.int64) if is_whole else matrix
+
+
+def _is_closed(a: Array, b: Array, found: PermutationAndGap) -> bool:
+    if scoring.is_integral(a, b):
+        return found.gap == 0
+    allowed = _TOLERANCE * scoring.score(np.abs(a), np.abs(b), found.permutation)
+    return -allowed <= found.gap <= allowed < math.inf
+
+
+def _branch_and_bound(a: Array, b: Array, run: RunContext) -> PermutationAndGap:
+    size = len(a)
+    if size > _MOST_WITHOUT_TIME_LIMIT and run.time_limit is None:
+        raise NotApplicableError(
+            f"a proof for general matrices of size {size} is out of reach: set a time limit to get "
+            "the best permutation found and a true bound (inf searches without end)"
+        )
+    is_searched = size <= _core.MOST_FACILITIES
+    floats = [np.array(matrix, dtype=float) for matrix in (a, b)]
+    if is_searched:
+        heuristic, share = "tabu", 0.4
+        moves = min(4 * size**2, size**4 // 50) if size <= 16 else 100 * size**2
+    else:
+        heuristic, share, moves = "descent", 0.9, 1 if run.time_limit == math.inf else 2**63
+    limits = run.limits("moves", share=share)
+    permutation = _core.qap_heuristic(heuristic, floats, 0, moves, -math.inf, limits)
+
+    (whole_a, unit_a, error_a), (whole_b, unit_b, error_b) = _rounded(a), _rounded(b)
+    bound, nodes = _sorted_bound(whole_a, whole_b), 0
+    if is_searched:
+        permutation, searched, nodes = _core.qap_exact(
+            [whole_a, whole_b], permutation.tolist(), run.limits("nodes")
+        )
+        bound = bound if searched is None else max(bound, int(searched))
+    gap = scoring.score(whole_a, whole_b, permutation) - bound
+    if scoring.is_integral(a, b):
+        return PermutationAndGap(permutation, gap, gap == 0 or not is_searched, nodes)
+    # Rounding moved every objective by at most `error`, this one and the best one alike.
+    error = error_a * (scoring.largest(b) + error_b) + error_b * scoring.largest(a)
+    size_of_terms = scoring.score(np.abs(a), np.abs(b), permutation)
+    slack = float(gap * unit_a * unit_b) + 2 * error + 64 * EPSILON * size_of_terms
+    if a.min() >= 0 and b.min() >= 0:
+        slack = min(slack, size_of_terms)
+    return PermutationAndGap(permutation, slack, gap == 0 or not is_searched, nodes)
+
+
+def _rounded(matrix: Array) -> tuple[Array, Fraction, float]:
+    """Integers, the unit that they count, and the sum of the rounding errors."""
+    if matrix.dtype.kind == "i":
+        return matrix, Fraction(1), 0.0
+    exponent = math.frexp(scoring.largest(matrix))[1] - _FLOAT_BITS
+    whole = np.ldexp(matrix, -exponent).round()
+    error = float(np.abs(matrix - np.ldexp(whole, exponent)).sum()) * (1 + 1e-9)
+    return whole.astype(np.int64), Fraction(2) ** exponent, error
+
+
+def _sorted_bound(a: Array, b: Array) -> Number:
+    """The diagonals, and the other entries, paired in opposite orders."""
+    others = ~np.eye(len(a), dtype=bool)
+    parts = [(a.diagonal(), b.diagonal()), (a[others], b[others])][: len(a)]
+    return sum(
+        scoring.inner(np.sort(x).reshape(len(a), -1), np.sort(y)[::-1].reshape(len(a), -1))
+        for x, y in parts
+    )

@@ -1,0 +1,1 @@
+"""Accounts for all numberings by scoring each one, less those that a symmetry makes equal."""

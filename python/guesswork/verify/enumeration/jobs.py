@@ -1,0 +1,118 @@
+"""What is scored: all completions of a *prefix*, the states in the first few places to be filled.
+
+A job is plain data, so it can travel to another process.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _core
+from ..._base.run import Limits
+from ..._base.types import Floats, Indices
+from ...methods import operators
+from ...methods.qubit import uniform
+
+Prefix = tuple[int, ...]
+
+
+class Scan(NamedTuple):
+    """The highest score met, a numbering by place that has it, and the numberings scored."""
+
+    score: float
+    numbering: list[int] | None
+    evaluated: int
+
+
+@dataclass(frozen=True)
+class VectorJob:
+    """Scores the length of the weighted sum. A prefix fills places 0, N-1, 1, N-2, and so on.
+
+    With `opposite`, only numberings with each state's opposite in the mirrored place are scored.
+    """
+
+    vectors: Floats
+    weights: Floats
+    opposite: Indices | None
+
+    seconds_each = 1 / uniform.NUMBERINGS_PER_CORE_SECOND
+
+    def units(self, depth: int) -> tuple[int, int]:
+        """The number of units below a prefix of this length, and the numberings in each."""
+        rest = len(self.vectors) - depth
+        return (
+            _core.vector_units(rest, False)
+            if self.opposite is None
+            else _core.vector_units(rest // 2, True)
+        )
+
+    def scan(self, prefix: Prefix, units: tuple[int, int], limits: Limits) -> Scan:
+        """Score these units."""
+        count, filled = len(self.vectors), len(prefix) // 2
+        numbering = np.empty(count, dtype=np.int64)
+        ends = [place for k in range(filled) for place in (k, count - 1 - k)]
+        numbering[ends] = prefix
+        offset = self.weights[ends] @ self.vectors[list(prefix)]
+        rest = np.setdiff1d(np.arange(count), prefix)
+        if self.opposite is None:
+            places = np.arange(filled, count - filled)
+            vectors = self.vectors[rest]
+        else:
+            places, rest = np.arange(count // 2, count - filled), rest[rest < self.opposite[rest]]
+            vectors = self.vectors[rest] - self.vectors[self.opposite[rest]]
+        signed = self.opposite is not None
+        found = _core.scan_vectors(
+            vectors, self.weights[places], offset.tolist(), signed, units, limits
+        )
+        assert found is not None
+        length, placement, evaluated = found
+        for place, (item, negated) in zip(places, placement, strict=True):
+            numbering[place] = rest[item]
+            if self.opposite is not None:
+                pair = rest[item], self.opposite[rest[item]]
+                numbering[place], numbering[count - 1 - place] = pair[::-1] if negated else pair
+        return Scan(length, numbering.tolist(), evaluated)
+
+
+@dataclass(frozen=True)
+class OperatorJob:
+    """Scores minus the least eigenvalue of R(n) - Y, if that exceeds `floor`.
+
+    Only `places` carry a weight; a prefix fills the first of them.
+    """
+
+    family: operators.OperatorFamily
+    places: Indices
+    floor: float
+
+    @property
+    def seconds_each(self) -> float:
+        """Roughly what a core needs for one numbering."""
+        return operators.seconds_per_numbering(len(self.family.base))
+
+    def units(self, depth: int) -> tuple[int, int]:
+        """The number of units below a prefix of this length, and the numberings in each."""
+        count, dim = self.family.states.shape[:2]
+        return _core.operator_units(count - depth, len(self.places) - depth, dim)
+
+    def scan(self, prefix: Prefix, units: tuple[int, int], limits: Limits) -> Scan:
+        """Score these units."""
+        base, states, weights = self.family
+        rest = np.setdiff1d(np.arange(len(states)), prefix)
+        base = base + np.tensordot(weights[: len(prefix)], states[list(prefix)], 1)
+        below = operators.family(base, states[rest], weights[len(prefix) :])
+        finished, found, evaluated = _core.lowest_eigenvalues(
+            below, -self.floor, self.floor, units, limits
+        )
+        assert finished
+        if not found:
+            return Scan(0.0, None, evaluated)
+        eigenvalue, partial = found[0]
+        partial = np.array([*prefix, *rest[partial]], dtype=np.int64)
+        return Scan(
+            -eigenvalue, operators.completed(partial, self.places, len(states)).tolist(), evaluated
+        )
+
+
+Job = VectorJob | OperatorJob
