@@ -13,6 +13,7 @@ from scipy.optimize import quadratic_assignment
 
 import guesswork as gw
 from guesswork import _core
+from guesswork._base.run import Limits
 from guesswork.ensembles import random
 
 import oracles
@@ -29,7 +30,7 @@ def test_exhaustive_against_heaps_algorithm(timed, row):
     )
     for name in _core.instruction_sets()[1:]:
         scan = partial(
-            _core.longest_sum, "exhaustive", vectors, weights, 0, (1, math.inf, None, name)
+            _core.longest_sum, "exhaustive", vectors, weights, 0, Limits(1, instruction_set=name)
         )
         found, [taken] = scan(), alternating([scan], 3)
         assert math.hypot(*found.sum) == pytest.approx(longest, rel=1e-6)

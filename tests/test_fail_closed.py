@@ -9,12 +9,11 @@ import pytest
 import guesswork as gw
 from guesswork import _core
 from guesswork._base import linalg
+from guesswork._base.run import Limits
 from guesswork.methods import operators
 
 import oracles
 import samples
-
-LIMITS = (1, math.inf, None, None)
 
 
 def blind_claim(ensemble):
@@ -59,12 +58,12 @@ def test_the_scans_match_numpy_and_a_forgery_is_refused(seed):
     count, forged = len(ensemble), blind_claim(ensemble)
     family = operators.family(-forged.dual, ensemble.states / count, forged.cost)
     lowest = np.linalg.eigvalsh(oracles.operators(ensemble, forged.cost) - forged.dual).min()
-    units, _ = _core.operator_units(count, count, ensemble.dim)
+    units = range(_core.operator_units(count, count, ensemble.dim).count)
     for instructions in _core.instruction_sets():
-        limits = (*LIMITS[:3], instructions)
-        finished, found, _ = _core.lowest_eigenvalues(family, 1.0, 1e-13, (0, units), limits)
-        assert finished
-        assert found[0][0] == pytest.approx(lowest, abs=1e-12)
+        limits = Limits(instruction_set=instructions)
+        scan = _core.lowest_eigenvalues(family, units, limits, floor=1.0, resolution=1e-13)
+        assert scan.finished
+        assert scan.found[0].score == pytest.approx(lowest, abs=1e-12)
 
     report = gw.verify(forged)
     assert not report.confirmed
@@ -132,9 +131,9 @@ def test_costs_near_the_ends_of_the_floats(scale):
 def test_the_searches_refuse_what_could_overflow(junk):
     family = operators.family(np.diag([1.0, junk]), np.array([np.eye(2)] * 2), np.arange(2.0))
     with pytest.raises(FloatingPointError):
-        _core.lowest_eigenvalues(family, 0.0, 1e-13, (0, 1), LIMITS)
+        _core.lowest_eigenvalues(family, range(1), Limits(), floor=0.0, resolution=1e-13)
     with pytest.raises(FloatingPointError):
-        _core.cover(family, (-1.0, 9.0), -0.5, 10**6, LIMITS)
+        _core.search_cells(family, Limits(), low=-1.0, high=9.0, alarm=-0.5, most_cells=10**6)
 
 
 def test_a_nan_is_never_a_positive_matrix():

@@ -1,10 +1,7 @@
-"""The Rust searches. Arrays are C-ordered, weights ascend, and numberings go by place.
-
-`limits` is (threads, seconds, function that receives the work done, instruction set).
-"""
+"""The Rust searches. Arrays are C-ordered, weights ascend, and numberings go by place."""
 
 from collections.abc import Sequence
-from typing import TypeAlias, final
+from typing import ClassVar, Protocol, final, type_check_only
 
 from ._base.run import Limits
 from ._base.types import Complexes, Floats, Indices
@@ -13,11 +10,18 @@ __all__ = [
     "MOST_COORDINATES",
     "MOST_FACILITIES",
     "VERSION",
-    "Outcome",
+    "BoundedPermutation",
+    "Cap",
+    "CellSearch",
+    "CellVerdict",
+    "LongestPlacement",
+    "LongestSum",
+    "NumberingSearch",
+    "ScoredNumbering",
+    "Units",
     "antiprism_height_bound",
     "baseline",
     "benevolent_numbering",
-    "cover",
     "descend",
     "greatest_trace_norm",
     "instruction_sets",
@@ -27,91 +31,159 @@ __all__ = [
     "qap_exact",
     "qap_heuristic",
     "scan_vectors",
+    "search_cells",
     "vector_units",
 ]
-
-# The base, states and weights of the matrices base + sum_t weights[t] states[n[t]].
-_Family: TypeAlias = tuple[Complexes, Complexes, Floats]
-_Scored: TypeAlias = list[tuple[float, Indices]]
 
 VERSION: str
 MOST_COORDINATES: int
 MOST_FACILITIES: int
 
-@final
-class Outcome:
-    @property
-    def numbering(self) -> Indices: ...
-    @property
-    def sum(self) -> list[float]: ...
-    @property
-    def bound(self) -> float:
-        """No numbering has a longer sum."""
-
-    @property
-    def centre(self) -> list[float]:
-        """The mean of the vectors, if the weights are balanced."""
-
-    @property
-    def finished(self) -> bool: ...
-    @property
-    def evaluated(self) -> int: ...
-    @property
-    def caps(self) -> list[tuple[list[float], float]]:
-        """From the direction search: centres and radii that hold every best direction."""
-
 def instruction_sets() -> list[str]:
     """Those that this processor has, the widest last."""
 
+@final
+class Units:
+    """How a scan is cut up: `count` units of `size` numberings each."""
+
+    count: int
+    size: int
+
+# Vectors in space.
+
+@final
+class Cap:
+    """The directions within `radius` radians of `centre`."""
+
+    centre: list[float]
+    radius: float
+
+@final
+class LongestSum:
+    numbering: Indices
+    sum: list[float]
+    bound: float
+    """No numbering has a longer sum."""
+    centre: list[float]
+    """The mean of the vectors, if the weights are balanced."""
+    finished: bool
+    evaluated: int
+    caps: list[Cap]
+    """From the direction search: between them, they hold every best direction."""
+
+@final
+class LongestPlacement:
+    """For each weight, the vector that it multiplies, and whether that is negated."""
+
+    length: float
+    items: list[int]
+    negated: list[bool]
+    evaluated: int
+
 def longest_sum(
     method: str, vectors: Floats, weights: Floats, gap: float, limits: Limits
-) -> Outcome | None:
+) -> LongestSum | None:
     """Maximise |sum_t weights[t] vectors[n[t]]|. None if `method` does not apply."""
 
 def baseline(vectors: Floats, weights: Floats) -> float:
     """The same maximum from a scalar loop, to compare with."""
 
-def vector_units(count: int, signed: bool) -> tuple[int, int]:
-    """The number of units in `scan_vectors`, and the numberings in each."""
-
+def vector_units(count: int, *, signed: bool) -> Units: ...
 def scan_vectors(
     vectors: Floats,
     weights: Floats,
+    units: range,
+    limits: Limits,
+    *,
     offset: Sequence[float],
     signed: bool,
-    units: tuple[int, int],
-    limits: Limits,
-) -> tuple[float, list[tuple[int, bool]], int] | None:
-    """The greatest length, its (vector, negated) for each weight, and the work. None if stopped."""
+) -> LongestPlacement | None:
+    """The longest of the sums in `units`, each with `offset` added. None if stopped."""
 
 def antiprism_height_bound(count: int) -> float: ...
 def benevolent_numbering(count: int) -> Indices: ...
+
+# Hermitian matrices.
+
+@type_check_only
+class _OperatorFamily(Protocol):
+    """The matrices base + sum_t weights[t] states[n[t]]."""
+
+    @property
+    def base(self) -> Complexes: ...
+    @property
+    def states(self) -> Complexes: ...
+    @property
+    def weights(self) -> Floats: ...
+
+@final
+class ScoredNumbering:
+    score: float
+    numbering: Indices
+
+@final
+class NumberingSearch:
+    found: list[ScoredNumbering]
+    finished: bool
+    evaluated: int
+
+@final
+class CellVerdict:
+    COVERED: ClassVar[CellVerdict]
+    BLOCKED: ClassVar[CellVerdict]
+    STOPPED: ClassVar[CellVerdict]
+    def __int__(self) -> int: ...
+
+@final
+class CellSearch:
+    verdict: CellVerdict
+    witnesses: list[complex]
+    """The amplitudes of the vectors that blocked the search, one vector after another."""
+    evaluated: int
+
 def descend(
-    family: _Family, starts: Sequence[complex], steps: int, limits: Limits
-) -> tuple[_Scored, int]:
-    """Low eigenvalues found by local search from the start vectors, and the work."""
+    family: _OperatorFamily, starts: Sequence[complex], steps: int, limits: Limits
+) -> NumberingSearch:
+    """Low eigenvalues, by local search from the start vectors."""
 
-def cover(
-    family: _Family, interval: Sequence[float], alarm: float, most_cells: int, limits: Limits
-) -> tuple[bool, list[complex], int]:
-    """Whether cells that pass cover all pure states, vectors that prevent it, and the work."""
+def search_cells(
+    family: _OperatorFamily,
+    limits: Limits,
+    *,
+    low: float,
+    high: float,
+    alarm: float,
+    most_cells: int,
+) -> CellSearch:
+    """Try to cover all pure states with cells that pass for eigenvalues from `low` to `high`."""
 
-def operator_units(items: int, positions: int, dim: int) -> tuple[int, int]:
-    """The number of units in `lowest_eigenvalues`, and the numberings in each."""
-
+def operator_units(items: int, positions: int, dim: int) -> Units: ...
 def lowest_eigenvalues(
-    family: _Family, floor: float, resolution: float, units: tuple[int, int], limits: Limits
-) -> tuple[bool, _Scored, int]:
-    """Whether the scan finished, the lowest eigenvalues below `floor`, and the work."""
+    family: _OperatorFamily, units: range, limits: Limits, *, floor: float, resolution: float
+) -> NumberingSearch:
+    """The lowest eigenvalues below `floor`, the lowest first."""
 
-def greatest_trace_norm(family: _Family, limits: Limits) -> _Scored:
-    """The best numbering, or nothing if the scan was stopped or an eigenvalue was not found."""
+def greatest_trace_norm(family: _OperatorFamily, limits: Limits) -> NumberingSearch:
+    """The best numbering. The search does not finish if an eigenvalue cannot be found."""
+
+# Quadratic assignment.
+
+@final
+class BoundedPermutation:
+    permutation: Indices
+    bound: str | None
+    """No objective is lower. In decimal; None if the search stopped before its first bound."""
+    evaluated: int
 
 def qap_exact(
-    matrices: Sequence[Indices], start: Sequence[int], limits: Limits
-) -> tuple[Indices, str | None, int]:
-    """The best permutation, a lower bound in decimal, and the nodes scored."""
-
+    a: Indices, b: Indices, start: Sequence[int], limits: Limits
+) -> BoundedPermutation: ...
 def qap_heuristic(
-    name: str, matrices: Sequence[Floats], seed: int, iterations: int, target: float, limits: Limits
+    name: str,
+    matrices: Sequence[Floats],
+    limits: Limits,
+    *,
+    seed: int,
+    iterations: int,
+    target: float,
 ) -> Indices: ...

@@ -17,6 +17,7 @@ from .solution import Solution, check_solution
 __all__ = ["benchmark", "bloch", "directions", "queries", "save"]
 
 _FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg")
+# Beyond these, a picture is unreadable or takes many seconds.
 _MOST_LABELLED = 24
 _MOST_POINTS = 5000
 _MOST_BARS = 60

@@ -26,6 +26,9 @@ from .measurement import (
 
 __all__ = ["Solution", "Stats", "Status", "load_solution"]
 
+# The default gaps that count as optimal: the rounding of a sort, or of an SDP, allows these.
+QUBIT_TOLERANCE, GENERAL_TOLERANCE = 1e-11, 1e-6
+
 _VERSION = 1
 _MOST_OUTCOMES = 8
 

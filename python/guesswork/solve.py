@@ -6,11 +6,13 @@ from ._base.run import OutOfTimeError, RunContext
 from ._input.cost import Cost, SortedCost, sort_cost
 from .ensemble import Ensemble, check_ensemble
 from .errors import InputError, NotApplicableError
-from .methods.bracket import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Bracket, blind_bracket, to_solution
+from .methods.bracket import Bracket, blind_bracket, to_solution
 from .methods.qubit import uniform
-from .solution import Solution
+from .solution import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Solution
 
 METHODS = ("auto", *uniform.METHODS, "classical", "sdp")
+# No other method could improve on a gap that is only rounding, whatever the tolerance.
+_ROUNDING_GAP = 1e-10
 
 
 def solve(
@@ -100,8 +102,9 @@ def _solve_general(
         attempt = classical.solve(ensemble, sorted_cost, average, run)
     except OutOfTimeError:
         return blind_bracket(ensemble, sorted_cost, average), "classical"
-    # No other method could improve on a gap that is only rounding, whatever the tolerance.
-    if attempt and attempt.bracket.is_within(min(max(tol, 1e-10), GENERAL_TOLERANCE), sorted_cost):
+    if attempt and attempt.bracket.is_within(
+        min(max(tol, _ROUNDING_GAP), GENERAL_TOLERANCE), sorted_cost
+    ):
         return attempt.bracket, "classical"
     commuting = attempt.bracket if attempt and attempt.commute else None
     if commuting and (method == "classical" or commuting.is_within(tol, sorted_cost)):

@@ -7,6 +7,7 @@ import pytest
 
 import guesswork as gw
 from guesswork import _core
+from guesswork._base.run import Limits
 
 import oracles
 import samples
@@ -190,7 +191,7 @@ def test_every_vector_path_agrees_with_the_scalar_one(method, count):
         np.arange(count) - (count - 1) / 2,
     )
     found = [
-        _core.longest_sum(method, vectors, weights, 1e-9, (2, math.inf, None, name))
+        _core.longest_sum(method, vectors, weights, 1e-9, Limits(2, instruction_set=name))
         for name in _core.instruction_sets()
     ]
     assert len({(f.numbering.tobytes(), f.bound, f.evaluated) for f in found}) == 1

@@ -16,6 +16,7 @@ from . import arrays
 TOLERANCE = 5e-3
 _SILENT = 1e-6
 _ROUNDING = 1e-14
+# Priors whose sum is further from 1 are more likely incomplete than rounded.
 _MOST_PRIOR_ERROR = 0.05
 _PROJECT = "pass project=True (--project on the command line)"
 

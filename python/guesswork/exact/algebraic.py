@@ -11,6 +11,7 @@ from typing import Any
 
 from ..errors import NotApplicableError
 
+# One evaluation at this precision takes seconds.
 _MOST_BITS = 400_000
 
 

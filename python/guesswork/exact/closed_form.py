@@ -13,7 +13,9 @@ from ..errors import InputError, NotApplicableError, require
 from ..methods.qubit import refine
 from . import algebraic
 
+# The precisions to try in turn for ordering the states.
 _BITS = (320, 1280, 5120)
+# The square of a longer sum takes SymPy minutes to expand.
 _MOST_TERMS_TO_EXPAND = 60
 
 

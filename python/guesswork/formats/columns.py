@@ -15,6 +15,8 @@ _AMPLITUDE = re.compile(
     r"(re|im|real|imag)?(?:(?:a|c|psi|amp|amplitude|ket)(\d+)|(alpha|beta))(re|im|real|imag)?"
 )
 _INDEX = re.compile(r"|index|idx|id|i|m|n|no|nr|row|unnamed\d+")
+# A longer cell is prose, and matching it would be slow.
+_LONGEST_NAME = 60
 
 
 class Row(NamedTuple):
@@ -140,7 +142,7 @@ def counts_rows(rows: list[Row]) -> bool:
 
 def _key(cell: str) -> str | None:
     """The canonical name of a header cell, which may end in a note in brackets."""
-    if len(cell) > 60:
+    if len(cell) > _LONGEST_NAME:
         return None
     return _named(simplified(cell)) or _named(simplified(re.sub(r"(?<=.)[(\[].*", "", cell)))
 

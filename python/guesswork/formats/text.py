@@ -26,6 +26,7 @@ _SEPARATORS = ("\t", ";", ",", "|", " ")
 _WORD = re.compile(r"^[#%/]+\s+\S+|\S+")
 _SPACED_COMPLEX = re.compile(r"(?<=\d) ([-+]) ([\d.eE+-]+[ij])\b")
 _LONGEST_LINE = 100_000
+# A shorter table is read quickly enough row by row, which keeps its exact entries.
 _BULK_CHARACTERS = 200_000
 
 

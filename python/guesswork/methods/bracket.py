@@ -13,8 +13,8 @@ from ..ensemble import Ensemble
 from ..measurement import Measurement, unchecked_measurement
 from ..solution import Solution, Stats, Status
 
-QUBIT_TOLERANCE = 1e-11
-GENERAL_TOLERANCE = 1e-6
+# Bounds that cross by less than this share of the spread do so by rounding.
+_CROSSING = 1e-12
 
 
 class Bracket(NamedTuple):
@@ -49,7 +49,7 @@ class Bracket(NamedTuple):
 
     def is_ordered(self, sorted_cost: SortedCost) -> bool:
         """Whether both bounds are finite and in order, as they are unless a step has failed."""
-        return -1e-12 * sorted_cost.spread <= self.value - self.bound < math.inf
+        return -_CROSSING * sorted_cost.spread <= self.value - self.bound < math.inf
 
 
 def blind_bracket(ensemble: Ensemble, sorted_cost: SortedCost, average: Array) -> Bracket:

@@ -9,7 +9,8 @@ from .._base.run import RunContext
 from .._base.types import EPSILON, Array, Floats
 from .._input.cost import SortedCost
 from ..ensemble import Ensemble
-from .bracket import GENERAL_TOLERANCE, Bracket, outcome_groups
+from ..solution import GENERAL_TOLERANCE
+from .bracket import Bracket, outcome_groups
 
 # States commute if each is this close to diagonal in the basis found. Rounding alone leaves less,
 # even where two eigenvalues of the mixture nearly coincide.

@@ -9,6 +9,7 @@ from .._base import linalg
 from .._base.run import RunContext
 from .._base.types import EPSILON, Array, Complexes, Floats, Indices
 
+# A part of a state this small is rounding. It is dropped, and the dual is lowered to make up.
 _NEGLIGIBLE = 1e-13
 # More than any norm that is lost because its square underflows.
 _UNDERFLOW = 1e-150
@@ -81,6 +82,21 @@ class Support(NamedTuple):
     states: Array
     basis: Array
     errors: Floats
+
+    def lifted_effects(self, effects: Array) -> Array:
+        """A POVM on the support as one on the whole space: the first outcome takes the rest."""
+        basis = self.basis
+        lifted = linalg.hermitian(basis @ effects @ linalg.adjoint(basis))
+        if basis.shape[1] < len(basis):
+            lifted[0] += np.eye(len(basis)) - linalg.hermitian(basis @ linalg.adjoint(basis))
+        return lifted
+
+    def lifted_dual(self, dual: Array, priors: Floats, levels: Floats) -> Array:
+        """A dual that is feasible on the support as one for the states as they were given."""
+        error = float(np.sort(self.errors * priors) @ levels) * np.eye(len(self.basis))
+        lifted = linalg.hermitian(self.basis @ dual @ linalg.adjoint(self.basis)) - error
+        is_useful = np.trace(lifted).real > 0 and np.isfinite(lifted).all()
+        return lifted if is_useful else np.zeros_like(lifted)
 
 
 def span(states: Array, run: RunContext, most: int) -> Array:

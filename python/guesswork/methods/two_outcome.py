@@ -14,11 +14,14 @@ from .._input.cost import Cost, SortedCost, sort_balanced_cost
 from ..ensemble import Ensemble, check_ensemble, weighted_states
 from ..errors import NotApplicableError
 from ..measurement import Measurement
+from ..solution import QUBIT_TOLERANCE
 from . import operators
-from .bracket import QUBIT_TOLERANCE, measurement_of, merged
+from .bracket import measurement_of, merged
 from .qubit import uniform
 
+# Where the condition holds, it holds with equality somewhere, so rounding needs this much room.
 _TOLERANCE = 1e-10
+# Beyond this, `solve` is the better tool.
 _MOST_CORE_SECONDS = 3600
 # An eigenvalue costs this many times what the factorisation behind `scan_seconds` does.
 _EIGENVALUE_COST = 100
@@ -88,17 +91,11 @@ def _search(ensemble: Ensemble, sorted_cost: SortedCost, run: RunContext) -> Two
             f"deciding Theorem 1 takes all {factorial_size(count)} numberings, which is too many: "
             "use solve(), which does not need the condition"
         )
-    units, size = _core.operator_units(count, count, len(halves.base))
-    if not (greatest := _core.greatest_trace_norm(halves, run.limits("numberings"))):
+    greatest = _core.greatest_trace_norm(halves, run.limits("numberings"))
+    if not greatest.finished:
         raise FloatingPointError("the eigenvalues of some E(n) could not be found")
-    best = operators.completed(greatest[0][1], places, count)
-
-    # By Lemma 4, |E(n*)| >= E(n) for every n is the same as |E(n*)| + E(n) >= 0 for every n.
-    modulus = linalg.spectral(np.tensordot(sorted_cost.weights, states[best], 1), np.abs)
-    test = operators.family(modulus, states, sorted_cost.weights)
-    slack = _TOLERANCE * sorted_cost.spread + test.rounding()
-    limits = run.limits("numberings", units * size)
-    finished, broken, _ = _core.lowest_eigenvalues(test, -slack, slack, (0, units), limits)
+    best = operators.completed(greatest.found[0].numbering, places, count)
+    counterexample = _counterexample(states, best, sorted_cost, run)
 
     half: Array = np.tensordot(sorted_cost.weights, weighted[best], 1)
     noise = halves.rounding()
@@ -106,10 +103,24 @@ def _search(ensemble: Ensemble, sorted_cost: SortedCost, run: RunContext) -> Two
     outcomes = merged(
         np.array([best, best[::-1]]), np.array([negative, np.eye(len(half)) - negative])
     )
-    value = sorted_cost.to_cost(
-        sorted_cost.spread / 2 - float(np.abs(np.linalg.eigvalsh(half)).sum())
+    advantage = float(np.abs(np.linalg.eigvalsh(half)).sum())
+    value = sorted_cost.to_cost(sorted_cost.spread / 2 - advantage)
+    measurement = measurement_of(*outcomes, sorted_cost)
+    return TwoOutcome(counterexample is None, value, measurement, counterexample)
+
+
+def _counterexample(
+    states: Array, best: Indices, sorted_cost: SortedCost, run: RunContext
+) -> Indices | None:
+    """A numbering n, by query, for which |E(best)| >= E(n) fails."""
+    # By Lemma 4, |E(n*)| >= E(n) for every n is the same as |E(n*)| + E(n) >= 0 for every n.
+    modulus = linalg.spectral(np.tensordot(sorted_cost.weights, states[best], 1), np.abs)
+    test = operators.family(modulus, states, sorted_cost.weights)
+    slack = _TOLERANCE * sorted_cost.spread + test.rounding()
+    units = _core.operator_units(len(states), len(states), len(modulus))
+    limits = run.limits("numberings", units.count * units.size)
+    scan = _core.lowest_eigenvalues(
+        test, range(units.count), limits, floor=-slack, resolution=slack
     )
-    counterexample = frozen(sorted_cost.by_query(broken[0][1][::-1])) if broken else None
-    return TwoOutcome(
-        finished and not broken, value, measurement_of(*outcomes, sorted_cost), counterexample
-    )
+    assert scan.finished, "only an exception stops a run without a time limit"
+    return frozen(sorted_cost.by_query(scan.found[0].numbering[::-1])) if scan.found else None

@@ -22,7 +22,7 @@ _ENDLESS = 2**64 - 1
 Heuristic = Callable[..., Any]
 
 
-class _Limits(NamedTuple):
+class _Effort(NamedTuple):
     iterations: int | None
     time_limit: float | None
     target: float | None
@@ -50,7 +50,7 @@ def swap_descent(
     target: float | None = None,
 ) -> Indices:
     """Swap pairs while that helps. An iteration is one descent from a random start; default 1."""
-    return _in_rust("descent", a, b, rng, lambda n: 1, _Limits(iterations, time_limit, target))
+    return _in_rust("descent", a, b, rng, lambda n: 1, _Effort(iterations, time_limit, target))
 
 
 def annealing(
@@ -63,8 +63,8 @@ def annealing(
     target: float | None = None,
 ) -> Indices:
     """Simulated annealing. An iteration is one proposed swap; default 200 n^2, at most 1e7."""
-    limits = _Limits(iterations, time_limit, target)
-    return _in_rust("annealing", a, b, rng, lambda n: min(200 * n * n, 10**7), limits)
+    effort = _Effort(iterations, time_limit, target)
+    return _in_rust("annealing", a, b, rng, lambda n: min(200 * n * n, 10**7), effort)
 
 
 def tabu_search(
@@ -77,7 +77,7 @@ def tabu_search(
     target: float | None = None,
 ) -> Indices:
     """Taillard's robust tabu search. An iteration is one move; default 10,000."""
-    return _in_rust("tabu", a, b, rng, lambda n: 10_000, _Limits(iterations, time_limit, target))
+    return _in_rust("tabu", a, b, rng, lambda n: 10_000, _Effort(iterations, time_limit, target))
 
 
 def scipy_faq(
@@ -91,7 +91,7 @@ def scipy_faq(
 ) -> Indices:
     """SciPy's FAQ. An iteration is one run from a random start, never cut short; default 1."""
     return _in_scipy(
-        "faq", {"P0": "randomized"}, a, b, rng, _Limits(iterations, time_limit, target)
+        "faq", {"P0": "randomized"}, a, b, rng, _Effort(iterations, time_limit, target)
     )
 
 
@@ -105,7 +105,7 @@ def scipy_2opt(
     target: float | None = None,
 ) -> Indices:
     """SciPy's 2-opt. An iteration is one descent, which is never cut short; default 1."""
-    return _in_scipy("2opt", {}, a, b, rng, _Limits(iterations, time_limit, target))
+    return _in_scipy("2opt", {}, a, b, rng, _Effort(iterations, time_limit, target))
 
 
 HEURISTICS: dict[str, Heuristic] = {
@@ -119,21 +119,23 @@ HEURISTICS: dict[str, Heuristic] = {
 
 
 def _in_rust(
-    name: str, a: Any, b: Any, rng: Any, default: Callable[[int], int], limits: _Limits
+    name: str, a: Any, b: Any, rng: Any, default: Callable[[int], int], effort: _Effort
 ) -> Indices:
     matrices = [matrix.astype(float, copy=False) for matrix in scoring.checked_pair(a, b)]
-    iterations, run, target = limits.checked(default(len(matrices[0])))
+    iterations, run, target = effort.checked(default(len(matrices[0])))
     seed = int(checks.generator(rng).bit_generator.random_raw())
-    return _core.qap_heuristic(name, matrices, seed, iterations, target, run.limits("moves"))
+    return _core.qap_heuristic(
+        name, matrices, run.limits("moves"), seed=seed, iterations=iterations, target=target
+    )
 
 
 def _in_scipy(
-    method: str, options: dict[str, Any], a: Any, b: Any, rng: Any, limits: _Limits
+    method: str, options: dict[str, Any], a: Any, b: Any, rng: Any, effort: _Effort
 ) -> Indices:
     from scipy.optimize import quadratic_assignment
 
     a, b = (matrix.astype(float) for matrix in scoring.checked_pair(a, b))
-    iterations, run, target = limits.checked(1)
+    iterations, run, target = effort.checked(1)
     options, results = options | {"rng": checks.generator(rng)}, []
     while True:
         results.append(quadratic_assignment(a, b, method, options))

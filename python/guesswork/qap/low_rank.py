@@ -20,7 +20,9 @@ from ..methods.qubit import refine
 from . import scoring
 from .scoring import Number
 
+# What a factorisation leaves of a matrix of exactly low rank is rounding, below this share.
 _RESIDUAL = 1e-13
+# The precisions to try for the square roots in the factors.
 _BITS = (320, 2560)
 
 

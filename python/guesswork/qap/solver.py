@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,10 +18,22 @@ from . import low_rank, scoring
 from .low_rank import PermutationAndGap
 from .scoring import Number
 
-_MOST_WITHOUT_TIME_LIMIT = 22
+# The sizes up to which a tree is instant, usually ends, and may end within days.
+_MOST_INSTANT, _MOST_PROVEN, _MOST_WITHOUT_TIME_LIMIT = 12, 16, 22
+# The heuristic's share of the time limit, where a tree follows it and where none does.
+_TABU_SHARE, _DESCENT_SHARE = 0.4, 0.9
+# For floats: well above what rounding them to integers can cost.
 _TOLERANCE = 1e-9
 _FLOAT_BITS = 52
 _LEAST_PRODUCT = 1e-280
+
+
+class _Rounded(NamedTuple):
+    """A matrix as `integers` that count a `unit`, with the sum of the rounding errors."""
+
+    integers: Array
+    unit: Fraction
+    error: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,7 +90,9 @@ def solve(
         sign, is_integral = -1 if maximize else 1, scoring.is_integral(a, b)
         a, b = _as_integers(sign * a), _as_integers(b)
         found, method = low_rank.solve(a, b, run), "direction"
-        if found is None or (found.finished and len(a) <= 12 and not _is_closed(a, b, found)):
+        if found is None or (
+            found.finished and len(a) <= _MOST_INSTANT and not _is_closed(a, b, found)
+        ):
             found, method = _branch_and_bound(a, b, run), "branch_and_bound"
         objective = scoring.score(a, b, found.permutation)
         if _is_closed(a, b, found):
@@ -117,49 +131,61 @@ def _is_closed(a: Array, b: Array, found: PermutationAndGap) -> bool:
 
 
 def _branch_and_bound(a: Array, b: Array, run: RunContext) -> PermutationAndGap:
-    size = len(a)
-    if size > _MOST_WITHOUT_TIME_LIMIT and run.time_limit is None:
+    if len(a) > _MOST_WITHOUT_TIME_LIMIT and run.time_limit is None:
         raise NotApplicableError(
-            f"a proof for general matrices of size {size} is out of reach: set a time limit to get "
-            "the best permutation found and a true bound (inf searches without end)"
+            f"a proof for general matrices of size {len(a)} is out of reach: set a time limit to "
+            "get the best permutation found and a true bound (inf searches without end)"
         )
-    is_searched = size <= _core.MOST_FACILITIES
-    floats = [np.array(matrix, dtype=float) for matrix in (a, b)]
-    if is_searched:
-        heuristic, share = "tabu", 0.4
-        moves = min(4 * size**2, size**4 // 50) if size <= 16 else 100 * size**2
-    else:
-        heuristic, share, moves = "descent", 0.9, 1 if run.time_limit == math.inf else 2**63
-    limits = run.limits("moves", share=share)
-    permutation = _core.qap_heuristic(heuristic, floats, 0, moves, -math.inf, limits)
-
-    (whole_a, unit_a, error_a), (whole_b, unit_b, error_b) = _rounded(a), _rounded(b)
-    bound, nodes = _sorted_bound(whole_a, whole_b), 0
-    if is_searched:
-        permutation, searched, nodes = _core.qap_exact(
-            [whole_a, whole_b], permutation.tolist(), run.limits("nodes")
-        )
-        bound = bound if searched is None else max(bound, int(searched))
-    gap = scoring.score(whole_a, whole_b, permutation) - bound
+    rounded_a, rounded_b = _rounded(a), _rounded(b)
+    found = _search_tree(rounded_a.integers, rounded_b.integers, _good_start(a, b, run), run)
     if scoring.is_integral(a, b):
-        return PermutationAndGap(permutation, gap, gap == 0 or not is_searched, nodes)
+        return found
+    return found._replace(gap=_float_gap(a, b, rounded_a, rounded_b, found))
+
+
+def _good_start(a: Array, b: Array, run: RunContext) -> Indices:
+    size = len(a)
+    if size > _core.MOST_FACILITIES:
+        name, share, moves = "descent", _DESCENT_SHARE, 1 if run.time_limit == math.inf else 2**63
+    else:
+        # A tree that will finish needs only a brief search; one that will not relies on it.
+        brief = min(4 * size**2, size**4 // 50)
+        name, share, moves = "tabu", _TABU_SHARE, brief if size <= _MOST_PROVEN else 100 * size**2
+    floats, limits = [np.array(m, dtype=float) for m in (a, b)], run.limits("moves", share=share)
+    return _core.qap_heuristic(name, floats, limits, seed=0, iterations=moves, target=-math.inf)
+
+
+def _search_tree(a: Array, b: Array, start: Indices, run: RunContext) -> PermutationAndGap:
+    """Improve on `start` for integer matrices. Those too large for a tree get a bound alone."""
+    bound = _sorted_bound(a, b)
+    if len(a) > _core.MOST_FACILITIES:
+        return PermutationAndGap(start, scoring.score(a, b, start) - bound, True, 0)
+    tree = _core.qap_exact(a, b, start.tolist(), run.limits("nodes"))
+    bound = bound if tree.bound is None else max(bound, int(tree.bound))
+    gap = scoring.score(a, b, tree.permutation) - bound
+    return PermutationAndGap(tree.permutation, gap, gap == 0, tree.evaluated)
+
+
+def _float_gap(
+    a: Array, b: Array, rounded_a: _Rounded, rounded_b: _Rounded, found: PermutationAndGap
+) -> float:
+    """The gap for the matrices as given, from that for their rounded forms."""
     # Rounding moved every objective by at most `error`, this one and the best one alike.
-    error = error_a * (scoring.largest(b) + error_b) + error_b * scoring.largest(a)
-    size_of_terms = scoring.score(np.abs(a), np.abs(b), permutation)
-    slack = float(gap * unit_a * unit_b) + 2 * error + 64 * EPSILON * size_of_terms
-    if a.min() >= 0 and b.min() >= 0:
-        slack = min(slack, size_of_terms)
-    return PermutationAndGap(permutation, slack, gap == 0 or not is_searched, nodes)
+    error = rounded_a.error * (scoring.largest(b) + rounded_b.error)
+    error += rounded_b.error * scoring.largest(a)
+    size_of_terms = scoring.score(np.abs(a), np.abs(b), found.permutation)
+    gap = float(found.gap * rounded_a.unit * rounded_b.unit)
+    gap += 2 * error + 64 * EPSILON * size_of_terms
+    return min(gap, size_of_terms) if a.min() >= 0 and b.min() >= 0 else gap
 
 
-def _rounded(matrix: Array) -> tuple[Array, Fraction, float]:
-    """Integers, the unit that they count, and the sum of the rounding errors."""
+def _rounded(matrix: Array) -> _Rounded:
     if matrix.dtype.kind == "i":
-        return matrix, Fraction(1), 0.0
+        return _Rounded(matrix, Fraction(1), 0.0)
     exponent = math.frexp(scoring.largest(matrix))[1] - _FLOAT_BITS
     whole = np.ldexp(matrix, -exponent).round()
     error = float(np.abs(matrix - np.ldexp(whole, exponent)).sum()) * (1 + 1e-9)
-    return whole.astype(np.int64), Fraction(2) ** exponent, error
+    return _Rounded(whole.astype(np.int64), Fraction(2) ** exponent, error)
 
 
 def _sorted_bound(a: Array, b: Array) -> Number:

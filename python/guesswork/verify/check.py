@@ -10,14 +10,17 @@ from .._base.text import aligned, duration
 from .._base.types import FilePath, frozen
 from ..errors import InputError
 from ..solution import Solution
-from . import claims
 from .checkpoint import Checkpoint
-from .enumeration.shards import Shards, Tally, run_shard
+from .claim import absurdity, claim_of
+from .enumeration import search as enumeration
 from .report import Verification
 from .workers import Workers
 
+# A kill loses this much work, and the writing costs next to nothing.
 _SAVE_SECONDS = 1.0
+# A run longer than this shows its plan first.
 _LONG_SECONDS = 3.0
+# About 30,000 core-years.
 _MOST_CORE_SECONDS = 1e12
 # Once a solution is known to be wrong, a counterexample is worth only this many shards.
 _SHARDS_AFTER_A_FAULT = 100
@@ -36,32 +39,31 @@ class Check:
     ) -> None:
         self._count, self._run = len(solution.ensemble), run
         self._workers = Workers(executor, run)
-        self._absurdity = claims.absurdity(solution)
+        self._absurdity = absurdity(solution)
         if self._absurdity:
             return
-        self._claim = claims.claim_of(solution, symmetry)
-        self._shards = Shards(self._claim.job, self._claim.branches)
-        if not self._shards.is_countable:
-            raise claims.too_large(self._count)
-        self._file = None if checkpoint is None else Checkpoint(checkpoint, solution, self._shards)
-        self._tally = self._file.load() if self._file else Tally()
+        self._claim = claim_of(solution)
+        self._search = enumeration.of(self._claim, symmetry)
+        self._file = None if checkpoint is None else Checkpoint(checkpoint, solution, self._search)
+        if self._file:
+            self._file.load()
 
     def plan(self) -> dict[str, Any]:
         """The size of the job, and the time it should take going by one shard scored here."""
         if self._absurdity:
             raise InputError(f"there is nothing to plan: {self._absurdity}")
-        shards, start = self._shards, perf_counter()
-        sample = run_shard(shards.job, shards.pieces(0))
-        core_seconds = (
-            (perf_counter() - start) * (shards.scored - self._tally.evaluated) / sample.evaluated
-        )
+        search, core_seconds = self._search, 0.0
+        if shard := search.shard(0):
+            start, sample = perf_counter(), shard(None)
+            seconds_each = (perf_counter() - start) / max(sample.evaluated, 1)
+            core_seconds = seconds_each * (search.total() - search.evaluated())
         workers = max(self._workers.count(), 1)
         return {
             "numberings": math.factorial(self._count),
-            "to_score": shards.scored,
-            "reductions": self._claim.reductions,
-            "shards": shards.count,
-            "shards_done": self._tally.shards,
+            "to_score": search.total(),
+            "reductions": search.reductions,
+            "shards": search.shard_count(),
+            "shards_done": search.shards_done(),
             "workers": workers,
             "core_seconds": core_seconds,
             "expected_seconds": core_seconds / workers,
@@ -71,65 +73,60 @@ class Check:
         """Do the work. With `announce`, a long run first shows its plan on standard error."""
         if self._absurdity:
             return Verification(False, 0, 0, None, 0.0, (), (self._absurdity,))
-        claim, shards = self._claim, self._shards
-        seconds = shards.scored * shards.job.seconds_each
-        if seconds > _MOST_CORE_SECONDS and not claim.faults:
-            raise claims.too_large(self._count)
-        if announce and seconds > _LONG_SECONDS and not claim.faults:
-            self._run.display.say(describe(self.plan()))
+        if not self._claim.faults:
+            if self._search.nominal_seconds() > _MOST_CORE_SECONDS:
+                raise enumeration.too_large(self._count)
+            if announce and self._search.nominal_seconds() > _LONG_SECONDS:
+                self._run.display.say(describe(self.plan()))
         self._save()
         try:
-            self._search()
+            self._run_shards()
         finally:
             self._save()
+        return self._report()
 
-        tally, faults = self._tally, list(claim.faults)
-        counterexample = None
-        if refutation := claim.refutation(tally):
-            faults.append(refutation[0])
-            counterexample = frozen(claim.sorted_cost.by_query(refutation[1]))
-        if not faults and tally.covered != math.factorial(self._count):
-            faults.append("the shards do not cover every numbering")
-        return Verification(
-            confirmed=not faults,
-            evaluated=tally.evaluated,
-            covered=tally.covered,
-            counterexample=counterexample,
-            tolerance=claim.tolerance * claim.sorted_cost.unit,
-            reductions=tuple(claim.reductions),
-            faults=tuple(faults),
-        )
-
-    def _search(self) -> None:
+    def _run_shards(self) -> None:
         if self._is_settled():
             return
         saved_at = perf_counter()
-        with closing(
-            self._workers.tallies(self._shards, self._tally.shards, self._report)
-        ) as tallies:
-            for tally in tallies:
-                self._tally = self._tally.plus(tally)
+        with closing(self._workers.results(self._search, self._show_progress)) as results:
+            for result in results:
+                self._search.absorb(result)
                 if self._is_settled():
                     return
                 if perf_counter() > saved_at + _SAVE_SECONDS:
                     self._save()
                     saved_at = perf_counter()
-                self._report()
+                self._show_progress()
 
     def _is_settled(self) -> bool:
-        given_up = bool(self._claim.faults) and self._tally.shards >= _SHARDS_AFTER_A_FAULT
-        return (
-            given_up
-            or self._tally.shards >= self._shards.count
-            or self._claim.is_refuted(self._tally)
-        )
+        given_up = bool(self._claim.faults) and self._search.shards_done() >= _SHARDS_AFTER_A_FAULT
+        return given_up or self._search.is_settled()
 
-    def _report(self) -> None:
-        self._run.report("numberings", self._tally.evaluated, self._shards.scored)
+    def _show_progress(self) -> None:
+        self._run.report(self._search.work, self._search.evaluated(), self._search.total())
 
     def _save(self) -> None:
         if self._file:
-            self._file.save(self._tally)
+            self._file.save()
+
+    def _report(self) -> Verification:
+        finding, sorted_cost = self._search.finding(), self._claim.sorted_cost
+        faults, counterexample = list(self._claim.faults), None
+        if finding.refutation:
+            faults.append(finding.refutation.fault)
+            counterexample = frozen(sorted_cost.by_query(finding.refutation.numbering))
+        if not faults and finding.covered != math.factorial(self._count):
+            faults.append("the shards do not cover every numbering")
+        return Verification(
+            confirmed=not faults,
+            evaluated=self._search.evaluated(),
+            covered=finding.covered,
+            counterexample=counterexample,
+            tolerance=finding.tolerance * sorted_cost.unit,
+            reductions=tuple(self._search.reductions),
+            faults=tuple(faults),
+        )
 
 
 def describe(plan: dict[str, Any]) -> str:

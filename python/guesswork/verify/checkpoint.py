@@ -9,7 +9,7 @@ from .._base import atomic, storage
 from .._base.types import FilePath
 from ..errors import InputError
 from ..solution import Solution, to_record
-from .enumeration.shards import Shards, Tally
+from .search import Search
 
 _VERSION = 1
 _MOST_BYTES = 1 << 20
@@ -18,22 +18,20 @@ _MOST_BYTES = 1 << 20
 class Checkpoint:
     """A checkpoint file, tied to one solution and one cut into shards."""
 
-    def __init__(self, path: FilePath, solution: Solution, shards: Shards) -> None:
-        self._path = path
+    def __init__(self, path: FilePath, solution: Solution, search: Search) -> None:
+        self._path, self._search = path, search
         record = to_record(solution)
         claims = {
             name: record[name] for name in ("value", "lower_bound", "dual", "measurement", "cost")
         }
         states = {"states": solution.ensemble.states + 0.0, "priors": solution.ensemble.priors}
-        self._problem = _digest(
-            claims | states | {"branches": shards.branches, "size": shards.size}
-        )
+        self._problem = _digest(claims | states | search.identity())
 
-    def load(self) -> Tally:
-        """The saved tally, or an empty one if there is no file yet."""
+    def load(self) -> None:
+        """Let the search go on from the file, if there is one yet."""
         storage.name_of(self._path)
         if not os.path.lexists(self._path):
-            return Tally()
+            return
         with storage.reading(
             os.path.join(".", self._path) if self._path == "-" else self._path, _MOST_BYTES
         ) as data:
@@ -49,13 +47,13 @@ class Checkpoint:
                         "the checkpoint belongs to another problem, solution or symmetry "
                         f"setting; {_REMEDY}"
                     )
-                return Tally(**record["tally"])
+                self._search.restore(record["tally"])
 
-    def save(self, tally: Tally) -> None:
+    def save(self) -> None:
         """Replace the file, atomically."""
         record = storage.header("checkpoint", _VERSION) | {
             "problem": self._problem,
-            "tally": tally._asdict(),
+            "tally": self._search.saved(),
         }
         atomic.write_text(self._path, storage.to_json(record | {"checksum": _digest(record)}))
 

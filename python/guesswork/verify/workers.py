@@ -1,5 +1,6 @@
-"""Hands shards to an executor, a bounded number at a time, and returns their tallies in order."""
+"""Hands shards to an executor, a bounded number at a time, and returns their results in order."""
 
+import itertools
 import threading
 from collections import deque
 from collections.abc import Callable, Generator
@@ -10,9 +11,12 @@ from typing import Any
 from .._base.run import RunContext
 from ..errors import InputError
 from . import cluster
-from .enumeration.shards import Shards, Tally, run_shard
+from .search import Search
 
+# Results are taken in order, so each worker needs a few shards in hand to stay busy.
 _IN_FLIGHT_PER_WORKER = 4
+# A cluster may grow, but asking for its size takes a round trip.
+_TURNS_BETWEEN_COUNTS = 64
 # After this long without a result, the scheduler is asked whether it still has workers.
 _PATIENCE_SECONDS = 1.0
 
@@ -35,10 +39,8 @@ class Workers:
             return self._cluster.threads()
         return int(getattr(self._given, "_max_workers", self._run.threads))
 
-    def tallies(
-        self, shards: Shards, first: int, idle: Callable[[], None]
-    ) -> Generator[Tally, None, None]:
-        """The tally of each shard from `first` on. Calls `idle` while it waits."""
+    def results(self, search: Search, idle: Callable[[], None]) -> Generator[Any, None, None]:
+        """The result of each shard in turn, which the caller must let `search` absorb."""
         abandoned = threading.Event()
 
         def watch(_: int) -> None:
@@ -48,18 +50,14 @@ class Workers:
         own = ThreadPoolExecutor(self._run.threads) if self._given is None else None
         pool = own or self._cluster or self._given
         flying: deque[Future[Any]] = deque()
-        following, window, recount_at = first, 0, first
         try:
-            while flying or following < shards.count:
-                if following >= recount_at:
+            for turn in itertools.count():
+                if turn % _TURNS_BETWEEN_COUNTS == 0:
                     window = _IN_FLIGHT_PER_WORKER * max(self.count(), 1)
-                    recount_at = following + 4 * window
-                while len(flying) < window and following < shards.count:
-                    pieces = shards.pieces(following)
-                    flying.append(
-                        pool.submit(run_shard, shards.job, pieces, watch if own else None)
-                    )
-                    following += 1
+                while len(flying) < window and (shard := search.shard(len(flying))):
+                    flying.append(pool.submit(shard, watch if own else None))
+                if not flying:
+                    return
                 self._wait_for(flying[0], idle)
                 done = flying.popleft()
                 yield self._cluster.result(done) if self._cluster else done.result()

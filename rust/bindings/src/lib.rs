@@ -9,20 +9,23 @@ use pyo3::prelude::*;
 
 #[pymodule]
 mod _core {
-    use guesswork_core::lanes::Isa;
+    use guesswork_core::kernels::lanes::Isa;
     use pyo3::prelude::*;
 
     #[pymodule_export]
     use crate::operator::{
-        cover, descend, greatest_trace_norm, lowest_eigenvalues, operator_units,
+        CellSearch, CellVerdict, NumberingSearch, ScoredNumbering, descend, greatest_trace_norm,
+        lowest_eigenvalues, operator_units, search_cells,
     };
     #[pymodule_export]
-    use crate::qap::{qap_exact, qap_heuristic};
+    use crate::qap::{BoundedPermutation, qap_exact, qap_heuristic};
     #[pymodule_export]
     use crate::qubit::{
-        Outcome, antiprism_height_bound, baseline, benevolent_numbering, longest_sum, scan_vectors,
-        vector_units,
+        Cap, LongestPlacement, LongestSum, antiprism_height_bound, baseline, benevolent_numbering,
+        longest_sum, scan_vectors, vector_units,
     };
+    #[pymodule_export]
+    use crate::run::Units;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

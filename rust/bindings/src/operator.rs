@@ -8,19 +8,19 @@ use numpy::{
 use pyo3::exceptions::{PyFloatingPointError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::run::{Indices, Limits, indices, within_memory};
+use crate::run::{Indices, Limits, Stretch, Units, indices, within_memory};
 
-/// The base matrix, the states and the weights.
+/// Python's `OperatorFamily`.
 #[derive(FromPyObject)]
-pub struct Arrays<'py>(
-    PyReadonlyArray2<'py, Complex64>,
-    PyReadonlyArray3<'py, Complex64>,
-    PyReadonlyArray1<'py, f64>,
-);
+pub struct Arrays<'py> {
+    base: PyReadonlyArray2<'py, Complex64>,
+    states: PyReadonlyArray3<'py, Complex64>,
+    weights: PyReadonlyArray1<'py, f64>,
+}
 
 impl Arrays<'_> {
     fn family(&self) -> PyResult<Family> {
-        let Self(base, states, weights) = self;
+        let Self { base, states, weights } = self;
         // A Fortran-ordered array is a slice too, but of the transposed matrices.
         if !(base.is_c_contiguous() && states.is_c_contiguous()) {
             return Err(PyValueError::new_err("matrices must be in C order"));
@@ -32,74 +32,111 @@ impl Arrays<'_> {
     }
 }
 
-type Found<'py> = Vec<(f64, Indices<'py>)>;
+#[pyclass(frozen, get_all, module = "guesswork._core")]
+pub struct ScoredNumbering {
+    score: f64,
+    numbering: Indices,
+}
 
-fn convert(py: Python<'_>, found: impl IntoIterator<Item = Scored>) -> PyResult<Found<'_>> {
-    found.into_iter().map(|scored| Ok((scored.score, indices(py, scored.numbering)?))).collect()
+#[pyclass(frozen, get_all, module = "guesswork._core")]
+pub struct NumberingSearch {
+    found: Vec<Py<ScoredNumbering>>,
+    finished: bool,
+    evaluated: u64,
+}
+
+impl NumberingSearch {
+    fn new(py: Python<'_>, found: Vec<Scored>, finished: bool, evaluated: u64) -> PyResult<Self> {
+        let convert = |Scored { score, numbering }| {
+            Py::new(py, ScoredNumbering { score, numbering: indices(py, numbering)? })
+        };
+        let found = found.into_iter().map(convert).collect::<PyResult<_>>()?;
+        Ok(Self { found, finished, evaluated })
+    }
+}
+
+#[pyclass(frozen, eq, rename_all = "UPPERCASE", module = "guesswork._core")]
+#[derive(Clone, PartialEq)]
+pub enum CellVerdict {
+    Covered,
+    Blocked,
+    Stopped,
+}
+
+#[pyclass(frozen, get_all, module = "guesswork._core")]
+pub struct CellSearch {
+    verdict: CellVerdict,
+    witnesses: Vec<Complex64>,
+    evaluated: u64,
 }
 
 #[pyfunction]
-pub fn descend<'py>(
-    py: Python<'py>,
-    family: Arrays<'py>,
+pub fn descend(
+    py: Python<'_>,
+    family: Arrays<'_>,
     starts: Vec<Complex64>,
     steps: usize,
     limits: Limits,
-) -> PyResult<(Found<'py>, u64)> {
+) -> PyResult<NumberingSearch> {
     let family = family.family()?;
-    let (found, work) =
+    let ((found, finished), evaluated) =
         limits.run(py, |control| descent::descend(&family, &starts, steps, control))?;
-    Ok((convert(py, found)?, work))
+    NumberingSearch::new(py, found, finished, evaluated)
 }
 
 #[pyfunction]
-pub fn cover(
+#[pyo3(signature = (family, limits, *, low, high, alarm, most_cells))]
+pub fn search_cells(
     py: Python<'_>,
     family: Arrays<'_>,
-    interval: [f64; 2],
+    limits: Limits,
+    low: f64,
+    high: f64,
     alarm: f64,
     most_cells: u64,
-    limits: Limits,
-) -> PyResult<(bool, Vec<Complex64>, u64)> {
+) -> PyResult<CellSearch> {
     let family = family.family()?;
-    Ok(
-        match limits
-            .run(py, |control| cells::cover(&family, interval, alarm, most_cells, control))?
-        {
-            (Verdict::Witnesses(vectors), work) => (false, vectors, work),
-            (verdict, work) => (verdict == Verdict::Covered, Vec::new(), work),
-        },
-    )
+    let (verdict, evaluated) =
+        limits.run(py, |control| cells::cover(&family, [low, high], alarm, most_cells, control))?;
+    let (verdict, witnesses) = match verdict {
+        Verdict::Covered => (CellVerdict::Covered, Vec::new()),
+        Verdict::Witnesses(vectors) => (CellVerdict::Blocked, vectors),
+        Verdict::Stopped => (CellVerdict::Stopped, Vec::new()),
+    };
+    Ok(CellSearch { verdict, witnesses, evaluated })
 }
 
 #[pyfunction]
-pub fn operator_units(items: usize, positions: usize, dim: usize) -> (u64, u64) {
+pub fn operator_units(items: usize, positions: usize, dim: usize) -> Units {
     let layout = scan::layout(items, positions, dim);
-    (layout.units(), layout.unit_size())
+    Units { count: layout.units(), size: layout.unit_size() }
 }
 
 #[pyfunction]
-pub fn lowest_eigenvalues<'py>(
-    py: Python<'py>,
-    family: Arrays<'py>,
+#[pyo3(signature = (family, units, limits, *, floor, resolution))]
+pub fn lowest_eigenvalues(
+    py: Python<'_>,
+    family: Arrays<'_>,
+    units: Stretch,
+    limits: Limits,
     floor: f64,
     resolution: f64,
-    units: (u64, u64),
-    limits: Limits,
-) -> PyResult<(bool, Found<'py>, u64)> {
-    let family = family.family()?;
-    let ((found, finished), work) = limits
-        .run(py, |control| scan::lowest(&family, floor, resolution, units.0..units.1, control))?;
-    Ok((finished, convert(py, found)?, work))
+) -> PyResult<NumberingSearch> {
+    let (family, units) = (family.family()?, units.start..units.stop);
+    let ((found, finished), evaluated) =
+        limits.run(py, |control| scan::lowest(&family, floor, resolution, units, control))?;
+    NumberingSearch::new(py, found, finished, evaluated)
 }
 
 #[pyfunction]
-pub fn greatest_trace_norm<'py>(
-    py: Python<'py>,
-    family: Arrays<'py>,
+pub fn greatest_trace_norm(
+    py: Python<'_>,
+    family: Arrays<'_>,
     limits: Limits,
-) -> PyResult<Found<'py>> {
+) -> PyResult<NumberingSearch> {
     let family = family.family()?;
-    let (found, _) = limits.run(py, |control| scan::greatest_trace_norm(&family, control))?;
-    convert(py, found)
+    let (found, evaluated) =
+        limits.run(py, |control| scan::greatest_trace_norm(&family, control))?;
+    let finished = found.is_some();
+    NumberingSearch::new(py, found.into_iter().collect(), finished, evaluated)
 }

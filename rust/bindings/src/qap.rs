@@ -8,28 +8,41 @@ use pyo3::prelude::*;
 
 use crate::run::{Indices, Limits, indices};
 
-#[pyfunction]
-pub fn qap_exact<'py>(
-    py: Python<'py>,
-    matrices: [PyReadonlyArray2<i64>; 2],
-    start: Vec<usize>,
-    limits: Limits,
-) -> PyResult<(Indices<'py>, Option<String>, u64)> {
-    let (a, b) = (matrices[0].as_slice()?, matrices[1].as_slice()?);
-    let (outcome, nodes) = limits.run(py, |control| exact::solve(a, b, &start, control))?;
-    Ok((indices(py, outcome.permutation)?, outcome.bound, nodes))
+#[pyclass(frozen, get_all, module = "guesswork._core")]
+pub struct BoundedPermutation {
+    permutation: Indices,
+    bound: Option<String>,
+    evaluated: u64,
 }
 
 #[pyfunction]
-pub fn qap_heuristic<'py>(
-    py: Python<'py>,
+pub fn qap_exact(
+    py: Python<'_>,
+    a: PyReadonlyArray2<i64>,
+    b: PyReadonlyArray2<i64>,
+    start: Vec<usize>,
+    limits: Limits,
+) -> PyResult<BoundedPermutation> {
+    let (a, b) = (a.as_slice()?, b.as_slice()?);
+    let (found, evaluated) = limits.run(py, |control| exact::solve(a, b, &start, control))?;
+    Ok(BoundedPermutation {
+        permutation: indices(py, found.permutation)?,
+        bound: found.bound,
+        evaluated,
+    })
+}
+
+#[pyfunction]
+#[pyo3(signature = (name, matrices, limits, *, seed, iterations, target))]
+pub fn qap_heuristic(
+    py: Python<'_>,
     name: &str,
     matrices: [PyReadonlyArray2<f64>; 2],
+    limits: Limits,
     seed: u64,
     iterations: u64,
     target: f64,
-    limits: Limits,
-) -> PyResult<Indices<'py>> {
+) -> PyResult<Indices> {
     let heuristic = match name {
         "descent" => Heuristic::Descent,
         "annealing" => Heuristic::Annealing,

@@ -1,21 +1,28 @@
 //! The searches for the longest weighted sum of vectors.
 
 use guesswork_core::qubit::{Problem, benevolent, branch_and_bound, direction, exhaustive, tiles};
-use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::run::{Indices, Limits, indices};
+use crate::run::{Indices, Limits, Stretch, Units, indices};
 
 #[pyclass(frozen, get_all, module = "guesswork._core")]
-pub struct Outcome {
-    numbering: Py<PyArray1<i64>>,
+pub struct LongestSum {
+    numbering: Indices,
     sum: [f64; 3],
     bound: f64,
     centre: [f64; 3],
     finished: bool,
     evaluated: u64,
-    caps: Vec<([f64; 3], f64)>,
+    caps: Vec<Cap>,
+}
+
+#[pyclass(frozen, get_all, module = "guesswork._core")]
+#[derive(Clone)]
+pub struct Cap {
+    centre: [f64; 3],
+    radius: f64,
 }
 
 fn rows<'a>(vectors: &'a PyReadonlyArray2<f64>) -> PyResult<&'a [[f64; 3]]> {
@@ -30,11 +37,11 @@ pub fn longest_sum(
     weights: PyReadonlyArray1<f64>,
     gap: f64,
     limits: Limits,
-) -> PyResult<Option<Outcome>> {
+) -> PyResult<Option<LongestSum>> {
     let (vectors, weights) = (rows(&vectors)?, weights.as_slice()?);
     let (found, evaluated) = limits.run(py, |control| {
         let problem = Problem::new(vectors, weights);
-        let plain = |outcome| (outcome, Vec::new());
+        let plain = |longest| (longest, Vec::new());
         match method {
             "benevolent" => Ok(benevolent::solve(&problem, gap).map(plain)),
             "exhaustive" => Ok(Some(plain(exhaustive::solve(&problem, control)))),
@@ -43,43 +50,54 @@ pub fn longest_sum(
             _ => Err(PyValueError::new_err(format!("no search is called {method}"))),
         }
     })?;
-    let Some((outcome, caps)) = found? else { return Ok(None) };
-    Ok(Some(Outcome {
-        numbering: indices(py, outcome.numbering)?.unbind(),
-        sum: outcome.sum,
-        bound: outcome.bound,
-        centre: outcome.centre,
-        finished: outcome.finished,
+    let Some((longest, caps)) = found? else { return Ok(None) };
+    Ok(Some(LongestSum {
+        numbering: indices(py, longest.numbering)?,
+        sum: longest.sum,
+        bound: longest.bound,
+        centre: longest.centre,
+        finished: longest.finished,
         // The numbering that is returned was scored, even where no search was needed.
         evaluated: evaluated.max(1),
-        caps: caps.into_iter().map(|cap| (cap.centre, cap.radius)).collect(),
+        caps: caps.into_iter().map(|cap| Cap { centre: cap.centre, radius: cap.radius }).collect(),
     }))
 }
 
 #[pyfunction]
-pub fn vector_units(count: usize, signed: bool) -> (u64, u64) {
+#[pyo3(signature = (count, *, signed))]
+pub fn vector_units(count: usize, signed: bool) -> Units {
     let layout = tiles::layout(count, signed);
-    (layout.units(), layout.unit_size())
+    Units { count: layout.units(), size: layout.unit_size() }
 }
 
-type Longest = (f64, Vec<(usize, bool)>, u64);
+#[pyclass(frozen, get_all, module = "guesswork._core")]
+pub struct LongestPlacement {
+    length: f64,
+    items: Vec<usize>,
+    negated: Vec<bool>,
+    evaluated: u64,
+}
 
 #[pyfunction]
+#[pyo3(signature = (vectors, weights, units, limits, *, offset, signed))]
 pub fn scan_vectors(
     py: Python<'_>,
     vectors: PyReadonlyArray2<f64>,
     weights: PyReadonlyArray1<f64>,
+    units: Stretch,
+    limits: Limits,
     offset: [f64; 3],
     signed: bool,
-    units: (u64, u64),
-    limits: Limits,
-) -> PyResult<Option<Longest>> {
+) -> PyResult<Option<LongestPlacement>> {
     let (vectors, weights) = (rows(&vectors)?, weights.as_slice()?);
     let ((longest, finished), evaluated) = limits.run(py, |control| {
-        tiles::scan(vectors, weights, offset, signed, units.0..units.1, control)
+        tiles::scan(vectors, weights, offset, signed, units.start..units.stop, control)
     })?;
-    Ok(longest.filter(|_| finished).map(|longest| {
-        (longest.length, longest.placement.iter().map(|p| (p.item, p.negated)).collect(), evaluated)
+    Ok(longest.filter(|_| finished).map(|longest| LongestPlacement {
+        length: longest.length,
+        items: longest.placement.iter().map(|placed| placed.item).collect(),
+        negated: longest.placement.iter().map(|placed| placed.negated).collect(),
+        evaluated,
     }))
 }
 
@@ -94,6 +112,6 @@ pub fn antiprism_height_bound(count: usize) -> f64 {
 }
 
 #[pyfunction]
-pub fn benevolent_numbering(py: Python<'_>, count: usize) -> PyResult<Indices<'_>> {
+pub fn benevolent_numbering(py: Python<'_>, count: usize) -> PyResult<Indices> {
     indices(py, benevolent::numbering(count))
 }

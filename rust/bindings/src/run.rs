@@ -3,15 +3,33 @@
 use std::sync::OnceLock;
 
 use guesswork_core::Control;
-use guesswork_core::lanes::Isa;
-use guesswork_core::memory::{OutOfMemory, catching, collected};
+use guesswork_core::kernels::lanes::Isa;
+use guesswork_core::search::memory::{OutOfMemory, catching, collected};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::exceptions::{PyMemoryError, PyValueError};
 use pyo3::prelude::*;
 
-/// Threads, seconds allowed, a function that receives the work done, and an instruction set.
+/// Python's `Limits`.
 #[derive(FromPyObject)]
-pub struct Limits(usize, f64, Option<Py<PyAny>>, Option<String>);
+pub struct Limits {
+    threads: usize,
+    seconds: f64,
+    watch: Option<Py<PyAny>>,
+    instruction_set: Option<String>,
+}
+
+/// A Python `range`.
+#[derive(FromPyObject)]
+pub struct Stretch {
+    pub start: u64,
+    pub stop: u64,
+}
+
+#[pyclass(frozen, get_all, module = "guesswork._core")]
+pub struct Units {
+    pub count: u64,
+    pub size: u64,
+}
 
 impl Limits {
     /// Returns what `search` returns and the work it did. An exception from a signal handler or
@@ -21,13 +39,13 @@ impl Limits {
         py: Python<'_>,
         search: impl FnOnce(&Control) -> R + Send,
     ) -> PyResult<(R, u64)> {
-        let Self(threads, seconds, report, isa) = self;
-        let isa = isa.as_deref().map_or(Ok(Isa::best()), isa_named)?;
+        let Self { threads, seconds, watch, instruction_set } = self;
+        let isa = instruction_set.as_deref().map_or(Ok(Isa::best()), isa_named)?;
         let failure = OnceLock::new();
         let watcher = |work: u64| {
             let outcome = Python::attach(|py| {
                 py.check_signals()?;
-                report.as_ref().map_or(Ok(()), |report| report.call1(py, (work,)).map(drop))
+                watch.as_ref().map_or(Ok(()), |watch| watch.call1(py, (work,)).map(drop))
             });
             outcome.map_err(|error| failure.set(error)).is_ok()
         };
@@ -51,11 +69,13 @@ fn isa_named(wanted: &str) -> PyResult<Isa> {
     found.map(|(_, isa)| isa).ok_or_else(missing)
 }
 
-pub type Indices<'py> = Bound<'py, PyArray1<i64>>;
+pub type Indices = Py<PyArray1<i64>>;
 
 pub fn indices(
     py: Python<'_>,
     values: impl IntoIterator<Item = usize, IntoIter: ExactSizeIterator>,
-) -> PyResult<Indices<'_>> {
-    within_memory(|| collected(values.into_iter().map(|value| value as i64)).into_pyarray(py))
+) -> PyResult<Indices> {
+    within_memory(|| {
+        collected(values.into_iter().map(|value| value as i64)).into_pyarray(py).unbind()
+    })
 }

@@ -2,16 +2,10 @@
 //!
 //! Every search takes a [`Control`], and gives the same result on any number of threads.
 
-pub mod control;
-pub mod enumeration;
-pub mod lanes;
-pub mod memory;
+pub mod kernels;
 pub mod operator;
-pub mod pairing;
 pub mod qap;
 pub mod qubit;
-mod spectrum;
-mod sum;
-mod tree;
+pub mod search;
 
-pub use control::Control;
+pub use search::control::Control;

@@ -3,7 +3,7 @@
 mod common;
 
 use guesswork_core::Control;
-use guesswork_core::lanes::Isa;
+use guesswork_core::kernels::lanes::Isa;
 use guesswork_core::operator::cells::{Verdict, cover};
 use guesswork_core::operator::{Complex, Family, scan};
 use itertools::Itertools;

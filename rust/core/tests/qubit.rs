@@ -3,8 +3,8 @@
 mod common;
 
 use guesswork_core::Control;
-use guesswork_core::lanes::{Isa, Lanes};
-use guesswork_core::pairing::Pairing;
+use guesswork_core::kernels::lanes::{Isa, Lanes};
+use guesswork_core::kernels::pairing::Pairing;
 use guesswork_core::qubit::{Problem, baseline, branch_and_bound, direction, exhaustive, tiles};
 use proptest::collection::vec;
 use proptest::prelude::*;

@@ -12,11 +12,22 @@ from ..._base.types import Array, Floats, Indices
 from .. import operators
 from . import conic, restricted
 
+# An interior-point method leaves unused outcomes with effects below this size.
 _EMPTY_EFFECT = 1e-6
-_MOST_NEIGHBOURS = 3000
-_LEAST_DIM_FOR_NEIGHBOURS = 5
-_IDLE_ROUNDS = 2
-_MOST_RETURNS = 2
+# Adjacent swaps cost an eigenvalue each, and in lower dimensions the descents find them anyway.
+_MOST_NEIGHBOURS, _LEAST_DIM_FOR_NEIGHBOURS = 3000, 5
+# A numbering leaves after this many idle rounds, but only so often, or the search could cycle.
+_IDLE_ROUNDS, _MOST_RETURNS = 2, 2
+# A descent settles within 30 steps. With many states, it gets only as many as sort this many keys.
+_FEWEST_STEPS, _MOST_STEPS, _KEYS_PER_DESCENT = 2, 30, 100_000
+# The operations for one step from all starts. The proof finds whatever the starts miss.
+_OPERATIONS_PER_SEARCH = 200_000
+# A search that finds nothing is repeated with this many times the starts, before a costly proof.
+_EFFORTS = (1, 8)
+# How far a start is moved from a vector in use: enough to reach the next local minimum.
+_NUDGE = 0.15
+# Starts, and numberings added, in each round beyond two for each unknown of the dual.
+_SPARE_STARTS, _SPARE_NUMBERINGS = 16, 8
 
 
 class Columns:
@@ -74,22 +85,20 @@ class Columns:
     ) -> int:
         """Add numberings whose `slack` has an eigenvalue below -`threshold`; return how many."""
         sizes, vectors = np.linalg.eigh(effects)
-        steps = int(np.clip(100_000 // len(self._levels), 2, 30))
+        steps = int(np.clip(_KEYS_PER_DESCENT // len(self._levels), _FEWEST_STEPS, _MOST_STEPS))
         found = self._neighbours(slack, numberings[sizes[:, -1] > _EMPTY_EFFECT])
         used = vectors.swapaxes(1, 2)[sizes > _EMPTY_EFFECT]
         used = used[: 4 * self._parameters]
-        # A start costs about N + d^3, and the proof finds whatever the starts miss.
-        affordable = 200_000 // (10 * len(self._levels) + self._dim**3)
-        for effort in (1, 8):
-            extra = effort * min(16 + 2 * self._parameters, max(affordable, 2))
-            near = used[self._rng.integers(len(used), size=extra)] + 0.15 * self._random_vectors(
-                extra
-            )
+        affordable = _OPERATIONS_PER_SEARCH // (10 * len(self._levels) + self._dim**3)
+        for effort in _EFFORTS:
+            extra = effort * min(_SPARE_STARTS + 2 * self._parameters, max(affordable, 2))
+            near = used[self._rng.integers(len(used), size=extra)]
+            near = near + _NUDGE * self._random_vectors(extra)
             starts = np.vstack([used, near, self._random_vectors(extra)])
             found += self._descend(slack, starts, steps, until)
             found.sort(key=lambda scored: scored[0])
             broken = (numbering for score, numbering in found if score < -threshold)
-            if added := self.add(broken, 8 + 2 * self._parameters):
+            if added := self.add(broken, _SPARE_NUMBERINGS + 2 * self._parameters):
                 return added
         return 0
 
@@ -114,9 +123,9 @@ class Columns:
         self, slack: operators.OperatorFamily, starts: Array, steps: int, until: float
     ) -> list[tuple[float, Indices]]:
         limits = self._run.limits("numberings", share=until)
-        found, work = _core.descend(slack, starts.ravel().tolist(), steps, limits)
-        self.evaluated += work
-        return found
+        descents = _core.descend(slack, starts.ravel().tolist(), steps, limits)
+        self.evaluated += descents.evaluated
+        return [(end.score, end.numbering) for end in descents.found]
 
     def _random_vectors(self, count: int) -> Array:
         real, imaginary = self._rng.standard_normal((2, count, self._dim))

@@ -16,6 +16,7 @@ from ..._base.run import OutOfTimeError, RunContext
 from ..._base.types import Array, Floats
 from . import newton
 
+# A solve that takes more has stalled.
 _MOST_STEPS = 120
 # Solving again for what a step leaves over regains the digits that a steep cost loses.
 _REFINEMENTS = 2
@@ -117,7 +118,7 @@ class _Step:
         first = self._direction(0 * point.effects, 0 * point.margins)
         gap, predicted = game.gap(point), game.gap(point.moved(first, *self._lengths(first)))
         degree = point.effects.shape[0] * len(point.dual) + len(point.priors)
-        centring = min(max((predicted / gap) ** 2, 1e-3), 1) * gap / degree
+        centring = min(max((predicted / gap) ** 2, newton.LEAST_CENTRING), 1) * gap / degree
         correction = linalg.hermitian(first.effects @ game.slacks(first) @ self._inverses)
         change = self._direction(
             centring * self._inverses - correction,
@@ -149,7 +150,7 @@ class _Step:
         """How much of `change` keeps the effects and margins, and Y and p, strictly feasible."""
         point = self._point
         margins, priors = (
-            0.95 / max(-(step / now).min(), 0.95)
+            newton.STEP_SHARE / max(-(step / now).min(), newton.STEP_SHARE)
             for step, now in ((change.margins, point.margins), (change.priors, point.priors))
         )
         return (

@@ -15,7 +15,12 @@ from ..._base import linalg
 from ..._base.run import OutOfTimeError, RunContext
 from ..._base.types import Array
 
+# Convergence takes about 20 steps; one that takes four times as many has stalled.
 _MOST_STEPS = 80
+# A step goes this share of the way to the edge of the cone, so that the next one has room.
+STEP_SHARE = 0.95
+# Aiming to shrink the gap faster than this in one step loses accuracy to rounding.
+LEAST_CENTRING = 1e-3
 
 
 def solve(operators: Array, accuracy: float, run: RunContext, until: float) -> tuple[Array, Array]:
@@ -64,7 +69,7 @@ def _step(
 
     change, dual_change, length, dual_length = direction(np.zeros_like(effects))
     predicted = np.vdot(effects + length * change, slacks - dual_length * dual_change).real
-    centring = max((predicted / gap) ** 2, 1e-3) * gap / (count * dim)
+    centring = max((predicted / gap) ** 2, LEAST_CENTRING) * gap / (count * dim)
     correction = linalg.hermitian(change @ dual_change @ inverses)
     change, dual_change, length, dual_length = direction(centring * inverses + correction)
     return effects + length * change, dual + dual_length * dual_change
@@ -88,4 +93,4 @@ def reach(inverse_roots: Array, change: Array) -> float:
     least = linalg.lowest(inverse_roots @ change @ linalg.adjoint(inverse_roots))
     if not np.isfinite(least):
         raise np.linalg.LinAlgError("the step is not finite")
-    return 0.95 / max(-least, 0.95)
+    return STEP_SHARE / max(-least, STEP_SHARE)

@@ -11,6 +11,10 @@ from ..._base.types import Array, Floats, Indices
 
 # One QR factorisation yields this many shifts, each of which removes an outcome.
 _SHIFTS_AT_ONCE = 64
+# Effects whose sum is this far from a multiple of the identity come from a failed solve.
+_LEAST_EVENNESS = 0.01
+# The sizes below which effects are dropped, the boldest attempt first.
+_SMALL_EFFECTS = 10.0 ** np.arange(-2, -13, -1)
 
 
 def normalised(effects: Array) -> Array | None:
@@ -20,7 +24,7 @@ def normalised(effects: Array) -> Array | None:
     effects = linalg.spectral(effects, lambda values: np.maximum(values, 0))
     total = effects.sum(axis=0)
     sizes = np.linalg.eigvalsh(total)
-    if not sizes[0] > 0.01 * sizes[-1]:
+    if not sizes[0] > _LEAST_EVENNESS * sizes[-1]:
         return None
     root = linalg.spectral(total, lambda values: values**-0.5)
     return linalg.hermitian(root @ effects @ root)
@@ -53,7 +57,7 @@ def fewest_outcomes(
         return True
 
     def drop_small() -> None:
-        for smallest in 10.0 ** np.arange(-2, -13, -1):
+        for smallest in _SMALL_EFFECTS:
             indices = np.flatnonzero(linalg.traces(effects) > smallest)
             if len(indices) == len(effects) or accept(indices, effects[indices]):
                 return

@@ -1,6 +1,8 @@
 """Proves that a matrix Y, lowered a little, lies below R(n) for every numbering n."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +15,29 @@ from .. import operators
 from ..operators import OperatorFamily
 from . import restricted
 
-_QUICK_SCAN_SECONDS = 0.3
-_LONGEST_SCAN_SECONDS = 1e8
+# A scan this quick is not worth trying the cells for, and one this long is never started.
+_QUICK_SCAN_SECONDS, _LONGEST_SCAN_SECONDS = 0.3, 1e8
+# A scan is tried if it needs at most this many cores for the length of the time limit.
+_NOMINAL_CORES = 4
 _CELL_SECONDS = 5e-8
 _UNLIMITED = 2**64 - 1
+# The ceiling lies this far above the highest eigenvalue found, so that its own proof is quick.
+_CEILING_ROOM = 1.25
+# Whitened margins to try in turn when there is no proof. Each costs several times the one before.
+_MARGINS = 0.5 * 0.6 ** np.arange(32)
+# A descent from a witness nearly always settles in fewer steps.
+_DESCENT_STEPS = 50
+# The outcomes that a typical numbering is averaged over.
+_TYPICAL_OUTCOMES = 64
+# Whitening stretches no direction more than this beyond the others, which limits its rounding.
+_MOST_STRETCH = 1e4
 
-# The proven dual if there is one, and otherwise any numberings that stand in its way.
-Verdict = tuple[Array | None, list[Indices]]
+
+class ProofAttempt(NamedTuple):
+    """The proven dual if there is one, and otherwise any numberings that stand in its way."""
+
+    dual: Array | None = None
+    obstacles: Sequence[Indices] = ()
 
 
 class Prover:
@@ -29,20 +47,22 @@ class Prover:
         self._sorted_cost, self._run = sorted_cost, run
         self.evaluated = 0
 
-    def prove(self, slack: OperatorFamily, gap: float, until: float) -> Verdict:
+    def prove(self, slack: OperatorFamily, gap: float, until: float) -> ProofAttempt:
         """Prove a dual whose trace is at most `gap` below that of Y, where `slack` is R(n) - Y."""
         scanned, places = operators.without_ties(slack)
         seconds = operators.scan_seconds(scanned)
         # The choice depends on the limit, but not on the clock or the threads.
-        can_scan = seconds <= min(4 * (self._run.time_limit or 0), _LONGEST_SCAN_SECONDS)
+        can_scan = seconds <= min(
+            _NOMINAL_CORES * (self._run.time_limit or 0), _LONGEST_SCAN_SECONDS
+        )
         if seconds > _QUICK_SCAN_SECONDS and _has_cells(slack):
             most_cells = int(seconds / 2 / _CELL_SECONDS) if can_scan else _UNLIMITED
             whitened = _Whitened(slack, self._sorted_cost)
-            proven, broken = self._cover(whitened, gap / whitened.trace, most_cells, until)
-            if proven is not None or broken:
-                return proven, broken
+            attempt = self._cover(whitened, gap / whitened.trace, most_cells, until)
+            if attempt.dual is not None or attempt.obstacles:
+                return attempt
         if not (can_scan or seconds <= _QUICK_SCAN_SECONDS):
-            return None, []
+            return ProofAttempt()
         return self._scan(slack, scanned, places, gap, until)
 
     def _scan(
@@ -52,17 +72,21 @@ class Prover:
         places: Indices,
         gap: float,
         until: float,
-    ) -> Verdict:
+    ) -> ProofAttempt:
         count, dim = slack.states.shape[:2]
         rounding = scanned.rounding() + slack.rounding()
-        units, size = _core.operator_units(count, len(places), dim)
-        limits = self._run.limits("numberings", units * size, until)
-        finished, found, work = _core.lowest_eigenvalues(scanned, 0.0, rounding, (0, units), limits)
-        self.evaluated += work
-        lowest = found[0][0] if found else 0.0
-        if finished and lowest >= -gap / dim - 2 * rounding:
-            return (lowest - 2 * rounding) * np.eye(dim) - slack.base, []
-        return None, [operators.completed(partial, places, count) for _, partial in found]
+        units = _core.operator_units(count, len(places), dim)
+        limits = self._run.limits("numberings", units.count * units.size, until)
+        scan = _core.lowest_eigenvalues(
+            scanned, range(units.count), limits, floor=0.0, resolution=rounding
+        )
+        self.evaluated += scan.evaluated
+        lowest = scan.found[0].score if scan.found else 0.0
+        if scan.finished and lowest >= -gap / dim - 2 * rounding:
+            return ProofAttempt((lowest - 2 * rounding) * np.eye(dim) - slack.base)
+        return ProofAttempt(
+            obstacles=[operators.completed(found.numbering, places, count) for found in scan.found]
+        )
 
     def best_effort(self, weighted: Array, dual: Array) -> Array | None:
         """The best dual that can be proven in the time left, by ever smaller margins."""
@@ -71,8 +95,8 @@ class Prover:
         if not (_has_cells(slack) and 0 < self._run.remaining() < math.inf):
             return None
         whitened, best = _Whitened(slack, self._sorted_cost), None
-        for margin in 0.5 * 0.6 ** np.arange(32):
-            proven, _ = self._cover(whitened, margin, _UNLIMITED, 1.0)
+        for margin in _MARGINS:
+            proven = self._cover(whitened, margin, _UNLIMITED, 1.0).dual
             if proven is None:
                 break
             best = proven
@@ -80,49 +104,54 @@ class Prover:
 
     def _cover(
         self, whitened: "_Whitened", margin: float, most_cells: int, until: float
-    ) -> Verdict:
+    ) -> ProofAttempt:
         """Prove that every whitened eigenvalue lies between -`margin` and some ceiling."""
-        family, sorted_cost = whitened.family, self._sorted_cost
-        if sorted_cost.is_balanced:
+        family, ceiling = whitened.family, self._ceiling(whitened, margin, most_cells, until)
+        if ceiling is None:
+            return ProofAttempt()
+        limits = self._run.limits("cells", share=until)
+        search = _core.search_cells(
+            family, limits, low=-margin, high=ceiling, alarm=-margin / 2, most_cells=most_cells
+        )
+        self.evaluated += search.evaluated
+        if search.verdict == _core.CellVerdict.COVERED:
+            return ProofAttempt(whitened.lowered(margin))
+        ends = self._descend(family, search.witnesses, until)
+        return ProofAttempt(obstacles=[end.numbering for end in ends])
+
+    def _ceiling(
+        self, whitened: "_Whitened", margin: float, most_cells: int, until: float
+    ) -> float | None:
+        """A bound on the whitened eigenvalues, which holds if none is below -`margin`."""
+        if self._sorted_cost.is_balanced:
             # The matrices of a numbering and of its reverse sum to twice the mean one, so the
             # search for the ceiling would be the mirror image of the search for the floor.
-            ceiling = whitened.twice_the_mean + margin
-        else:
-            negated = operators.family(-family.base, -family.states, family.weights)
-            ceiling, starts = 1.0, np.eye(len(family.base), dtype=complex).ravel().tolist()
-            while starts:
-                peaks = [-score for score, _ in self._descend(negated, starts, until)]
-                ceiling = 1.25 * max([ceiling, *peaks])
-                covered, starts = self._cells(
-                    negated, -ceiling, margin, -0.9 * ceiling, most_cells, until
-                )
-            if not covered:
-                return None, []
-        covered, starts = self._cells(family, -margin, ceiling, -margin / 2, most_cells, until)
-        if covered:
-            return whitened.lowered(margin), []
-        return None, [numbering for _, numbering in self._descend(family, starts, until)]
-
-    def _cells(
-        self,
-        family: OperatorFamily,
-        low: float,
-        high: float,
-        alarm: float,
-        most_cells: int,
-        until: float,
-    ) -> tuple[bool, list[complex]]:
-        limits = self._run.limits("cells", share=until)
-        covered, witnesses, work = _core.cover(family, (low, high), alarm, most_cells, limits)
-        self.evaluated += work
-        return covered, witnesses
+            return whitened.twice_the_mean + margin
+        family = whitened.family
+        negated = operators.family(-family.base, -family.states, family.weights)
+        ceiling, starts = 1.0, np.eye(len(family.base), dtype=complex).ravel().tolist()
+        while starts:
+            peaks = [-end.score for end in self._descend(negated, starts, until)]
+            ceiling = _CEILING_ROOM * max([ceiling, *peaks])
+            search = _core.search_cells(
+                negated,
+                self._run.limits("cells", share=until),
+                low=-ceiling,
+                high=margin,
+                alarm=-ceiling * (1 + 1 / _CEILING_ROOM) / 2,
+                most_cells=most_cells,
+            )
+            self.evaluated += search.evaluated
+            starts = search.witnesses
+        return ceiling if search.verdict == _core.CellVerdict.COVERED else None
 
     def _descend(
         self, family: OperatorFamily, starts: list[complex], until: float
-    ) -> list[tuple[float, Indices]]:
-        found, work = _core.descend(family, starts, 50, self._run.limits("numberings", share=until))
-        self.evaluated += work
-        return found
+    ) -> list[_core.ScoredNumbering]:
+        limits = self._run.limits("numberings", share=until)
+        descents = _core.descend(family, starts, _DESCENT_STEPS, limits)
+        self.evaluated += descents.evaluated
+        return descents.found
 
 
 def _has_cells(slack: OperatorFamily) -> bool:
@@ -131,7 +160,11 @@ def _has_cells(slack: OperatorFamily) -> bool:
 
 def _typical_levels(states: Array, levels: Floats) -> Floats:
     """What each state costs, on average over the numberings that are best for random outcomes."""
-    kets = np.random.default_rng(0).standard_normal((64, 2 * states.shape[1])).view(complex)
+    kets = (
+        np.random.default_rng(0)
+        .standard_normal((_TYPICAL_OUTCOMES, 2 * states.shape[1]))
+        .view(complex)
+    )
     chances = np.einsum("ki,mij,kj->km", kets.conj(), states, kets, optimize=True).real
     return restricted.costs_by_state(levels, np.argsort(-chances)).mean(axis=0)
 
@@ -152,7 +185,7 @@ class _Whitened:
             mean = base + sorted_cost.spread / 2 * average
         else:
             mean = base + np.tensordot(_typical_levels(states, sorted_cost.levels), states, 1)
-        least = 1e-4 * float(linalg.norms(mean)) + 1e-12 * sorted_cost.spread
+        least = float(linalg.norms(mean)) / _MOST_STRETCH + 1e-12 * sorted_cost.spread
         transform = linalg.spectral(mean, lambda values: np.maximum(values, least) ** -0.5)
         self._metric = linalg.spectral(mean, lambda values: np.maximum(values, least))
         self._dual = -base

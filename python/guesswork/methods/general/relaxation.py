@@ -7,6 +7,9 @@ from ..._base.run import RunContext
 from ..._base.types import Array, Floats
 from .. import operators
 
+# The average state is padded by this much, so that its inverse root loses under seven digits.
+_PADDING = 1e-6
+
 
 def greedy_bound(weighted: Array, levels: Floats, run: RunContext) -> Array:
     """A feasible multiple of the average state.
@@ -15,7 +18,7 @@ def greedy_bound(weighted: Array, levels: Floats, run: RunContext) -> Array:
     the average. The cheapest conceivable strategy meets those caps from the first query on.
     """
     average = linalg.total(weighted)
-    padded = average + 1e-6 * np.eye(len(average)) / len(average)
+    padded = average + _PADDING * np.eye(len(average)) / len(average)
     root = linalg.spectral(padded, lambda values: values**-0.5)
     batches = run.batches(len(weighted), linalg.operations(len(average)))
     peaks = [-linalg.least_eigenvalues(-root @ weighted[batch] @ root) for batch in batches]

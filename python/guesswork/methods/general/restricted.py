@@ -9,7 +9,7 @@ from ..._base.run import RunContext
 from ..._base.types import Array, Floats, Indices
 from . import conic, newton, povm
 
-# Clarabel factorises a dense block of this order for each numbering. Beyond it, `newton` is faster.
+# Clarabel factorises a dense block of this order for each numbering. Beyond it, ours is faster.
 _LONGEST_CONE = 21
 # Free priors couple all the blocks. With more entries, a solve would keep Ctrl-C waiting.
 _MOST_COUPLINGS = 40_000

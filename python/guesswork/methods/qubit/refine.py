@@ -17,6 +17,7 @@ from ... import _core
 from ..._base.run import RunContext
 from ..._base.types import Array, Indices
 
+# A wider cap may not fit one chart, so the search then starts from whole faces.
 _WIDEST_CAP = 0.05
 
 
@@ -49,10 +50,10 @@ def best_numberings(
     )
     assert found is not None
     search.keep(found.numbering)
-    if any(radius > _WIDEST_CAP for _, radius in found.caps):
+    if any(cap.radius > _WIDEST_CAP for cap in found.caps):
         cells = [_Cell.face(axis, sign) for axis in range(3) for sign in (1, -1)]
     else:
-        cells = [_Cell.around(centre, radius) for centre, radius in found.caps]
+        cells = [_Cell.around(cap.centre, cap.radius) for cap in found.caps]
     evaluated = found.evaluated
     while cells and run.remaining() > 0:
         cells.extend(search.examine(cells.pop()))

@@ -24,10 +24,14 @@ _WORK = {
     "direction": "directions",
 }
 METHODS = tuple(_WORK)
-NUMBERINGS_PER_CORE_SECOND = 1e10
 
+# For the message that refuses a hopeless search.
+_NUMBERINGS_PER_CORE_SECOND = 1e10
+# With more states, a tree would not reach a single leaf in any sensible time limit.
 _MOST_FOR_TREES = 1000
+# The sizes that take minutes on a small machine.
 _MOST_WITHOUT_TIME_LIMIT = {"exhaustive": 16, "branch_and_bound": 120}
+# Up to here, the whole tree takes fewer microseconds than the direction search.
 _MOST_FOR_AUTO_TREE = 5
 
 
@@ -81,7 +85,7 @@ def _refuse_hopeless(method: str, count: int, run: RunContext) -> None:
     if run.time_limit is None and count > _MOST_WITHOUT_TIME_LIMIT[method]:
         job = f"search {factorial_size(count)} numberings"
         if method == "exhaustive" and count <= 100:
-            rate = NUMBERINGS_PER_CORE_SECOND * run.threads
+            rate = _NUMBERINGS_PER_CORE_SECOND * run.threads
             job += f", about {duration(math.factorial(count) / rate)}"
         raise NotApplicableError(
             f"method '{method}' would have to {job}: use method 'direction', which proves the same "
@@ -89,7 +93,7 @@ def _refuse_hopeless(method: str, count: int, run: RunContext) -> None:
         )
 
 
-def _bracket(sorted_cost: SortedCost, found: _core.Outcome) -> Bracket:
+def _bracket(sorted_cost: SortedCost, found: _core.LongestSum) -> Bracket:
     count, mean = len(sorted_cost.levels), sorted_cost.spread / 2
     x, y, z = found.sum
     length = math.hypot(x, y, z)

@@ -12,12 +12,12 @@ from ... import _core
 from ..._base.run import Limits
 from ..._base.types import Floats, Indices
 from ...methods import operators
-from ...methods.qubit import uniform
+from . import cut
 
 Prefix = tuple[int, ...]
 
 
-class Scan(NamedTuple):
+class HighestScore(NamedTuple):
     """The highest score met, a numbering by place that has it, and the numberings scored."""
 
     score: float
@@ -36,18 +36,17 @@ class VectorJob:
     weights: Floats
     opposite: Indices | None
 
-    seconds_each = 1 / uniform.NUMBERINGS_PER_CORE_SECOND
+    work_each = cut.VECTOR_WORK
+    # Roughly what a core needs for one numbering.
+    seconds_each = 1.5e-10
 
-    def units(self, depth: int) -> tuple[int, int]:
-        """The number of units below a prefix of this length, and the numberings in each."""
+    def units(self, depth: int) -> _core.Units:
+        """The units below a prefix of this length."""
         rest = len(self.vectors) - depth
-        return (
-            _core.vector_units(rest, False)
-            if self.opposite is None
-            else _core.vector_units(rest // 2, True)
-        )
+        is_signed = self.opposite is not None
+        return _core.vector_units(rest // 2 if is_signed else rest, signed=is_signed)
 
-    def scan(self, prefix: Prefix, units: tuple[int, int], limits: Limits) -> Scan:
+    def scan(self, prefix: Prefix, units: range, limits: Limits) -> HighestScore:
         """Score these units."""
         count, filled = len(self.vectors), len(prefix) // 2
         numbering = np.empty(count, dtype=np.int64)
@@ -63,16 +62,15 @@ class VectorJob:
             vectors = self.vectors[rest] - self.vectors[self.opposite[rest]]
         signed = self.opposite is not None
         found = _core.scan_vectors(
-            vectors, self.weights[places], offset.tolist(), signed, units, limits
+            vectors, self.weights[places], units, limits, offset=offset.tolist(), signed=signed
         )
         assert found is not None
-        length, placement, evaluated = found
-        for place, (item, negated) in zip(places, placement, strict=True):
+        for place, item, negated in zip(places, found.items, found.negated, strict=True):
             numbering[place] = rest[item]
             if self.opposite is not None:
                 pair = rest[item], self.opposite[rest[item]]
                 numbering[place], numbering[count - 1 - place] = pair[::-1] if negated else pair
-        return Scan(length, numbering.tolist(), evaluated)
+        return HighestScore(found.length, numbering.tolist(), found.evaluated)
 
 
 @dataclass(frozen=True)
@@ -87,32 +85,35 @@ class OperatorJob:
     floor: float
 
     @property
+    def work_each(self) -> float:
+        """What one numbering counts for in the cut into shards."""
+        return cut.operator_work(len(self.family.base))
+
+    @property
     def seconds_each(self) -> float:
         """Roughly what a core needs for one numbering."""
         return operators.seconds_per_numbering(len(self.family.base))
 
-    def units(self, depth: int) -> tuple[int, int]:
-        """The number of units below a prefix of this length, and the numberings in each."""
+    def units(self, depth: int) -> _core.Units:
+        """The units below a prefix of this length."""
         count, dim = self.family.states.shape[:2]
         return _core.operator_units(count - depth, len(self.places) - depth, dim)
 
-    def scan(self, prefix: Prefix, units: tuple[int, int], limits: Limits) -> Scan:
+    def scan(self, prefix: Prefix, units: range, limits: Limits) -> HighestScore:
         """Score these units."""
         base, states, weights = self.family
         rest = np.setdiff1d(np.arange(len(states)), prefix)
         base = base + np.tensordot(weights[: len(prefix)], states[list(prefix)], 1)
         below = operators.family(base, states[rest], weights[len(prefix) :])
-        finished, found, evaluated = _core.lowest_eigenvalues(
-            below, -self.floor, self.floor, units, limits
+        scan = _core.lowest_eigenvalues(
+            below, units, limits, floor=-self.floor, resolution=self.floor
         )
-        assert finished
-        if not found:
-            return Scan(0.0, None, evaluated)
-        eigenvalue, partial = found[0]
-        partial = np.array([*prefix, *rest[partial]], dtype=np.int64)
-        return Scan(
-            -eigenvalue, operators.completed(partial, self.places, len(states)).tolist(), evaluated
-        )
+        assert scan.finished
+        if not scan.found:
+            return HighestScore(0.0, None, scan.evaluated)
+        partial = np.array([*prefix, *rest[scan.found[0].numbering]], dtype=np.int64)
+        numbering = operators.completed(partial, self.places, len(states)).tolist()
+        return HighestScore(-scan.found[0].score, numbering, scan.evaluated)
 
 
 Job = VectorJob | OperatorJob

@@ -13,13 +13,9 @@ from typing import NamedTuple
 
 from ..._base.run import Limits
 from ..._base.types import Indices
-from .jobs import Job, Prefix, Scan
+from . import cut
+from .jobs import HighestScore, Job, Prefix
 from .symmetry import Symmetry
-
-_MOST_PREFIXES = 5000
-_SHARD_SECONDS = 0.25
-_LEAST_SHARD_SECONDS = 0.002
-_LEAST_SHARDS = 24
 
 
 class Branch(NamedTuple):
@@ -33,7 +29,7 @@ class Piece(NamedTuple):
     """A range of units below one prefix."""
 
     branch: Branch
-    units: tuple[int, int]
+    units: range
 
 
 class Tally(NamedTuple):
@@ -77,7 +73,9 @@ def branches(
         branch, moves = waiting.popleft()
         free = [state for state in range(len(kinds)) if state not in branch.prefix]
         choices: dict[Prefix, list[Prefix]] = {}
-        has_room = len(branch.prefix) + step <= places and len(done) + len(waiting) < _MOST_PREFIXES
+        has_room = (
+            len(branch.prefix) + step <= places and len(done) + len(waiting) < cut.MOST_PREFIXES
+        )
         if has_room and (len(moves) > 1 or len({kinds[state] for state in free}) < len(free)):
             pairs = [] if opposite is None else [(state, int(opposite[state])) for state in free]
             for choice in pairs or permutations(free, step):
@@ -103,11 +101,10 @@ class Shards:
     def __init__(self, job: Job, branches: list[Branch]) -> None:
         self.job, self.branches = job, branches
         self._units = [job.units(len(branch.prefix)) for branch in branches]
-        self._starts = [0, *accumulate(count * size for count, size in self._units)]
+        self._starts = [0, *accumulate(units.count * units.size for units in self._units)]
         self.scored = self._starts[-1]
-        self.is_countable = max(count for count, _ in self._units) < 2**64 - 1
-        least, most = (round(s / job.seconds_each) for s in (_LEAST_SHARD_SECONDS, _SHARD_SECONDS))
-        self.size = max(min(self.scored // _LEAST_SHARDS, most), least, 1)
+        self.is_countable = max(units.count for units in self._units) < 2**64 - 1
+        self.size = cut.shard_size(self.scored, job.work_each)
         self.count = -(-self.scored // self.size)
 
     def pieces(self, index: int) -> list[Piece]:
@@ -115,12 +112,13 @@ class Shards:
         low, high = index * self.size, (index + 1) * self.size
         pieces = []
         for position in range(bisect_right(self._starts, low) - 1, len(self.branches)):
-            start, (count, size) = self._starts[position], self._units[position]
+            start, units = self._starts[position], self._units[position]
+            count, size = units.count, units.size
             if start >= high:
                 break
             first, last = (min(max(-((start - edge) // size), 0), count) for edge in (low, high))
             if first < last:
-                pieces.append(Piece(self.branches[position], (first, last)))
+                pieces.append(Piece(self.branches[position], range(first, last)))
         return pieces
 
 
@@ -130,7 +128,7 @@ def run_shard(job: Job, pieces: list[Piece], watch: Callable[[int], object] | No
     for (prefix, weight), units in pieces:
         if watch:
             watch(0)
-        scan: Scan = job.scan(prefix, units, Limits(watch=watch))
+        scan: HighestScore = job.scan(prefix, units, Limits(watch=watch))
         if not 0 <= scan.score < math.inf:
             raise FloatingPointError(f"a shard came back with the score {scan.score}")
         tally = tally.plus(

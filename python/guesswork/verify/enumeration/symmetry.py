@@ -12,11 +12,7 @@ import numpy as np
 
 from ..._base import linalg
 from ..._base.types import Array, Indices
-
-_MOST_ELEMENTS = 2000
-_MOST_STEPS = 30_000
-_MOST_DIMENSION = 9
-_SAME = 2e-14
+from . import cut
 
 
 class Symmetry(NamedTuple):
@@ -34,6 +30,11 @@ class Symmetry(NamedTuple):
     merging: float
     error: float
 
+    def reductions(self) -> list[str]:
+        """What a report calls these symmetries."""
+        group = [f"symmetry group of order {len(self.elements)}"] * (len(self.elements) > 1)
+        return group + ["repeated states"] * (len(set(self.kinds.tolist())) < len(self.kinds))
+
 
 def trivial(count: int) -> Symmetry:
     """No symmetry: every state stands alone."""
@@ -47,7 +48,7 @@ def of_vectors(vectors: Array) -> Symmetry:
         left, _, right = np.linalg.svd(points.T @ images)
         return float(np.linalg.norm(points @ left @ right - images, axis=1).max())
 
-    return _find(vectors, lambda points: (points @ points.T, None), error_of, _SAME)
+    return _find(vectors, lambda points: (points @ points.T, None), error_of, cut.SAME_STATE)
 
 
 def of_operators(states: Array, dual: Array, leverage: float, allowed: float) -> Symmetry:
@@ -69,7 +70,7 @@ def of_operators(states: Array, dual: Array, leverage: float, allowed: float) ->
     def error_of(points: Array, images: Array) -> float:
         errors = [np.inf]
         for source, fixed in ((points, dual), (points.conj(), dual.conj())):
-            if dim <= _MOST_DIMENSION and min(errors) > allowed:
+            if dim <= cut.MOST_DIMENSION_FOR_SYMMETRY and min(errors) > allowed:
                 # X source = image X is linear in X, and the unitary part of a solution solves it.
                 maps = np.einsum("ac,mdb->mabcd", identity, source) - np.einsum(
                     "mac,bd->mabcd", images, identity
@@ -95,7 +96,9 @@ def antipodes(vectors: Array, symmetry: Symmetry) -> tuple[Indices, float] | Non
     opposite = np.full(len(vectors), -1)
     for state in range(len(vectors)):
         if opposite[state] < 0:
-            free = np.flatnonzero((sums[state] <= _SAME) & (opposite < 0) & (kinds != kinds[state]))
+            free = np.flatnonzero(
+                (sums[state] <= cut.SAME_STATE) & (opposite < 0) & (kinds != kinds[state])
+            )
             if not len(free):
                 return None
             opposite[state], opposite[free[0]] = free[0], state
@@ -120,7 +123,7 @@ def _find(
     kinds = np.arange(len(points))
     for state in range(len(points)):
         is_first = kinds == np.arange(len(points))
-        kinds[state] = (is_first & (distances[state] <= _SAME / len(points))).argmax()
+        kinds[state] = (is_first & (distances[state] <= cut.SAME_STATE / len(points))).argmax()
     firsts, counts = np.unique(kinds, return_counts=True)
     distinct = points[firsts]
     size = max(float(np.linalg.norm(flat, axis=1).max()), 1e-300)
@@ -133,7 +136,7 @@ def _find(
             elements.append(np.arange(len(points)))
             elements[-1][firsts] = firsts[images]
             worst = max(worst, error)
-        if len(elements) == _MOST_ELEMENTS:
+        if len(elements) == cut.MOST_ELEMENTS:
             break
     merging = float(distances[np.arange(len(points)), kinds].max())
     return Symmetry(kinds, np.array(elements), merging, worst)
@@ -150,7 +153,7 @@ def _matchings(counts: Array, gram: Array, triples: Array | None) -> Iterator[In
             yield np.array(images)
             return
         for image in np.flatnonzero(possible[point]).tolist():
-            if (steps := steps + 1) > _MOST_STEPS:
+            if (steps := steps + 1) > cut.MOST_MATCHING_STEPS:
                 return
             narrowed = possible & _alike(gram[point], gram[image])
             if triples is not None:
@@ -164,4 +167,4 @@ def _matchings(counts: Array, gram: Array, triples: Array | None) -> Iterator[In
 
 def _alike(left: Array, right: Array) -> Array:
     """Which entries of each row of `left` equal which of the same row of `right`."""
-    return np.abs(left[..., :, None] - right[..., None, :]) < 1e-10
+    return np.abs(left[..., :, None] - right[..., None, :]) < cut.SAME_PRODUCT

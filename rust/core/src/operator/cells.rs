@@ -22,10 +22,10 @@ use pulp::Simd;
 
 use super::{Complex, Family, Packing};
 use crate::Control;
-use crate::lanes::{Lanes, WIDTH, Wide, vectorised};
-use crate::memory::collected;
-use crate::pairing::{Pairing, Scratch};
-use crate::tree::{Tree, explore};
+use crate::kernels::lanes::{Lanes, WIDTH, Wide, vectorised};
+use crate::kernels::pairing::{Pairing, Scratch};
+use crate::search::memory::collected;
+use crate::search::tree::{Tree, explore};
 
 /// The most real coordinates in a chart.
 pub const MOST_COORDINATES: usize = 14;
@@ -33,6 +33,13 @@ pub const MOST_COORDINATES: usize = 14;
 const MOST_HALVINGS: usize = 23;
 /// Beyond this many coordinates, a cell has too many corners to test.
 const MOST_FOR_CORNERS: usize = 8;
+/// The squared sine of the widest cell that may pass. The argument needs it below one half.
+const WIDEST_CELL: f64 = 0.4;
+/// The squared half-diagonal above which the corners pass too rarely to be worth their sorts.
+const WIDEST_FOR_CORNERS: f64 = 0.25;
+/// The keys that one thread sorts in about a millisecond.
+const KEYS_PER_TURN: u64 = 400_000;
+/// Each witness starts a local search, and more than these rarely end anywhere new.
 const MOST_WITNESSES: usize = 64;
 
 /// How a search ended.
@@ -167,7 +174,7 @@ impl Search<'_> {
         scratch: &mut Scratch,
     ) -> u64 {
         let packing = self.family.packing;
-        let budget = (400_000 / self.family.count() as u64).max(1);
+        let budget = (KEYS_PER_TURN / self.family.count() as u64).max(1);
         let [low, high] = self.interval;
         let mut probes = [Probe::new(packing), Probe::new(packing)];
         let mut batch = [stack[0]; WIDTH];
@@ -190,7 +197,7 @@ impl Search<'_> {
                 // the line through any other point of the box, so sin² r <= diagonal / |c|².
                 let (value, norm) = (values.0[lane], norms.0[lane]);
                 let diagonal = self.diagonals[cell.depth as usize];
-                if value >= norm * low + diagonal * (high - low) && diagonal < 0.4 * norm {
+                if value >= norm * low + diagonal * (high - low) && diagonal < WIDEST_CELL * norm {
                     continue;
                 }
                 if cell.depth as usize + 1 == self.diagonals.len() || value < self.alarm * norm {
@@ -235,7 +242,7 @@ impl Search<'_> {
         let coordinates = packing.coordinates();
         if coordinates > MOST_FOR_CORNERS
             || !depth.is_multiple_of(coordinates)
-            || self.diagonals[depth] > 0.25
+            || self.diagonals[depth] > WIDEST_FOR_CORNERS
         {
             return false;
         }

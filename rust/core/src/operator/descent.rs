@@ -2,20 +2,21 @@
 
 use super::{Complex, Family, Scored};
 use crate::Control;
-use crate::lanes::Lanes;
-use crate::pairing::argsort;
-use crate::spectrum::Spectrum;
+use crate::kernels::lanes::Lanes;
+use crate::kernels::pairing::argsort;
+use crate::kernels::spectrum::Spectrum;
 
 /// From each start vector, alternates the best numbering for the vector (a sort) with the lowest
 /// eigenvector of that numbering's matrix, at most `steps` times. The weights must ascend.
 ///
-/// Returns where each descent ended, leaving out those that `control` did not let start.
+/// Returns where each descent ended, leaving out those that `control` did not let start, and
+/// whether all ran their course.
 pub fn descend(
     family: &Family,
     starts: &[Complex<f64>],
     steps: usize,
     control: &Control,
-) -> Vec<Scored> {
+) -> (Vec<Scored>, bool) {
     assert!(family.weights.is_sorted() && family.weights.len() == family.count());
     let starts = starts.chunks_exact(family.packing.dim).collect();
     let ends = control.map(starts, true, |start| {
@@ -46,7 +47,7 @@ pub fn descend(
         }
         best
     });
-    ends.into_iter().flatten().collect()
+    (ends.into_iter().flatten().collect(), !control.should_stop())
 }
 
 /// The numbering that minimises `<vector|A(n)|vector>`: the likeliest state first.

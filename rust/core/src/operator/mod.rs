@@ -10,8 +10,8 @@ pub mod scan;
 pub use nalgebra::Complex;
 use pulp::Simd;
 
-use crate::lanes::Lanes;
-use crate::memory::{collected, gathered};
+use crate::kernels::lanes::Lanes;
+use crate::search::memory::{collected, gathered};
 
 /// With entries and weights below this, no sum or product in a search overflows.
 const LARGEST_ENTRY: f64 = 1e50;

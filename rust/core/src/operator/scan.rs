@@ -6,11 +6,14 @@ use pulp::Simd;
 
 use super::{Family, Packing, Scored};
 use crate::Control;
-use crate::enumeration::{Half, Layout, Unit, sweep};
-use crate::lanes::{Lanes, WIDTH, Wide, vectorised};
-use crate::memory::filled;
-use crate::spectrum::eigenvalues;
+use crate::kernels::lanes::{Lanes, WIDTH, Wide, vectorised};
+use crate::kernels::spectrum::eigenvalues;
+use crate::search::enumeration::{Half, Layout, Unit, sweep};
+use crate::search::memory::filled;
 
+/// The multiplications that one thread does in a few milliseconds.
+const WORK_PER_STRETCH: u64 = 20_000_000;
+/// More numberings than these would only slow the restricted problem that receives them.
 const MOST_REPORTED: usize = 64;
 
 /// The layout for putting `items` states of dimension `dim` in `positions` places.
@@ -25,8 +28,8 @@ pub fn layout(items: usize, positions: usize, dim: usize) -> Layout {
 /// the scan finished. If it did, no eigenvalue is more than `resolution` below the first one
 /// reported, or below `floor` if there is none. The caller allows for rounding.
 ///
-/// That claim rests on factorisations alone: every matrix was factorised, less a level no lower.
-/// An eigenvalue routine only suggests the next level to try.
+/// That claim rests on factorisations alone: every matrix was factorised, less a threshold no lower.
+/// An eigenvalue routine only suggests the next threshold to try.
 ///
 /// A numbering lists only the places that have a weight.
 pub fn lowest(
@@ -39,7 +42,7 @@ pub fn lowest(
     let scanner = Scanner::new(family);
     let scan = |units: Range<u64>, _: &Vec<Scored>| {
         let work = filled(family.packing.len() + 2 * family.packing.dim, Lanes::default());
-        let mut visitor = Lowest { level: floor, resolution, found: None, work };
+        let mut visitor = Lowest { threshold: floor, resolution, found: None, work };
         scanner.scan(units, &mut visitor, control).then_some(visitor.found)
     };
     let mut lowest = Vec::new();
@@ -81,9 +84,9 @@ trait Visitor {
     fn visit<S: Simd>(&mut self, simd: S, block: &Block);
 }
 
-/// Keeps the lowest eigenvalue below `level`, and lowers the level past it.
+/// Keeps the lowest eigenvalue below `threshold`, and lowers the threshold past it.
 struct Lowest {
-    level: f64,
+    threshold: f64,
     resolution: f64,
     found: Option<Scored>,
     work: Vec<Lanes>,
@@ -98,9 +101,9 @@ impl Visitor for Lowest {
                 match block.scanner.family.packing {
                     $(Packing { dim: $dim, complex: $complex } => {
                         let packing = Packing { dim: $dim, complex: $complex };
-                        least_pivots(simd, packing, block, self.level, &mut self.work)
+                        least_pivots(simd, packing, block, self.threshold, &mut self.work)
                     })*
-                    packing => least_pivots(simd, packing, block, self.level, &mut self.work),
+                    packing => least_pivots(simd, packing, block, self.threshold, &mut self.work),
                 }
             };
         }
@@ -113,7 +116,7 @@ impl Visitor for Lowest {
 }
 
 impl Lowest {
-    /// Lowers the level until every matrix of `block` can be factorised above it.
+    /// Lowers the threshold until every matrix of `block` can be factorised above it.
     #[cold]
     fn lower_past(&mut self, block: &Block) {
         let mut step = self.resolution.max(f64::MIN_POSITIVE);
@@ -122,14 +125,16 @@ impl Lowest {
             // A matrix that fails again had a poor estimate, so the steps grow until it passes.
             let score = if last_failure.replace(lane) == Some(lane) {
                 step *= 2.0;
-                self.level - step
+                self.threshold - step
             } else {
-                block.eigenvalues(lane).map_or(self.level, |values| values[0].min(self.level))
+                block
+                    .eigenvalues(lane)
+                    .map_or(self.threshold, |values| values[0].min(self.threshold))
             };
-            // Entries are bounded, so the lowest level of all is true without a factorisation.
-            self.level = (score - self.resolution).max(f64::MIN);
+            // Entries are bounded, so the lowest threshold of all is true without a factorisation.
+            self.threshold = (score - self.resolution).max(f64::MIN);
             self.found = Some(block.scored(lane, score.max(f64::MIN)));
-            if self.level == f64::MIN {
+            if self.threshold == f64::MIN {
                 return;
             }
         }
@@ -137,7 +142,7 @@ impl Lowest {
 
     fn first_failure(&mut self, block: &Block) -> Option<usize> {
         let packing = block.scanner.family.packing;
-        let pivots = least_pivots(pulp::Scalar, packing, block, self.level, &mut self.work);
+        let pivots = least_pivots(pulp::Scalar, packing, block, self.threshold, &mut self.work);
         pivots.0[..block.used].iter().map(|&pivot| pivot > 0.0).position(|passes| !passes)
     }
 }
@@ -204,7 +209,7 @@ impl<'a> Scanner<'a> {
     /// The units that take a few milliseconds.
     fn stretch(&self) -> u64 {
         let effort = self.layout.unit_size().max(64) * (self.family.packing.dim as u64 + 1).pow(3);
-        (20_000_000 / effort).max(1)
+        (WORK_PER_STRETCH / effort).max(1)
     }
 
     /// Returns false if `control` stopped it.
@@ -287,14 +292,14 @@ impl Block<'_> {
     }
 }
 
-/// The least pivot in the `L D L*` factorisation of each matrix less `level` times the identity:
-/// positive exactly when every eigenvalue is above `level`, and NaN after an overflow.
+/// The least pivot in the `L D L*` factorisation of each matrix less `threshold` times the identity:
+/// positive exactly when every eigenvalue is above `threshold`, and NaN after an overflow.
 #[inline(always)]
 fn least_pivots<S: Simd>(
     simd: S,
     packing: Packing,
     block: &Block,
-    level: f64,
+    threshold: f64,
     work: &mut [Lanes],
 ) -> Lanes {
     let (matrix, scaled) = work.split_at_mut(packing.len());
@@ -304,7 +309,7 @@ fn least_pivots<S: Simd>(
     }
     let (mut least, mut poison) = (Wide::splat(simd, f64::MAX), Wide::splat(simd, 0.0));
     for k in 0..packing.dim {
-        let pivot = matrix[packing.real(k, k)].on(simd) - level;
+        let pivot = matrix[packing.real(k, k)].on(simd) - threshold;
         // Instruction sets differ in which operand a minimum keeps beside a NaN. A sum keeps the
         // NaN on all of them, and zero times an infinite or NaN pivot is NaN.
         (least, poison) = (least.min(pivot), poison + pivot * 0.0);

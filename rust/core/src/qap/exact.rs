@@ -4,14 +4,16 @@ use itertools::Itertools;
 
 use super::{Integer, assignment};
 use crate::Control;
-use crate::tree::{Tree, explore};
+use crate::search::tree::{Tree, explore};
 
 /// The most facilities; a bound costs their number cubed.
 pub const MOST_FACILITIES: usize = 256;
+/// The multiplications that one thread does in about a millisecond.
+const WORK_PER_TURN: u64 = 500_000;
 const UNPLACED: u16 = u16::MAX;
 
 #[derive(Debug, PartialEq)]
-pub struct Outcome {
+pub struct BoundedPermutation {
     pub permutation: Vec<usize>,
     /// No objective is lower. In decimal, since it may need 256 bits; `None` if the search was
     /// stopped before its first bound.
@@ -22,7 +24,7 @@ pub struct Outcome {
 ///
 /// # Panics
 /// If the sizes do not fit together or exceed [`MOST_FACILITIES`].
-pub fn solve(a: &[i64], b: &[i64], start: &[usize], control: &Control) -> Outcome {
+pub fn solve(a: &[i64], b: &[i64], start: &[usize], control: &Control) -> BoundedPermutation {
     let size = start.len();
     assert!(size <= MOST_FACILITIES && a.len() == size * size && b.len() == size * size);
     let largest = |matrix: &[i64]| matrix.iter().map(|&x| (x as f64).abs()).fold(1.0, f64::max);
@@ -37,7 +39,12 @@ pub fn solve(a: &[i64], b: &[i64], start: &[usize], control: &Control) -> Outcom
     }
 }
 
-fn solve_in<T: Integer>(a: &[i64], b: &[i64], start: &[usize], control: &Control) -> Outcome {
+fn solve_in<T: Integer>(
+    a: &[i64],
+    b: &[i64],
+    start: &[usize],
+    control: &Control,
+) -> BoundedPermutation {
     let size = start.len();
     let search = Search::<T> { size, a: Matrix::new(a, size), b: Matrix::new(b, size) };
     let locations: Vec<u16> = start.iter().map(|&location| location as u16).collect();
@@ -45,7 +52,7 @@ fn solve_in<T: Integer>(a: &[i64], b: &[i64], start: &[usize], control: &Control
     let root = Node { locations: vec![UNPLACED; size], bound: None };
     let open = explore(&search, vec![root], &mut best, control);
     let bound = open.iter().map(|node| node.bound).fold(Some(best.objective), Option::min);
-    Outcome {
+    BoundedPermutation {
         permutation: best.locations.iter().map(|&location| location.into()).collect(),
         bound: bound.map(|bound| bound.to_string()),
     }
@@ -130,7 +137,7 @@ impl<T: Integer> Tree for Search<T> {
     type Incumbent = Incumbent<T>;
 
     fn advance(&self, stack: &mut Vec<Node<T>>, best: &mut Incumbent<T>) -> u64 {
-        let budget = (500_000 / (self.size as u64).pow(3)).max(1);
+        let budget = (WORK_PER_TURN / (self.size as u64).pow(3)).max(1);
         let mut scored = 0;
         while scored < budget
             && let Some(node) = stack.pop()

@@ -7,8 +7,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::swaps::Swaps;
 use crate::Control;
-use crate::lanes::vectorised;
-use crate::memory::{collected, filled};
+use crate::kernels::lanes::vectorised;
+use crate::search::memory::{collected, filled};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Heuristic {
@@ -19,6 +19,13 @@ pub enum Heuristic {
     /// Taillard's robust tabu search. An iteration is one move.
     Tabu,
 }
+
+/// The multiplications after which reading the clock costs next to nothing.
+const WORK_PER_CLOCK_READING: usize = 200_000;
+/// A rise of this many temperatures is accepted once in 500 million tries, so none is made.
+const HOPELESS_RISE: f64 = 20.0;
+/// Tabu search forces a placement that has been unused for this many times n² moves.
+const OVERDUE_SWEEPS: i64 = 5;
 
 /// Returns the best permutation of `size` met within `iterations`, or before `control` stops the
 /// search or the objective reaches `target`.
@@ -75,7 +82,7 @@ impl<S: Simd> Walk<'_, S> {
     #[inline(always)]
     fn spend(&mut self, effort: usize) -> Option<()> {
         self.effort += effort;
-        if self.effort > 200_000 {
+        if self.effort > WORK_PER_CLOCK_READING {
             self.effort = 0;
             if self.control.should_stop() {
                 return None;
@@ -135,7 +142,7 @@ impl<S: Simd> Walk<'_, S> {
             for _ in 0..STAGE.min(proposals - done) {
                 let (r, s) = self.random_pair();
                 let delta = self.swaps.delta(r, s);
-                let within_reach = delta < 20.0 * temperature;
+                let within_reach = delta < HOPELESS_RISE * temperature;
                 if delta < 0.0
                     || (within_reach && self.rng.random::<f64>() < (-delta / temperature).exp())
                 {
@@ -161,7 +168,7 @@ impl<S: Simd> Walk<'_, S> {
         // The move after which facility i may return to location k. The start values differ so
         // that the placements do not all become overdue together.
         let mut free_after = collected((0..size * size).map(|index| -(index as i64)));
-        let overdue = 5 * (size * size) as i64;
+        let overdue = OVERDUE_SWEEPS * (size * size) as i64;
         let mut spare = Default::default();
         for now in 1..=moves.min(i64::MAX as u64) as i64 {
             let gain_needed = self.lowest - self.swaps.objective - self.swaps.noise;

@@ -2,8 +2,8 @@
 
 use pulp::Simd;
 
-use crate::lanes::{Lanes, WIDTH, Wide};
-use crate::memory::filled;
+use crate::kernels::lanes::{Lanes, WIDTH, Wide};
+use crate::search::memory::filled;
 
 /// A matrix with each row followed by the matching column, in whole vectors.
 struct Lines {

@@ -4,10 +4,10 @@ use std::f64::consts::{PI, TAU};
 
 use itertools::Itertools;
 
-use super::{Outcome, Problem, Vector, or_infinite};
-use crate::memory::collected;
-use crate::pairing::argsort;
-use crate::sum::vector_sum;
+use super::{LongestSum, Problem, Vector, or_infinite};
+use crate::kernels::pairing::argsort;
+use crate::kernels::sum::vector_sum;
+use crate::search::memory::collected;
 
 /// The greatest height, for radius 1, at which an antiprism of `count` vertices is benevolent.
 pub fn height_bound(count: usize) -> f64 {
@@ -30,11 +30,11 @@ pub fn numbering(count: usize) -> impl ExactSizeIterator<Item = usize> {
 ///
 /// # Panics
 /// If the weights are not balanced.
-pub fn solve(problem: &Problem, gap: f64) -> Option<Outcome> {
+pub fn solve(problem: &Problem, gap: f64) -> Option<LongestSum> {
     assert!(problem.balanced);
     let count = problem.len();
     if count <= 2 || problem.scatter.trace() == 0.0 {
-        return Some(problem.outcome(problem.unsorted(), 0.0, true));
+        return Some(problem.report(problem.unsorted(), 0.0, true));
     }
     // Moving each vector by at most d changes every length by at most d sum |w|. That is paid
     // twice: from the best numbering to the figure's, and from the figure back to the vectors.
@@ -57,7 +57,7 @@ pub fn solve(problem: &Problem, gap: f64) -> Option<Outcome> {
     };
     let best = problem.candidate(collected(numbering(count).map(|m| cycle[m])));
     let bound = best.length + leverage * distance;
-    Some(problem.outcome(best, bound, true))
+    Some(problem.report(best, bound, true))
 }
 
 /// Fits a benevolent figure to the vectors in this cyclic order, by their Fourier components,

@@ -10,12 +10,16 @@
 use nalgebra::Matrix3;
 
 use super::polygon::{Polygon, SLIVER};
-use super::{Candidate, Outcome, Problem, Vector, or_infinite, spectral_bound};
+use super::{Candidate, LongestSum, Problem, Vector, or_infinite, spectral_bound};
 use crate::Control;
-use crate::tree::{Tree, explore};
+use crate::search::tree::{Tree, explore};
 
 /// Above the rounding in the difference of two keys.
 const CLEAR_LEAD: f64 = 1e-13;
+/// The states that one thread goes through, over all its nodes, in about a millisecond.
+const STATES_PER_TURN: u64 = 20_000;
+/// The whole tree of a problem this small costs less than a good first guess.
+const MOST_WITHOUT_GUESS: u16 = 5;
 
 struct Node {
     /// A full numbering, of which the outermost `depth` places are decided.
@@ -43,7 +47,7 @@ struct Search<'a> {
 ///
 /// # Panics
 /// If the weights are not balanced, or number more than 65,535.
-pub fn solve(problem: &Problem, gap: f64, control: &Control) -> Outcome {
+pub fn solve(problem: &Problem, gap: f64, control: &Control) -> LongestSum {
     let count = u16::try_from(problem.len()).expect("at most 65,535 vectors");
     assert!(problem.balanced);
     // Reversal negates the sum, so three faces of the cube hold every direction that matters.
@@ -57,13 +61,13 @@ pub fn solve(problem: &Problem, gap: f64, control: &Control) -> Outcome {
     let angle = 4.0 * f64::from(count).powi(2) * SLIVER;
     let lost = problem.reach * (angle * angle + f64::from(count) * f64::EPSILON);
     let search = Search { problem, slack: (problem.slack(gap) - lost).max(0.0) };
-    // The whole tree of a tiny problem costs less than a good first guess.
-    let best = if count <= 5 { problem.unsorted() } else { problem.first_guess(control) };
+    let best =
+        if count <= MOST_WITHOUT_GUESS { problem.unsorted() } else { problem.first_guess(control) };
     let mut incumbent = Incumbent { best, pruned: 0.0 };
     let open = explore(&search, (0..3).map(root).collect(), &mut incumbent, control);
     let bound = open.iter().map(|node| node.bound).fold(incumbent.pruned, f64::max);
     let bound = bound.max(incumbent.best.length) + lost;
-    problem.outcome(incumbent.best, bound, open.is_empty())
+    problem.report(incumbent.best, bound, open.is_empty())
 }
 
 impl Tree for Search<'_> {
@@ -71,7 +75,7 @@ impl Tree for Search<'_> {
     type Incumbent = Incumbent;
 
     fn advance(&self, stack: &mut Vec<Node>, incumbent: &mut Incumbent) -> u64 {
-        let budget = (20_000 / self.problem.len() as u64).max(1);
+        let budget = (STATES_PER_TURN / self.problem.len() as u64).max(1);
         let mut scored = 0;
         while scored < budget
             && let Some(node) = stack.pop()

@@ -6,17 +6,30 @@
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
+use std::ops::{Range, RangeInclusive};
 
 use nalgebra::Matrix3;
 
-use super::{Outcome, Problem, Vector, or_infinite};
+use super::{LongestSum, Problem, Vector, or_infinite};
 use crate::Control;
-use crate::lanes::{Lanes, WIDTH};
-use crate::memory::{gathered, reserved};
-use crate::pairing::Pairing;
+use crate::kernels::lanes::{Lanes, WIDTH};
+use crate::kernels::pairing::Pairing;
+use crate::search::memory::{gathered, reserved};
 
 /// A round with fewer keys to sort than this is not worth waking the threads for.
 const PARALLEL_KEYS: usize = 100_000;
+/// The keys in one thread's task: enough to hide the cost of handing it out.
+const KEYS_PER_TASK: usize = 2048;
+/// The cells measured in one round. Fewer idle the threads; more are split before they need be.
+const ROUND_SIZES: RangeInclusive<usize> = 48..=2048;
+/// The points are stored afresh after this many sorts, and whenever that number has tripled.
+const FIRST_REORDER: u64 = 64;
+/// A part is a little higher than its parent, so it is made this much smaller in squared radius.
+const SPLIT_CAUTION: f64 = 1.15;
+/// The factors by which a split shrinks the radius when it aims to be the last one.
+const FINAL_SHRINKS: Range<f64> = 1.2..5.0;
+/// Otherwise it cuts a square into three by three.
+const USUAL_SHRINK: f64 = 2.9;
 
 /// The directions within `radius` radians of the unit vector `centre`.
 #[derive(Clone, Debug, PartialEq)]
@@ -38,9 +51,9 @@ struct Cell {
 
 /// Solves the problem to within `gap`. Also returns caps that between them hold the direction of
 /// every longest sum (or, for balanced weights, its opposite).
-pub fn solve(problem: &Problem, gap: f64, control: &Control) -> (Outcome, Vec<Cap>) {
+pub fn solve(problem: &Problem, gap: f64, control: &Control) -> (LongestSum, Vec<Cap>) {
     if problem.reach == 0.0 {
-        return (problem.outcome(problem.unsorted(), 0.0, true), Vec::new());
+        return (problem.report(problem.unsorted(), 0.0, true), Vec::new());
     }
     let mut search = Search::new(problem, gap);
     let finished = search.run(control);
@@ -57,7 +70,7 @@ pub fn solve(problem: &Problem, gap: f64, control: &Control) -> (Outcome, Vec<Ca
         .filter(|cell| finished && cell.bound + 4.0 * problem.rounding() >= best.length)
         .map(|cell| Cap { centre: cell.centre.into(), radius: cell.spread.sqrt().asin() + 1e-14 })
         .collect();
-    (problem.outcome(best, bound, finished), caps)
+    (problem.report(best, bound, finished), caps)
 }
 
 struct Search<'a> {
@@ -90,7 +103,7 @@ impl<'a> Search<'a> {
 
     /// Returns whether the gap closed.
     fn run(&mut self, control: &Control) -> bool {
-        let mut next_reorder = 64;
+        let mut next_reorder = FIRST_REORDER;
         loop {
             let target = self.best_height + self.slack;
             if self.open.peek().is_none_or(|cell| cell.bound <= target) {
@@ -103,7 +116,7 @@ impl<'a> Search<'a> {
                 next_reorder = 3 * control.work();
                 self.reorder();
             }
-            let round = (self.open.len() / 2).clamp(48, 2048);
+            let round = (self.open.len() / 2).clamp(*ROUND_SIZES.start(), *ROUND_SIZES.end());
             let mut cells = Vec::new();
             while cells.len() < round && self.open.peek().is_some_and(|cell| cell.bound > target) {
                 let parent = self.open.pop().expect("just seen");
@@ -143,7 +156,8 @@ impl<'a> Search<'a> {
     fn measure(&self, cells: &mut [Cell], control: &Control) {
         let count = self.problem.len();
         let parallel = cells.len() * count >= PARALLEL_KEYS;
-        let share = if self.pairing.likes_order() { 1 } else { WIDTH * (2048 / count).max(1) };
+        let share =
+            if self.pairing.likes_order() { 1 } else { WIDTH * (KEYS_PER_TASK / count).max(1) };
         control.map(cells.chunks_mut(share).collect(), parallel, |cells| {
             let mut scratch = self.pairing.borrow();
             for cells in cells.chunks_mut(WIDTH) {
@@ -189,9 +203,9 @@ impl Cell {
     /// saves the sorts of the sizes in between.
     fn split(self, axes: &Matrix3<f64>, target: f64) -> impl Iterator<Item = Self> {
         let prunable = 1.0 - (self.height / target).powi(2);
-        let shrink = match (1.15 * self.spread / prunable).sqrt() {
-            shrink if shrink < 5.0 => shrink.max(1.2),
-            _ => 2.9,
+        let shrink = match (SPLIT_CAUTION * self.spread / prunable).sqrt() {
+            shrink if shrink < FINAL_SHRINKS.end => shrink.max(FINAL_SHRINKS.start),
+            _ => USUAL_SHRINK,
         };
         let widths = self.sides.map(|[low, high]| high - low);
         let diagonal = (widths[0].powi(2) + widths[1].powi(2)) / (shrink * shrink);

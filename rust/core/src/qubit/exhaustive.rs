@@ -1,9 +1,9 @@
 //! Scores all N! numberings and prunes nothing.
 
-use super::{Outcome, Problem, tiles};
+use super::{LongestSum, Problem, tiles};
 use crate::Control;
 
-pub fn solve(problem: &Problem, control: &Control) -> Outcome {
+pub fn solve(problem: &Problem, control: &Control) -> LongestSum {
     let vectors: Vec<[f64; 3]> = problem.vectors.iter().map(|&v| v.into()).collect();
     let units = 0..tiles::layout(problem.len(), false).units();
     let (longest, finished) =
@@ -11,10 +11,10 @@ pub fn solve(problem: &Problem, control: &Control) -> Outcome {
     let found =
         longest.map(|best| problem.candidate(best.placement.iter().map(|p| p.item).collect()));
     match found {
-        Some(best) if finished => problem.outcome(best, 0.0, true),
+        Some(best) if finished => problem.report(best, 0.0, true),
         _ => {
             let guess = problem.first_guess(&Control::new(1));
-            problem.outcome(found.into_iter().fold(guess, |a, b| a.longer(b)), f64::INFINITY, false)
+            problem.report(found.into_iter().fold(guess, |a, b| a.longer(b)), f64::INFINITY, false)
         }
     }
 }

@@ -14,16 +14,20 @@ pub mod tiles;
 use nalgebra::{Complex, Matrix3, Vector3};
 
 use crate::Control;
-use crate::memory::collected;
-use crate::pairing::argsort;
-use crate::spectrum::Spectrum;
-use crate::sum::vector_sum;
+use crate::kernels::pairing::argsort;
+use crate::kernels::spectrum::Spectrum;
+use crate::kernels::sum::vector_sum;
+use crate::search::memory::collected;
 
 type Vector = Vector3<f64>;
 
+/// An ascent usually settles within this many sorts, and is cut short for many vectors.
+const MOST_ASCENT_STEPS: usize = 30;
+const MOST_ASCENT_KEYS: usize = 100_000;
+
 /// A numbering and how far from the best it can be.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Outcome {
+pub struct LongestSum {
     pub numbering: Vec<usize>,
     /// The weighted sum under `numbering`.
     pub sum: [f64; 3],
@@ -145,7 +149,7 @@ impl Problem {
     /// Sorts along `direction`, then along the resulting sum, for as long as the sum grows.
     fn ascend(&self, direction: &Vector, control: &Control) -> Candidate {
         let mut best = self.candidate(self.order_along(direction));
-        for _ in 0..(100_000 / self.len()).min(30) {
+        for _ in 0..(MOST_ASCENT_KEYS / self.len()).min(MOST_ASCENT_STEPS) {
             let next = self.candidate(self.order_along(&best.sum));
             if next.length <= best.length || control.should_stop() {
                 break;
@@ -166,10 +170,10 @@ impl Problem {
     }
 
     /// Reports `best` with `bound`, a computed bound on every length, or with a simpler lower one.
-    fn outcome(&self, best: Candidate, bound: f64, finished: bool) -> Outcome {
+    fn report(&self, best: Candidate, bound: f64, finished: bool) -> LongestSum {
         let simple = self.reach * (1.0 + self.len() as f64 * f64::EPSILON);
         let bound = bound.min(simple).min(self.weight_norm * spectral_bound(&self.scatter).sqrt());
-        Outcome {
+        LongestSum {
             numbering: best.numbering,
             sum: (best.sum * self.unit).into(),
             bound: (bound.max(best.length) + self.rounding()) * self.unit,

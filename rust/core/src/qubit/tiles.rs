@@ -10,16 +10,20 @@ use pulp::Simd;
 
 use super::Vector;
 use crate::Control;
-use crate::enumeration::{Half, Layout, Placed, Unit, sweep};
-use crate::lanes::vectorised;
+use crate::kernels::lanes::vectorised;
+use crate::search::enumeration::{Half, Layout, Placed, Unit, sweep};
 
 /// Lengths are scaled to at most 1. A table entry then errs by at most 10 roundings in each
 /// coordinate, so a score by at most 2 * 10 * sqrt(3) + 8 < 64 roundings. This is twice that.
 const SINGLE_ERROR: f64 = 64.0 * f32::EPSILON as f64;
 /// Tables are padded to a multiple of every tile width.
 const PADDING: usize = 240;
+/// The placements that one thread scores in a few milliseconds.
+const PLACEMENTS_PER_STRETCH: u64 = 20_000_000;
 
 /// The layout for `count` vectors: the left table stays in the first-level cache.
+///
+/// Checkpoints count in these units, so a change here needs a new checkpoint version.
 pub fn layout(count: usize, signed: bool) -> Layout {
     let (most_left, most_right) = if signed { (4, 5) } else { (6, 7) };
     let right = count.div_ceil(2).min(most_right);
@@ -29,7 +33,7 @@ pub fn layout(count: usize, signed: bool) -> Layout {
 
 /// The best placement among those scanned.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Longest {
+pub struct LongestPlacement {
     pub length: f64,
     pub placement: Vec<Placed>,
 }
@@ -43,10 +47,10 @@ pub fn scan(
     signed: bool,
     units: Range<u64>,
     control: &Control,
-) -> (Option<Longest>, bool) {
+) -> (Option<LongestPlacement>, bool) {
     let scanner = Scanner::new(vectors, weights, offset.into(), signed);
-    let mut best: Option<Longest> = None;
-    let stretch = (20_000_000 / scanner.layout.unit_size()).max(1);
+    let mut best: Option<LongestPlacement> = None;
+    let stretch = (PLACEMENTS_PER_STRETCH / scanner.layout.unit_size()).max(1);
     let finished = sweep(
         units,
         stretch,
@@ -59,10 +63,10 @@ pub fn scan(
             }
         },
     );
-    (best.map(|best| Longest { length: best.length * scanner.reach, ..best }), finished)
+    (best.map(|best| LongestPlacement { length: best.length * scanner.reach, ..best }), finished)
 }
 
-fn length_of(longest: &Option<Longest>) -> f64 {
+fn length_of(longest: &Option<LongestPlacement>) -> f64 {
     longest.as_ref().map_or(-1.0, |longest| longest.length)
 }
 
@@ -107,9 +111,9 @@ impl Scanner {
     fn scan(
         &self,
         units: Range<u64>,
-        mut best: Option<Longest>,
+        mut best: Option<LongestPlacement>,
         control: &Control,
-    ) -> Option<Longest> {
+    ) -> Option<LongestPlacement> {
         let sizes = self.halves.each_ref().map(|half| half.count.next_multiple_of(PADDING));
         let mut tables: [Table; 2] = sizes.map(|size| std::array::from_fn(|_| vec![0.0; size]));
         let mut peaks = vec![0.0; sizes[1]];
@@ -138,7 +142,7 @@ impl Scanner {
         base: Vector,
         peaks: &[f32],
         floor: f64,
-        best: &mut Option<Longest>,
+        best: &mut Option<LongestPlacement>,
     ) {
         let sum = |half: &Half, set: &[usize], k: usize| -> Vector {
             set.iter().zip(&half.weights).map(|(&m, weights)| self.vectors[m] * weights[k]).sum()
@@ -157,7 +161,7 @@ impl Scanner {
         }
         if top.0 >= 0.0 && top.0.sqrt() > length_of(best) {
             let placement = unit.placement(&self.halves, top.1);
-            *best = Some(Longest { length: top.0.sqrt(), placement });
+            *best = Some(LongestPlacement { length: top.0.sqrt(), placement });
         }
     }
 

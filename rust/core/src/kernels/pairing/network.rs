@@ -5,8 +5,11 @@
 
 use pulp::Simd;
 
-use crate::lanes::{Lanes, Wide};
-use crate::memory::collected;
+use crate::kernels::lanes::{Lanes, Wide};
+use crate::search::memory::collected;
+
+/// The keys that fit the first-level cache.
+const CACHED_KEYS: usize = 256;
 
 type Stages<const N: usize> = [(usize, usize); N];
 
@@ -61,7 +64,7 @@ impl Network {
             *key = Wide::dot(simd, directions, point).lanes;
         }
         // Each stretch that fits the first-level cache is finished before the next one starts.
-        let stretch = keys.len().min(256);
+        let stretch = keys.len().min(CACHED_KEYS);
         for start in (0..count).step_by(stretch) {
             let (keys, count) = (&mut keys[start..start + stretch], (count - start).min(stretch));
             for first in (0..count).step_by(8) {

@@ -10,6 +10,11 @@ use itertools::Itertools;
 
 use crate::Control;
 
+/// Rounds of a sweep start small, so that a good first result spreads early, and grow by this
+/// factor until waiting for the slowest thread costs little.
+const ROUND_GROWTH: usize = 4;
+const MOST_STRETCHES_IN_A_ROUND: usize = 1024;
+
 /// An item in a position, perhaps negated.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Placed {
@@ -136,7 +141,7 @@ pub(crate) fn sweep<T: Sync, R: Send>(
     scan: impl Fn(Range<u64>, &T) -> Option<R> + Sync,
     fold: impl Fn(&mut T, R),
 ) -> bool {
-    let mut round = 4;
+    let mut round = ROUND_GROWTH;
     while !units.is_empty() {
         let mut stretches = Vec::new();
         while stretches.len() < round && !units.is_empty() {
@@ -144,7 +149,7 @@ pub(crate) fn sweep<T: Sync, R: Send>(
             stretches.push(units.start..end);
             units.start = end;
         }
-        round = (4 * round).min(1024);
+        round = (ROUND_GROWTH * round).min(MOST_STRETCHES_IN_A_ROUND);
         let shared = &*total;
         let results = control.map(stretches, true, |stretch| {
             if control.should_stop() { None } else { scan(stretch, shared) }

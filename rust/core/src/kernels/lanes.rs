@@ -5,7 +5,7 @@ use std::ops::{Add, Div, Mul, Sub};
 
 use pulp::Simd;
 
-use crate::memory::collected;
+use crate::search::memory::collected;
 
 /// An instruction set that this processor has.
 #[derive(Clone, Copy, Debug)]
@@ -45,13 +45,13 @@ impl Isa {
 macro_rules! vectorised {
     ($isa:expr, |$simd:ident| $kernel:expr) => {
         match $isa {
-            $crate::lanes::Isa::Scalar => vectorised!(@ pulp::Scalar, $simd, $kernel),
+            $crate::kernels::lanes::Isa::Scalar => vectorised!(@ pulp::Scalar, $simd, $kernel),
             #[cfg(target_arch = "x86_64")]
-            $crate::lanes::Isa::Avx2(token) => vectorised!(@ token, $simd, $kernel),
+            $crate::kernels::lanes::Isa::Avx2(token) => vectorised!(@ token, $simd, $kernel),
             #[cfg(target_arch = "x86_64")]
-            $crate::lanes::Isa::Avx512(token) => vectorised!(@ token, $simd, $kernel),
+            $crate::kernels::lanes::Isa::Avx512(token) => vectorised!(@ token, $simd, $kernel),
             #[cfg(target_arch = "aarch64")]
-            $crate::lanes::Isa::Neon(token) => vectorised!(@ token, $simd, $kernel),
+            $crate::kernels::lanes::Isa::Neon(token) => vectorised!(@ token, $simd, $kernel),
         }
     };
     (@ $token:expr, $simd:ident, $kernel:expr) => {{

@@ -10,8 +10,8 @@ mod network;
 use std::sync::Mutex;
 
 use crate::Control;
-use crate::lanes::{Lanes, WIDTH, vectorised};
-use crate::memory::collected;
+use crate::kernels::lanes::{Lanes, WIDTH, vectorised};
+use crate::search::memory::collected;
 use buckets::Buckets;
 use network::Network;
 

@@ -5,6 +5,7 @@
 
 use crate::Control;
 
+/// Enough to keep a large machine busy; more would only delay the sharing of incumbents.
 const STACKS: usize = 128;
 
 pub trait Tree: Sync {

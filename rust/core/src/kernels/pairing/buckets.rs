@@ -2,9 +2,9 @@
 
 use pulp::Simd;
 
-use crate::lanes::{Isa, Lanes, WIDTH, Wide, vectorised};
-use crate::memory::{collected, gathered, reserved, resize};
-use crate::sum::Compensated;
+use crate::kernels::lanes::{Isa, Lanes, WIDTH, Wide, vectorised};
+use crate::kernels::sum::Compensated;
+use crate::search::memory::{collected, gathered, reserved, resize};
 
 /// Odd-even exchange sorts a bucket of this size in as many passes; larger ones are sorted alone.
 const CROWD: usize = 8;

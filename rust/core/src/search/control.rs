@@ -8,8 +8,9 @@ use std::time::{Duration, Instant};
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use crate::lanes::Isa;
+use crate::kernels::lanes::Isa;
 
+/// Short enough for Ctrl-C to feel immediate, long enough for taking the GIL to cost nothing.
 const WATCH_INTERVAL: Duration = Duration::from_millis(40);
 
 /// Receives the work done so far and returns whether the search may go on.

@@ -1,0 +1,160 @@
+"""What a solution claims, and the faults in it that need no search."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base import linalg
+from .._base.types import EPSILON, Array, Indices
+from .._input.cost import SortedCost, cost_array
+from ..ensemble import is_uniform
+from ..errors import InputError
+from ..measurement import check_fit, fault_of, query_distribution
+from ..solution import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Solution
+
+# The solvers' effects are a POVM to a few roundings.
+_POVM_TOLERANCE = 1e-12
+# Below this multiple of the dearest cost, no sum or square in a check overflows.
+_ABSURD = 1e20
+# Two computations of one number agree to these shares of the scale and of the spread.
+_SAME_IN_SCALE, _SAME_IN_SPREAD = 1e-9, 1e-13
+# The share of the allowed gap by which the eigenvalues of R(n) - Y may fall short of zero in all.
+_SHORTFALL = 0.05
+
+_NOT_FEASIBLE = "the dual is not below R(n) for the counterexample n"
+_IMPROVES = "an outcome for the counterexample would lower the value"
+
+
+class Refutation(NamedTuple):
+    """What is wrong, and the numbering by place that shows it."""
+
+    fault: str
+    numbering: Indices
+
+
+def absurdity(solution: Solution) -> str | None:
+    """A fault that leaves nothing to compute with: a number that is NaN or far out of range."""
+    check_fit(solution.ensemble, solution.measurement)
+    if np.shape(solution.dual) != (solution.ensemble.dim,) * 2:
+        raise InputError("the dual is not a matrix of the states' dimension")
+    unit = max(float(np.abs(cost_array(solution.cost, len(solution.ensemble))).max()), 1e-300)
+    for name, numbers, size in (
+        ("the value is", solution.value, unit),
+        ("the lower bound is", solution.lower_bound, unit),
+        ("an entry of the dual is", solution.dual, unit),
+        ("an entry of an effect is", solution.measurement.effects, 1.0),
+    ):
+        if not float(np.abs(numbers).max()) / _ABSURD <= size:
+            return f"{name} not finite, or far larger than any solution's"
+    return None
+
+
+def claim_of(solution: Solution) -> "VectorClaim | OperatorClaim":
+    """The kind of claim that suits the solution's problem. It must have no `absurdity`."""
+    ensemble = solution.ensemble
+    sorted_cost = SortedCost(cost_array(solution.cost, len(ensemble)))
+    if not (ensemble.dim == 2 and is_uniform(ensemble) and sorted_cost.is_balanced):
+        return OperatorClaim(solution, sorted_cost, GENERAL_TOLERANCE)
+    is_general = solution.method in ("sdp", "classical")
+    return VectorClaim(solution, sorted_cost, GENERAL_TOLERANCE if is_general else QUBIT_TOLERANCE)
+
+
+class Claim:
+    """A solution's numbers in the units of `SortedCost`.
+
+    Attributes:
+        attained: The mean cost of the measurement, by the Born rule.
+        claimed: The highest number that the solution says no strategy can beat.
+        allowed: By how much a strategy may beat that all the same.
+        rounding: The rounding in the stated numbers, which is at the size of the cost itself.
+        faults: What is wrong already.
+    """
+
+    def __init__(self, solution: Solution, sorted_cost: SortedCost, tol: float) -> None:
+        self.solution, self.ensemble, self.sorted_cost = solution, solution.ensemble, sorted_cost
+        unit, offset = sorted_cost.unit, sorted_cost.offset
+        chances = query_distribution(self.ensemble, solution.measurement)
+        self.attained = float(chances[sorted_cost.order] @ sorted_cost.levels)
+        self.allowed = tol * sorted_cost.scale(self.attained) + 64 * EPSILON * sorted_cost.spread
+        self.rounding = 32 * EPSILON * abs(offset) + 2 * sorted_cost.imbalance + 1e-300
+        self.rounding += 4 * self.ensemble.dim * (math.ulp(0.0) / unit)
+        average = linalg.total(self.ensemble.states, self.ensemble.priors)
+        self.dual = linalg.hermitian(linalg.divided(solution.dual, unit) - offset * average)
+        value, bound = (x / unit - offset for x in (solution.value, solution.lower_bound))
+        self.claimed = max(self.attained, value - self.rounding, bound - self.rounding)
+        self.faults = self._inconsistencies(value, bound)
+
+    def _inconsistencies(self, value: float, bound: float) -> list[str]:
+        cost, faults = self.sorted_cost, []
+        if fault := fault_of(self.solution.measurement, _POVM_TOLERANCE):
+            faults.append(fault)
+        same = _SAME_IN_SCALE * cost.scale(self.attained) + _SAME_IN_SPREAD * cost.spread
+        close = min(self.allowed, same) + self.rounding
+        if not -close <= value - self.attained <= self.allowed + self.rounding:
+            attained = cost.to_cost(self.attained)
+            faults.append(f"the measurement attains {attained:.15g}, not the stated value")
+        if not abs(np.trace(self.dual).real - bound) <= close:
+            faults.append("the trace of the dual is not the stated lower bound")
+        if not bound <= value + close:
+            faults.append("the stated lower bound is above the stated value")
+        return faults
+
+    def operator(self, numbering: Indices) -> Array:
+        """R(n) for a numbering by place."""
+        costs = np.zeros(len(numbering))
+        costs[numbering] = self.sorted_cost.levels
+        return linalg.total(self.ensemble.states, costs * self.ensemble.priors)
+
+
+class VectorClaim(Claim):
+    """For uniform qubits: no weighted sum of Bloch vectors is longer than the value implies."""
+
+    def longest_allowed(self) -> float:
+        """The length beyond which a weighted sum refutes the claim."""
+        least = self.claimed - self.allowed - self.sorted_cost.imbalance
+        return (self.sorted_cost.spread / 2 - least) * len(self.ensemble)
+
+    def beaten_by(self, numbering: Indices, length: float) -> Refutation:
+        """The refutation by a numbering whose sum has this length."""
+        value = self.sorted_cost.to_cost(self.sorted_cost.spread / 2 - length / len(numbering))
+        fault = f"the counterexample and its reverse attain {value:.15g}, which is lower"
+        return Refutation(fault, numbering)
+
+    def dual_refutation(self, numbering: Indices) -> Refutation | None:
+        """The refutation of the dual by this numbering or its reverse, if they give one."""
+        for tried in (numbering, numbering[::-1]):
+            room = linalg.lowest(self.operator(tried) - self.dual)
+            if not room >= -self.allowed - self.rounding:
+                return Refutation(_NOT_FEASIBLE, tried)
+        return None
+
+
+class OperatorClaim(Claim):
+    """For any other problem: `proof` lies below every R(n), and its trace meets the value.
+
+    Attributes:
+        proof: The dual. If its trace falls short, the only one that could prove the value.
+        shortfall: How far below zero an eigenvalue of R(n) - `proof` may lie, rounding aside.
+    """
+
+    def __init__(self, solution: Solution, sorted_cost: SortedCost, tol: float) -> None:
+        super().__init__(solution, sorted_cost, tol)
+        self.proof, self._fault = self.dual, _NOT_FEASIBLE
+        self.shortfall = _SHORTFALL * self.allowed / self.ensemble.dim + self.rounding
+        if not (gap := self.claimed - np.trace(self.dual).real) <= self.allowed + self.rounding:
+            gap *= sorted_cost.unit
+            self.faults.append(
+                f"the dual leaves a gap of {gap:.3g}, so it does not prove the value"
+            )
+            self.proof, self._fault = self._implied_dual(), _IMPROVES
+
+    def broken_by(self, numbering: Indices) -> Refutation:
+        """The refutation by a numbering whose R(n) is not above `proof`."""
+        return Refutation(self._fault, numbering)
+
+    def _implied_dual(self) -> Array:
+        measurement, dim = self.solution.measurement, self.ensemble.dim
+        operators = [self.operator(row[self.sorted_cost.order]) for row in measurement.numberings]
+        implied = linalg.hermitian((measurement.effects @ np.array(operators)).sum(axis=0))
+        return implied + (self.claimed - self.attained) * np.eye(dim) / dim

@@ -1,0 +1,84 @@
+"""What a way of accounting for all numberings must offer, to be run in shards and resumed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from .claim import Refutation
+
+Watch = Callable[[int], object] | None
+# A piece of work that can travel to another process. Its argument may raise to abandon it.
+Shard = Callable[[Watch], Any]
+
+
+class Finding(NamedTuple):
+    """How a search ended.
+
+    Attributes:
+        covered: The numberings accounted for: N! unless something stood in the way.
+        tolerance: If that is all of them, how far below the value the minimum could lie.
+    """
+
+    covered: int
+    tolerance: float
+    refutation: Refutation | None
+
+
+class Search(ABC):
+    """A sequence of shards that depends on the problem alone, and a tally of those that are done.
+
+    Attributes:
+        work: What `evaluated` counts.
+        reductions: What makes the search shorter than it might be.
+    """
+
+    work: str
+    reductions: list[str]
+
+    @abstractmethod
+    def shard(self, ahead: int) -> Shard | None:
+        """The shard this far after the first that is not done, if there is one yet."""
+
+    @abstractmethod
+    def absorb(self, result: Any) -> None:
+        """Add what the first shard that is not done returned."""
+
+    @abstractmethod
+    def is_settled(self) -> bool:
+        """Whether every shard is done, or the rest could not change the verdict."""
+
+    @abstractmethod
+    def finding(self) -> Finding:
+        """What the shards so far have shown."""
+
+    @abstractmethod
+    def shards_done(self) -> int:
+        """How many results were absorbed."""
+
+    @abstractmethod
+    def evaluated(self) -> int:
+        """The work done."""
+
+    @abstractmethod
+    def total(self) -> int:
+        """The work in all, as far as that can be foreseen."""
+
+    @abstractmethod
+    def shard_count(self) -> int:
+        """The shards in all, likewise."""
+
+    @abstractmethod
+    def nominal_seconds(self) -> float:
+        """The time that the whole search takes one nominal core."""
+
+    @abstractmethod
+    def identity(self) -> dict[str, Any]:
+        """What, beside the solution, a checkpoint must have in common with this search."""
+
+    @abstractmethod
+    def saved(self) -> dict[str, Any]:
+        """The tally, for a checkpoint."""
+
+    @abstractmethod
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Go on from a saved tally."""

@@ -1,0 +1,6 @@
+//! The arithmetic that the searches spend their time in.
+
+pub mod lanes;
+pub mod pairing;
+pub(crate) mod spectrum;
+pub(crate) mod sum;
