@@ -3,7 +3,7 @@
 python3 run.py solve examples/noisy30.csv    or any other guesswork command
 python3 run.py test                          the Rust and Python tests, and the docs' examples
 python3 run.py bench [--long]                the benchmarks, written into docs/
-python3 run.py solids                        the table in docs/solids.md
+python3 run.py solids                        the table in docs/reference/values.md
 """
 
 import hashlib

@@ -1,6 +1,6 @@
 """Collects each measurement as a table row, and writes the tables into docs/ on request.
 
-A missed target is reported as missed; only a wrong or unproven result fails a benchmark.
+The terminal shows each target, and whether it was met. Only a wrong or unproven result fails.
 """
 
 import os
@@ -70,5 +70,6 @@ def pytest_terminal_summary(terminalreporter, exitstatus, config):
         table = pages.table(("Work", "Measured", "Target", ""), rows)
         terminalreporter.write_line(f"\n{table}")
         if config.getoption("--write-docs") and exitstatus == 0:
-            pages.replace_block("benchmarks.md", name, table)
-            pages.replace_block("benchmarks.md", "machine", pages.machine())
+            figures = pages.table(("Work", "Measured"), [row[:2] for row in rows])
+            pages.replace_block("reference/benchmarks.md", name, figures)
+            pages.replace_block("reference/benchmarks.md", "machine", pages.machine())

@@ -1,4 +1,4 @@
-"""Writes the table of the 18 solids in docs/solids.md."""
+"""Writes the table of the 18 solids in docs/reference/values.md."""
 
 import guesswork as gw
 
@@ -22,5 +22,7 @@ def solid_row(name):
 if __name__ == "__main__":
     rows = map(solid_row, gw.ensembles.SOLIDS)
     pages.replace_block(
-        "solids.md", "solids", pages.table(("Solid", "N", "Guesswork", "Closed form"), rows)
+        "reference/values.md",
+        "solids",
+        pages.table(("Solid", "N", "Guesswork", "Closed form"), rows),
     )

@@ -6,7 +6,7 @@ import guesswork as gw
 
 from measure import isolated_solve, shown
 
-# The kinds of problem on which GuessworkQuantumSideInfo.jl reports, as one copy and as two.
+# The kinds of problem on which GuessworkQuantumSideInfo.jl reports, for one draw and for two.
 # The values are those of the released solver, and `verify` confirms each.
 KINDS = {
     "2 random qubits": ("random(2, 2, seed=0)", 1.3141601, 1.9163961),
@@ -21,7 +21,7 @@ UNEVEN = "random(1000, seed=0).with_priors(np.random.default_rng(0).dirichlet(np
 PROVEN = [
     *((name, code, one, 10) for name, (code, one, _) in KINDS.items()),
     *(
-        (f"{name}, two copies", f"{code}.tensor({code})", two, 10)
+        (f"{name}, two independent draws", f"{code}.tensor({code})", two, 10)
         for name, (code, _, two) in KINDS.items()
     ),
     ("1,000 qubit states, random priors", UNEVEN, 207.2329551, 10),
@@ -58,7 +58,7 @@ def test_theorem_1(timed, row):
         ("25 random states, d = 5", "random(25, 5, seed=0)"),
         ("12 random states, d = 6", "random(12, 6, seed=0)"),
         ("16 random states, d = 6", "random(16, 6, seed=0)"),
-        ("BB84, three copies", "bb84().tensor(bb84()).tensor(bb84())"),
+        ("BB84, three independent draws", "bb84().tensor(bb84()).tensor(bb84())"),
     ],
 )
 def test_how_far_the_default_call_gets(timed, row, name, code):

@@ -64,5 +64,5 @@ def test_all_heuristics_on_every_family(writing):
     results = qap.benchmark(problems, qap.HEURISTICS, seeds=3, budget=0.1)
     assert not any(record["failed"] for record in results.records)
     if writing:
-        pages.replace_block("qap.md", "comparison", str(results))
-        gw.plot.save(results, pages.DOCS / "heuristics.png")
+        pages.replace_block("reference/benchmarks.md", "comparison", str(results))
+        gw.plot.save(results, pages.DOCS / "images" / "heuristics.png")

@@ -94,5 +94,5 @@ def test_scaling(writing):
     ax.grid(color="0.9")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     if writing:
-        with atomic.writing(pages.DOCS / "scaling.png") as file:
+        with atomic.writing(pages.DOCS / "images" / "scaling.png") as file:
             figure.savefig(file, format="png", dpi=110)

@@ -4,6 +4,8 @@ import doctest
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 
 import pytest
 
@@ -11,7 +13,8 @@ import guesswork as gw
 
 import samples
 
-PAGES = [samples.ROOT / "README.md", *sorted((samples.ROOT / "docs").glob("*.md"))]
+PAGES = [samples.ROOT / "README.md", *sorted((samples.ROOT / "docs").rglob("*.md"))]
+SCRIPTS = sorted((samples.ROOT / "examples").glob("*.py"))
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -39,14 +42,32 @@ def test_examples(page, cli):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_named_tests_exist(page):
     text = page.read_text("utf-8")
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists()
+    for file, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / (file or page.name)
+        assert target.exists()
+        if heading:
+            titles = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8").lower())
+            assert heading in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
     sources = "".join(path.read_text("utf-8") for path in (samples.ROOT / "tests").rglob("*.py"))
     assert all(f"def {name}(" in sources for name in re.findall(r"`(test_\w+)`", text))
 
 
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert all(page.relative_to(samples.ROOT).as_posix() in readme for page in PAGES[1:])
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
+def test_example_scripts_print_what_they_say(script, tmp_path):
+    expected = re.search(r'(?s)It prints:\n\n(.*?)"""', script.read_text("utf-8"))[1]
+    printed = subprocess.check_output([sys.executable, script], cwd=tmp_path, text=True)
+    assert doctest.OutputChecker().check_output(expected, printed, FLAGS), printed
+
+
 def test_the_api_page_lists_every_public_name():
-    listed = set(re.findall(r"\w+", (samples.ROOT / "docs" / "api.md").read_text("utf-8")))
+    listed = set(
+        re.findall(r"\w+", (samples.ROOT / "docs" / "reference" / "api.md").read_text("utf-8"))
+    )
     for module in (gw, gw.costs, gw.ensembles, gw.paper, gw.plot, gw.qap):
         assert set(module.__all__) <= listed
         assert all(hasattr(module, name) for name in module.__all__)

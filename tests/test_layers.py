@@ -1,6 +1,7 @@
-"""Each layer imports only those before it, and nothing heavy loads until it is needed."""
+"""The layers are those in the manual, modules keep their secrets, and heavy imports wait."""
 
 import ast
+import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -9,11 +10,13 @@ from importlib.util import resolve_name
 import samples
 
 PACKAGE = samples.ROOT / "python" / "guesswork"
-LAYERS = (
-    "errors _base _core _input "
-    "ensemble costs measurement solution paper sequential ensembles formats "
-    "methods solve verify exact qap plot cli __main__"
-)
+
+
+def documented_layers():
+    """The names in the first column of the manual's table, from the top down."""
+    page = (samples.ROOT / "docs" / "explanation" / "architecture.md").read_text("utf-8")
+    table = page.partition("| Layer |")[2].partition("\n\n")[0]
+    return re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\|([^|]*)", table)))
 
 
 def imports():
@@ -35,9 +38,10 @@ def imports():
 
 
 def test_layers_and_no_cycles():
-    graph, order = imports(), LAYERS.split()
+    graph, order = imports(), documented_layers()
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
     del graph["guesswork"]
+    assert {module.split(".")[1] for module in graph} == set(order)
     for module, used in graph.items():
         own = order.index(module.split(".")[1])
         assert all(order.index(other.split(".")[1]) <= own for other in used), module
@@ -47,3 +51,21 @@ def test_a_qubit_solve_imports_only_numpy():
     heavy = {"scipy", "clarabel", "sympy", "matplotlib", "typer", "rich", "distributed", "openpyxl"}
     code = "import sys, guesswork as gw; gw.solve(gw.ensembles.bb84()); print(*sys.modules)"
     assert not heavy & set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+
+
+def test_only_the_top_level_has_names_with_an_underscore():
+    inner = [path for path in PACKAGE.glob("*/**/_*.py") if path.name != "__init__.py"]
+    assert inner == []
+
+
+def test_no_module_reaches_into_anothers_private_names():
+    of_named_tuples = {"_replace", "_asdict"}
+    for path in PACKAGE.rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        defined = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        stored = [node for node in nodes if isinstance(getattr(node, "ctx", None), ast.Store)]
+        defined |= {getattr(node, "id", None) or getattr(node, "attr", None) for node in stored}
+        for node in nodes:
+            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                is_inherited = getattr(node.value, "id", None) == "self"
+                assert is_inherited or node.attr in defined | of_named_tuples, (path, node.attr)

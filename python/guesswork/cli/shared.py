@@ -17,7 +17,10 @@ Threads = Annotated[
 ]
 TimeLimit = Annotated[
     float | None,
-    typer.Option(metavar="SECONDS", help="Then return the best bounds so far; inf for none."),
+    typer.Option(
+        metavar="SECONDS",
+        help="Stop after this many seconds and print the best bounds found. inf means no limit.",
+    ),
 ]
 ShowProgress = Annotated[
     bool | None,
