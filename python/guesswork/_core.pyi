@@ -8,21 +8,32 @@ from ._base.types import Complexes, Floats, Indices
 
 __all__ = [
     "MOST_COORDINATES",
+    "MOST_COVER_COORDINATES",
     "MOST_FACILITIES",
     "VERSION",
     "BoundedPermutation",
     "Cap",
     "CellSearch",
     "CellVerdict",
+    "CheckedSymmetry",
+    "CoverProgress",
+    "Factorisations",
     "LongestPlacement",
     "LongestSum",
+    "LowerBound",
     "NumberingSearch",
     "ScoredNumbering",
     "Units",
+    "advance_cover",
     "antiprism_height_bound",
     "baseline",
     "benevolent_numbering",
+    "check_symmetry",
+    "cover_roots",
     "descend",
+    "estimate_cover",
+    "factorisation_units",
+    "factorise_all",
     "greatest_trace_norm",
     "instruction_sets",
     "longest_sum",
@@ -32,11 +43,14 @@ __all__ = [
     "qap_heuristic",
     "scan_vectors",
     "search_cells",
+    "sphere_bound",
+    "states_bound",
     "vector_units",
 ]
 
 VERSION: str
 MOST_COORDINATES: int
+MOST_COVER_COORDINATES: int
 MOST_FACILITIES: int
 
 def instruction_sets() -> list[str]:
@@ -165,6 +179,60 @@ def lowest_eigenvalues(
 
 def greatest_trace_norm(family: _OperatorFamily, limits: Limits) -> NumberingSearch:
     """The best numbering. The search does not finish if an eigenvalue cannot be found."""
+
+# The checker. Models and stored problems are the named tuples of `verify.cover`. A cell is named by
+# its root and the halves chosen since, as in "2:0110".
+
+@final
+class CoverProgress:
+    passed: list[int]
+    """How many cells passed at each depth."""
+    open: list[str]
+    counterexample: Indices | None
+    stuck: bool
+    """Whether a cell neither passed nor could be halved."""
+    sorts: int
+
+@final
+class LowerBound:
+    """The guesswork is at least the cheapest cost + `above_cheapest` - `mass_error`."""
+
+    above_cheapest: float
+    mass_error: float
+
+@final
+class CheckedSymmetry:
+    walls: list[list[int]]
+    slack: float
+    error: float
+
+@final
+class Factorisations:
+    failure: Indices | None
+    """The first numbering whose matrix could not be factorised."""
+    evaluated: int
+
+def cover_roots(model: object, limits: Limits) -> list[str]: ...
+def advance_cover(
+    model: object, cells: Sequence[str], budget: int, limits: Limits
+) -> CoverProgress:
+    """Examine and halve `cells` until about `budget` sorts are made."""
+
+def estimate_cover(model: object, cells: Sequence[str], population: int, limits: Limits) -> float:
+    """About how many sorts `cells` will take, by following `population` of them at each depth."""
+
+def sphere_bound(stored: object, model: object, limits: Limits) -> LowerBound:
+    """What holds for the stored qubits once the model is covered."""
+
+def states_bound(stored: object, model: object, limits: Limits) -> LowerBound:
+    """What holds for the stored states once the model is covered."""
+
+def check_symmetry(model: object, links: Sequence[object], limits: Limits) -> CheckedSymmetry: ...
+def factorisation_units(states: int, places: int, dim: int) -> Units: ...
+def factorise_all(
+    family: _OperatorFamily, units: range, limits: Limits, *, shift: float
+) -> Factorisations:
+    """Show each matrix in `units` to be positive once `shift` is added to its diagonal."""
 
 # Quadratic assignment.
 

@@ -1,5 +1,6 @@
 //! `guesswork._core`: conversion, the GIL, signals and progress. `_core.pyi` documents each name.
 
+mod check;
 mod operator;
 mod qap;
 mod qubit;
@@ -12,6 +13,14 @@ mod _core {
     use guesswork_core::kernels::lanes::Isa;
     use pyo3::prelude::*;
 
+    #[pymodule_export]
+    use crate::check::bound::{
+        CheckedSymmetry, LowerBound, check_symmetry, sphere_bound, states_bound,
+    };
+    #[pymodule_export]
+    use crate::check::cover::{CoverProgress, advance_cover, cover_roots, estimate_cover};
+    #[pymodule_export]
+    use crate::check::factor::{Factorisations, factorisation_units, factorise_all};
     #[pymodule_export]
     use crate::operator::{
         CellSearch, CellVerdict, NumberingSearch, ScoredNumbering, descend, greatest_trace_norm,
@@ -31,6 +40,8 @@ mod _core {
     const VERSION: &str = env!("CARGO_PKG_VERSION");
     #[pymodule_export]
     const MOST_COORDINATES: usize = guesswork_core::operator::cells::MOST_COORDINATES;
+    #[pymodule_export]
+    const MOST_COVER_COORDINATES: usize = guesswork_check::cell::MOST_COORDINATES;
     #[pymodule_export]
     const MOST_FACILITIES: usize = guesswork_core::qap::exact::MOST_FACILITIES;
 

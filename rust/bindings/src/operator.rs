@@ -13,9 +13,9 @@ use crate::run::{Indices, Limits, Stretch, Units, indices, within_memory};
 /// Python's `OperatorFamily`.
 #[derive(FromPyObject)]
 pub struct Arrays<'py> {
-    base: PyReadonlyArray2<'py, Complex64>,
-    states: PyReadonlyArray3<'py, Complex64>,
-    weights: PyReadonlyArray1<'py, f64>,
+    pub base: PyReadonlyArray2<'py, Complex64>,
+    pub states: PyReadonlyArray3<'py, Complex64>,
+    pub weights: PyReadonlyArray1<'py, f64>,
 }
 
 impl Arrays<'_> {

@@ -79,7 +79,7 @@ impl<'a> Control<'a> {
         self.work.load(Relaxed)
     }
 
-    pub(crate) fn add_work(&self, amount: u64) {
+    pub fn add_work(&self, amount: u64) {
         self.work.fetch_add(amount, Relaxed);
     }
 
@@ -89,7 +89,7 @@ impl<'a> Control<'a> {
     }
 
     /// Whether the search must return now. Once true, it stays true.
-    pub(crate) fn should_stop(&self) -> bool {
+    pub fn should_stop(&self) -> bool {
         if self.stopped.load(Relaxed) {
             return true;
         }

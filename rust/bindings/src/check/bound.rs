@@ -1,0 +1,117 @@
+//! What ties a model to the stored problem: its lower bound, and the check of its symmetries.
+
+use guesswork_check::bound::{self, Ensemble, UniformQubits};
+use guesswork_check::symmetry::{self, Link, Map};
+use numpy::{
+    Complex64, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3, PyUntypedArrayMethods,
+};
+use pyo3::prelude::*;
+
+use super::cover::{SphereModel, StateModel};
+use super::{slice, watched};
+use crate::run::{Limits, within_memory};
+
+#[pyclass(frozen, get_all, module = "guesswork._core")]
+pub struct LowerBound {
+    above_cheapest: f64,
+    mass_error: f64,
+}
+
+impl From<bound::LowerBound> for LowerBound {
+    fn from(bound::LowerBound { above_cheapest, mass_error }: bound::LowerBound) -> Self {
+        Self { above_cheapest, mass_error }
+    }
+}
+
+/// Python's `StoredQubits`.
+#[derive(FromPyObject)]
+pub struct StoredQubits<'py> {
+    vectors: PyReadonlyArray2<'py, f64>,
+    trace_error: f64,
+    cost: PyReadonlyArray1<'py, f64>,
+    centre: [f64; 3],
+    axes: [[f64; 3]; 3],
+    cycle: PyReadonlyArray1<'py, i64>,
+}
+
+#[pyfunction]
+pub fn sphere_bound(
+    py: Python<'_>,
+    stored: StoredQubits<'_>,
+    model: SphereModel<'_>,
+    limits: Limits,
+) -> PyResult<LowerBound> {
+    let StoredQubits { trace_error, centre, axes, .. } = stored;
+    let cycle = slice(&stored.cycle)?.iter().map(|&state| state as usize);
+    let cycle = &within_memory(|| guesswork_core::search::memory::collected(cycle))?;
+    let (vectors, cost) = (slice(&stored.vectors)?.as_chunks().0, slice(&stored.cost)?);
+    let problem = UniformQubits { vectors, trace_error, cost, centre, axes, cycle };
+    let model = model.model()?;
+    Ok(watched(py, &limits, |watch| bound::of_sphere(&problem, &model, watch))?.0.into())
+}
+
+/// Python's `StoredStates`.
+#[derive(FromPyObject)]
+pub struct StoredStates<'py> {
+    states: PyReadonlyArray3<'py, Complex64>,
+    priors: PyReadonlyArray1<'py, f64>,
+    cost: PyReadonlyArray1<'py, f64>,
+    lift: PyReadonlyArray2<'py, Complex64>,
+}
+
+#[pyfunction]
+pub fn states_bound(
+    py: Python<'_>,
+    stored: StoredStates<'_>,
+    model: StateModel<'_>,
+    limits: Limits,
+) -> PyResult<LowerBound> {
+    let problem = Ensemble {
+        dim: stored.states.shape()[1],
+        states: slice(&stored.states)?,
+        priors: slice(&stored.priors)?,
+        cost: slice(&stored.cost)?,
+        lift: slice(&stored.lift)?,
+    };
+    let (error, model) = (model.symmetry_error, model.model()?);
+    Ok(watched(py, &limits, |watch| bound::of_states(&problem, &model, error, watch))?.0.into())
+}
+
+#[derive(FromPyObject)]
+pub struct GivenMap<'py> {
+    permutation: Vec<usize>,
+    unitary: PyReadonlyArray2<'py, Complex64>,
+    conjugates: bool,
+}
+
+#[derive(FromPyObject)]
+pub struct GivenLink<'py> {
+    leader: usize,
+    maps: Vec<GivenMap<'py>>,
+}
+
+#[pyclass(frozen, get_all, module = "guesswork._core")]
+pub struct CheckedSymmetry {
+    walls: Vec<[usize; 2]>,
+    slack: f64,
+    error: f64,
+}
+
+#[pyfunction]
+pub fn check_symmetry(
+    py: Python<'_>,
+    model: StateModel<'_>,
+    links: Vec<GivenLink<'_>>,
+    limits: Limits,
+) -> PyResult<CheckedSymmetry> {
+    let map = |GivenMap { permutation, unitary, conjugates }| {
+        Ok(Map { permutation, unitary: slice(&unitary)?.to_vec(), conjugates })
+    };
+    let link = |GivenLink { leader, maps }| {
+        Ok(Link { leader, maps: maps.into_iter().map(map).collect::<PyResult<_>>()? })
+    };
+    let (model, links) =
+        (model.model()?, links.into_iter().map(link).collect::<PyResult<Vec<_>>>()?);
+    let (domain, _) = watched(py, &limits, |watch| symmetry::check(&model, &links, watch))?;
+    Ok(CheckedSymmetry { walls: domain.pairs, slack: domain.slack, error: domain.error })
+}

@@ -1,0 +1,144 @@
+//! Models, and the walks over their cells.
+
+use guesswork_check::cell::Cell;
+use guesswork_check::sphere::{self, Sphere};
+use guesswork_check::states::{self, States};
+use guesswork_check::symmetry::Domain;
+use guesswork_check::walk::{self, Cover};
+use guesswork_check::{Error, Result, Watch};
+use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+
+use super::{slice, watched};
+use crate::run::{Indices, Limits, indices};
+
+/// Python's `SphereModel`.
+#[derive(FromPyObject)]
+pub struct SphereModel<'py> {
+    points: PyReadonlyArray2<'py, f64>,
+    weights: PyReadonlyArray1<'py, f64>,
+    alarm: f64,
+    limit: f64,
+    wedge: bool,
+}
+
+impl SphereModel<'_> {
+    pub fn model(&self) -> PyResult<sphere::Model<'_>> {
+        let (points, weights) = (slice(&self.points)?.as_chunks().0, slice(&self.weights)?);
+        Ok(sphere::Model {
+            points,
+            weights,
+            alarm: self.alarm,
+            limit: self.limit,
+            wedge: self.wedge,
+        })
+    }
+}
+
+/// Python's `StateModel`.
+#[derive(FromPyObject)]
+pub struct StateModel<'py> {
+    dim: usize,
+    states: PyReadonlyArray2<'py, f64>,
+    weights: PyReadonlyArray1<'py, f64>,
+    dual: PyReadonlyArray1<'py, f64>,
+    low: f64,
+    high: Option<f64>,
+    walls: Vec<[usize; 2]>,
+    wall_slack: f64,
+    pub symmetry_error: f64,
+}
+
+impl StateModel<'_> {
+    pub fn model(&self) -> PyResult<states::Model<'_>> {
+        let (states, weights, dual) =
+            (slice(&self.states)?, slice(&self.weights)?, slice(&self.dual)?);
+        Ok(states::Model { dim: self.dim, states, weights, dual, low: self.low, high: self.high })
+    }
+}
+
+#[derive(FromPyObject)]
+pub enum Model<'py> {
+    Sphere(SphereModel<'py>),
+    States(StateModel<'py>),
+}
+
+impl Model<'_> {
+    /// Runs `task` on the model's cover. Also returns the sorts that it made.
+    fn run<R: Send>(
+        &self,
+        py: Python<'_>,
+        limits: &Limits,
+        task: impl FnOnce(&mut dyn Cover, Watch) -> Result<R> + Send,
+    ) -> PyResult<(R, u64)> {
+        match self {
+            Self::Sphere(given) => {
+                let model = given.model()?;
+                watched(py, limits, |watch| task(&mut Sphere::new(model)?, watch))
+            }
+            Self::States(given) => {
+                let (model, pairs) = (given.model()?, given.walls.clone());
+                let domain = Domain { pairs, slack: given.wall_slack, error: given.symmetry_error };
+                watched(py, limits, |watch| task(&mut States::new(model, &domain)?, watch))
+            }
+        }
+    }
+}
+
+fn cells_named(cover: &dyn Cover, names: &[String]) -> Result<Vec<Cell>> {
+    let cell = |name: &String| Cell::named(name, cover.coordinates());
+    names.iter().map(|name| cell(name).ok_or(Error::Unmet("cells have names"))).collect()
+}
+
+#[pyclass(frozen, get_all, module = "guesswork._core")]
+pub struct CoverProgress {
+    passed: Vec<u64>,
+    open: Vec<String>,
+    counterexample: Option<Indices>,
+    stuck: bool,
+    sorts: u64,
+}
+
+#[pyfunction]
+pub fn cover_roots(py: Python<'_>, model: Model<'_>, limits: Limits) -> PyResult<Vec<String>> {
+    let names = |cover: &mut dyn Cover, _: Watch| {
+        Ok((0..cover.roots()).map(|root| Cell::whole(root).name(cover.coordinates())).collect())
+    };
+    Ok(model.run(py, &limits, names)?.0)
+}
+
+#[pyfunction]
+pub fn advance_cover(
+    py: Python<'_>,
+    model: Model<'_>,
+    cells: Vec<String>,
+    budget: u64,
+    limits: Limits,
+) -> PyResult<CoverProgress> {
+    let ((progress, coordinates), sorts) = model.run(py, &limits, |cover, watch| {
+        let open = cells_named(cover, &cells)?;
+        Ok((walk::advance(cover, open, budget, watch)?, cover.coordinates()))
+    })?;
+    Ok(CoverProgress {
+        passed: progress.passed,
+        open: progress.open.iter().map(|cell| cell.name(coordinates)).collect(),
+        counterexample: progress.counterexample.map(|found| indices(py, found)).transpose()?,
+        stuck: progress.stuck,
+        sorts,
+    })
+}
+
+#[pyfunction]
+pub fn estimate_cover(
+    py: Python<'_>,
+    model: Model<'_>,
+    cells: Vec<String>,
+    population: usize,
+    limits: Limits,
+) -> PyResult<f64> {
+    let estimate = |cover: &mut dyn Cover, watch: Watch| {
+        let open = cells_named(cover, &cells)?;
+        walk::estimate(cover, open, population, watch)
+    };
+    Ok(model.run(py, &limits, estimate)?.0)
+}

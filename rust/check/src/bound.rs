@@ -1,0 +1,135 @@
+//! Turns what a cover proves of a model into a lower bound on the guesswork as it is stored.
+
+use num_complex::Complex64;
+
+use crate::interval::Interval;
+use crate::matrix::Matrix;
+use crate::{Result, Watch, polygon, proceed, require, sphere, states, vector};
+
+/// A solution's entries may have been rounded once on their way here, from Bloch vectors to matrices
+/// or back, and so may priors of `1 / N`. All are at most 1, so this covers it.
+const CONVERSION: Interval = Interval { low: -f64::EPSILON, high: f64::EPSILON };
+
+/// The guesswork is at least `cheapest cost + above_cheapest - mass_error`.
+#[derive(Debug)]
+pub struct LowerBound {
+    pub above_cheapest: f64,
+    /// The cheapest cost times how far the stored traces and priors are from summing to 1.
+    pub mass_error: f64,
+}
+
+/// The costs in ascending order, less the cheapest, and the cheapest.
+fn levels(cost: &[f64]) -> Result<(Vec<Interval>, f64)> {
+    require(!cost.is_empty(), "there is a cost")?;
+    let mut sorted = vector(cost.iter().copied())?;
+    sorted.sort_unstable_by(f64::total_cmp);
+    Ok((vector(sorted.iter().map(|&cost| Interval::from(cost) - sorted[0]))?, sorted[0]))
+}
+
+/// Qubit states with equal priors, and how a model stands for them.
+pub struct UniformQubits<'a> {
+    pub vectors: &'a [[f64; 3]],
+    /// How far the trace of any state is from 1.
+    pub trace_error: f64,
+    pub cost: &'a [f64],
+    /// Each vector is near `centre + axes point`, and `axes` is nearly orthogonal.
+    pub centre: [f64; 3],
+    pub axes: [[f64; 3]; 3],
+    /// For a model that covers a wedge, the points in their order around the z axis.
+    pub cycle: &'a [usize],
+}
+
+/// The bound that holds once no sum of `model` is longer than its limit.
+///
+/// With costs `mean + w`, a sum `S` and the average state `ρ`, `R(n) = mean ρ + S.σ / 2N`. So
+/// `mean ρ - M / 2N` is a feasible dual, and the guesswork is at least `mean - M / N`.
+pub fn of_sphere(
+    problem: &UniformQubits,
+    model: &sphere::Model,
+    watch: Watch,
+) -> Result<LowerBound> {
+    model.validate()?;
+    let UniformQubits { vectors, centre, axes, .. } = problem;
+    let (count, (levels, cheapest)) = (vectors.len(), levels(problem.cost)?);
+    require(levels.len() == count && model.points.len() == count, "the model has every state")?;
+    let (mean, leverage) =
+        (levels[count - 1] * 0.5, Interval::total(0..count, &|t| model.weights[t].abs().into()));
+
+    let (mut miss, mut imbalance) = (Interval::ZERO, Interval::ZERO);
+    for (m, (vector, point)) in vectors.iter().zip(model.points).enumerate() {
+        let turned =
+            |i: usize| (0..3).map(|k| Interval::from(axes[i][k]) * point[k]).sum::<Interval>();
+        let offset = |i: usize| Interval::from(vector[i]) - centre[i] - turned(i) + CONVERSION;
+        miss = miss.max(Interval::length((0..3).map(offset)));
+        imbalance = imbalance.max((levels[m] - mean - model.weights[m]).abs());
+        proceed(watch, 0)?;
+    }
+    let frame = Matrix::new(3, 3, |i, k| [axes[i][k].into(), Interval::ZERO]);
+    let stretch = frame.adjoint().times(&frame).ceiling().sqrt();
+    let mut longest = Interval::from(model.limit);
+    if model.wedge {
+        // It is paid twice: from the model to the figure, and back within the wedge.
+        longest = longest + polygon::distance(model.points, problem.cycle, watch)? * leverage * 2.0;
+    }
+    let advantage = (stretch * longest + miss * leverage) / count as f64;
+    let traces = (levels[count - 1] + imbalance) * problem.trace_error;
+    Ok(LowerBound {
+        above_cheapest: (mean - advantage - imbalance * 2.0 - traces).low,
+        mass_error: (Interval::from(cheapest.abs()) * problem.trace_error).high,
+    })
+}
+
+/// Any ensemble, and how a model stands for it.
+pub struct Ensemble<'a> {
+    pub dim: usize,
+    /// Row-major matrices, one after another.
+    pub states: &'a [Complex64],
+    pub priors: &'a [f64],
+    pub cost: &'a [f64],
+    /// Each state times its prior is near `B σ B*`, for the model's state `σ` and this matrix `B`.
+    pub lift: &'a [Complex64],
+}
+
+/// The bound that holds once `model` is covered, with symmetries that have this `symmetry_error`.
+///
+/// The cover makes `B (dual + low) B*` feasible for the lifted model. Lowered by all that the
+/// stored states and costs can differ from the lifted ones, it is feasible for those too.
+pub fn of_states(
+    problem: &Ensemble,
+    model: &states::Model,
+    symmetry_error: f64,
+    watch: Watch,
+) -> Result<LowerBound> {
+    model.validate()?;
+    let Ensemble { dim, states, priors, lift, .. } = *problem;
+    let (count, (levels, cheapest)) = (priors.len(), levels(problem.cost)?);
+    require(levels.len() == count && model.weights.len() == count, "the model has every state")?;
+    require(states.len() == count * dim * dim && lift.len() == dim * model.dim, "shapes fit")?;
+    let lift = Matrix::exact(dim, lift);
+
+    let (mut misses, mut traces) =
+        (vector((0..count).map(|_| 0.0))?, vector(priors.iter().map(|_| Interval::ZERO))?);
+    let mut sizes = Interval::ZERO;
+    for (m, state) in states.chunks_exact(dim * dim).enumerate() {
+        let prior = (CONVERSION + 1.0) * priors[m];
+        let state = Matrix::exact(dim, state).lowered(CONVERSION).scaled(prior);
+        misses[m] = state.minus(&model.state(m).moved_by(&lift)).norm().high;
+        (traces[m], sizes) = (state.trace(), sizes + state.norm());
+        proceed(watch, 0)?;
+    }
+    require(misses.iter().all(|miss| miss.is_finite()), "the model is finite")?;
+    // No numbering makes more of the misses than one that gives the largest the greatest weight.
+    misses.sort_unstable_by(f64::total_cmp);
+    require(model.weights.is_sorted() && model.weights[0] >= 0.0, "the weights ascend from zero")?;
+    let missed = Interval::total(0..count, &|t| Interval::from(model.weights[t]) * misses[t]);
+    let mispriced = (0..count).map(|t| (levels[t] - model.weights[t]).abs());
+    let shift = missed + mispriced.fold(Interval::ZERO, Interval::max) * sizes;
+
+    let margin = Interval::from(symmetry_error) * 4.0 - model.low;
+    let dual = model.matrix(model.dual).lowered(margin).moved_by(&lift);
+    let mass = Interval::total(0..count, &|m| traces[m]);
+    Ok(LowerBound {
+        above_cheapest: (dual.trace() - shift * dim as f64).low,
+        mass_error: ((mass - 1.0) * cheapest).abs().high,
+    })
+}
