@@ -119,7 +119,9 @@ ENDLESS = {
     "direction": "gw.solve(random(1_000_000, seed=0), progress=watch)",
     "sdp": "gw.solve(random(30, 7, seed=0), time_limit=900, progress=watch)",
     "worst_case": "gw.worst_case_prior(random(600, 12, seed=0), time_limit=900, progress=watch)",
-    "verify": "gw.verify(gw.solve(random(18, seed=0)), progress=watch)",
+    "verify": "gw.verify(gw.solve(random(18, seed=0)), 'enumeration', progress=watch)",
+    "cover": "gw.verify(gw.solve(gw.ensembles.polygon(50_000)), 'cover', symmetry=False, "
+    "progress=watch)",
     "qap": "gw.qap.solve(*np.random.default_rng(0).integers(99, size=(2, 22, 22)), progress=watch)",
 }
 

@@ -14,7 +14,8 @@ import guesswork as gw
 import samples
 
 PAGES = [samples.ROOT / "README.md", *sorted((samples.ROOT / "docs").rglob("*.md"))]
-SCRIPTS = sorted((samples.ROOT / "examples").glob("*.py"))
+# The referee's checker takes a file, and has tests of its own.
+SCRIPTS = sorted(p for p in (samples.ROOT / "examples").glob("*.py") if p.stem != "check_solution")
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 

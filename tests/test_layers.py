@@ -69,3 +69,11 @@ def test_no_module_reaches_into_anothers_private_names():
             if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
                 is_inherited = getattr(node.value, "id", None) == "self"
                 assert is_inherited or node.attr in defined | of_named_tuples, (path, node.attr)
+
+
+def test_the_verifier_uses_nothing_of_the_solver():
+    for module, used in imports().items():
+        if module.startswith("guesswork.verify"):
+            assert not any(other.split(".")[1] in ("methods", "solve") for other in used), module
+    manifest = (samples.ROOT / "rust" / "check" / "Cargo.toml").read_text("utf-8")
+    assert "path" not in manifest

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ._base import atomic, checks, linalg, storage
-from ._base.types import Array, Complexes, FilePath, Floats, frozen
+from ._base.types import EPSILON, Array, Complexes, FilePath, Floats, frozen
 from ._input import arrays
 from ._input.repair import Repairs
 from .errors import InputError
@@ -221,6 +221,13 @@ def is_uniform(ensemble: Ensemble) -> bool:
 def weighted_states(ensemble: Ensemble) -> Complexes:
     """Each state times its prior: the paper's rho(m)."""
     return ensemble.states * ensemble.priors[:, None, None]
+
+
+def trace_error(ensemble: Ensemble) -> float:
+    """A bound on how far the trace of any stored qubit state is from 1."""
+    if ensemble._data.ndim == 2:
+        return 0.0
+    return float(np.abs(linalg.traces(ensemble._data) - 1).max()) + EPSILON
 
 
 def exact_states(ensemble: Ensemble) -> ExactStates | None:

@@ -5,7 +5,7 @@ from ._base.progress import ProgressOption
 from ._base.run import OutOfTimeError, RunContext
 from ._input.cost import Cost, SortedCost, sort_cost
 from .ensemble import Ensemble, check_ensemble
-from .errors import InputError, NotApplicableError
+from .errors import NotApplicableError
 from .methods.bracket import Bracket, blind_bracket, to_solution
 from .methods.qubit import uniform
 from .solution import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Solution
@@ -59,10 +59,10 @@ def solve(
         if obstacle and method in uniform.METHODS:
             raise NotApplicableError(f"method '{method}' needs {obstacle}: use method 'auto'")
         if obstacle or method in ("classical", "sdp"):
-            tol = _tolerance(tol, GENERAL_TOLERANCE)
+            tol = checks.tolerance(tol, GENERAL_TOLERANCE)
             bracket, method = _solve_general(ensemble, sorted_cost, method, tol, run)
         else:
-            tol = _tolerance(tol, QUBIT_TOLERANCE)
+            tol = checks.tolerance(tol, QUBIT_TOLERANCE)
             bracket, method = uniform.solve(ensemble, sorted_cost, method, tol, run)
         return to_solution(bracket, method, ensemble, sorted_cost, tol, run)
 
@@ -86,7 +86,7 @@ def worst_case_prior(
     from .methods import general
 
     check_ensemble(ensemble)
-    sorted_cost, tol = sort_cost(cost, len(ensemble)), _tolerance(tol, GENERAL_TOLERANCE)
+    sorted_cost, tol = sort_cost(cost, len(ensemble)), checks.tolerance(tol, GENERAL_TOLERANCE)
     with RunContext(threads, time_limit, progress) as run:
         bracket, priors = general.worst_case(ensemble, sorted_cost, tol, run)
         return to_solution(bracket, "sdp", ensemble.with_priors(priors), sorted_cost, tol, run)
@@ -124,11 +124,3 @@ def _solve_general(
     if commuting and commuting.value - commuting.bound < bracket.value - bracket.bound:
         return commuting, "classical"
     return bracket, "sdp"
-
-
-def _tolerance(tol: float | None, default: float) -> float:
-    if tol is None:
-        return default
-    if not 0 < (number := checks.real_number(tol, "tol")) < 1:
-        raise InputError(f"tol must lie between 0 and 1, not {number}")
-    return number

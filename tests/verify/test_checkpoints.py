@@ -30,22 +30,25 @@ def interrupted(solution, path, after):
         gw.verify(solution, checkpoint=path, progress=stop)
 
 
-@pytest.fixture(scope="module")
-def solution():
-    return gw.solve(gw.ensembles.random(13, seed=1))
+@pytest.fixture(scope="module", params=[(13, 2), (3000, 2), (14, 4)])
+def solution(request):
+    """One that is enumerated, and one for each kind of cover."""
+    return gw.solve(gw.ensembles.random(*request.param, seed=1))
 
 
 def test_a_resumed_run_skips_finished_work_and_gives_the_same_report(solution, tmp_path):
     path, seen = tmp_path / "run.json", []
-    interrupted(solution, path, 0.5)
+    interrupted(solution, path, 0.2)
+    done = json.loads(path.read_text())["tally"]["evaluated"]
     resumed = gw.verify(solution, checkpoint=path, threads=1, progress=seen.append)
-    assert seen[0].done > 0.5 * seen[0].total
+    assert seen[0].done >= done > 0
     assert resumed.confirmed
     assert resumed == gw.verify(solution) == gw.verify(solution, checkpoint=path)
 
 
-def test_a_run_survives_sigkill(tmp_path):
-    solution, path = gw.solve(gw.ensembles.random(14, seed=1)), tmp_path / "run.json"
+@pytest.mark.parametrize(("count", "method"), [(14, "enumeration"), (20_000, "cover")])
+def test_a_run_survives_sigkill(count, method, tmp_path):
+    solution, path = gw.solve(gw.ensembles.random(count, seed=1)), tmp_path / "run.json"
     solution.save(tmp_path / "s.json")
     command = [
         sys.executable,
@@ -56,17 +59,18 @@ def test_a_run_survives_sigkill(tmp_path):
         "--checkpoint",
         path.name,
         "--threads=1",
+        f"--method={method}",
     ]
     with subprocess.Popen(command, cwd=tmp_path) as child:
         while child.poll() is None and not shards_done(path):
             time.sleep(0.02)
         child.kill()
     assert shards_done(path) > 0
-    assert gw.verify(solution, checkpoint=path) == gw.verify(solution)
+    assert gw.verify(solution, checkpoint=path) == gw.verify(solution, method)
 
 
-def test_a_foreign_or_damaged_checkpoint_is_refused_and_kept(solution, tmp_path):
-    path = tmp_path / "run.json"
+def test_a_foreign_or_damaged_checkpoint_is_refused_and_kept(tmp_path):
+    solution, path = gw.solve(gw.ensembles.random(13, seed=1)), tmp_path / "run.json"
     interrupted(solution, path, 0.1)
     good, other = path.read_text(), gw.solve(gw.ensembles.random(13, seed=2))
     for text, target, symmetry, message in (
@@ -96,6 +100,7 @@ def test_a_full_disk_keeps_the_previous_checkpoint(solution, tmp_path, monkeypat
 
     with monkeypatch.context() as patch:
         patch.setattr(import_module("guesswork.verify.check"), "_SAVE_SECONDS", 0)
+        patch.setattr(import_module("guesswork.verify.check"), "_SAVING_SHARE", float("inf"))
         patch.setattr(os, "fsync", filling_up)
         with pytest.raises(OSError, match="No space"):
             gw.verify(solution, checkpoint=path)
@@ -103,11 +108,40 @@ def test_a_full_disk_keeps_the_previous_checkpoint(solution, tmp_path, monkeypat
     assert gw.verify(solution, checkpoint=path) == gw.verify(solution)
 
 
-@pytest.mark.parametrize("name", ["vectors", "operators"])
-def test_a_version_1_checkpoint_resumes(name, tmp_path):
-    solution = gw.load_solution(samples.FIXTURES / f"checkpoint_v1_{name}_solution.json")
-    path = shutil.copy(samples.FIXTURES / f"checkpoint_v1_{name}.json", tmp_path / "run.json")
-    assert shards_done(path) > 0
-    resumed = gw.verify(solution, checkpoint=path)
-    assert resumed.confirmed
-    assert resumed == gw.verify(solution)
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        ("v1_vectors", "enumeration"),
+        ("v1_operators", "enumeration"),
+        ("v2_enumeration", "enumeration"),
+        ("v2_sphere", "cover"),
+        ("v2_states", "cover"),
+    ],
+)
+def test_a_released_checkpoint_resumes(name, method, tmp_path):
+    solution = gw.load_solution(samples.FIXTURES / f"checkpoint_{name}_solution.json")
+    path = shutil.copy(samples.FIXTURES / f"checkpoint_{name}.json", tmp_path / "run.json")
+    done, seen = json.loads(path.read_text())["tally"]["evaluated"], []
+    resumed = gw.verify(solution, checkpoint=path, progress=seen.append)
+    assert (resumed.confirmed, resumed.method) == (True, method)
+    assert min(progress.done for progress in seen) >= done > 0
+    assert method == "cover" or resumed == gw.verify(solution)
+
+
+def test_shards_that_release_0_1_misjudged_are_scored_again(tmp_path):
+    """That release confirmed this false solution, and wrote this finished checkpoint for it."""
+    forged = gw.load_solution(samples.FIXTURES / "checkpoint_v1_misjudged_solution.json")
+    path = shutil.copy(samples.FIXTURES / "checkpoint_v1_misjudged.json", tmp_path / "run.json")
+    with pytest.warns(gw.InputWarning, match="starting again"):
+        assert not gw.verify(forged, checkpoint=path).confirmed
+
+
+def test_a_cover_that_lost_a_cell_confirms_nothing(tmp_path):
+    checkpoint = import_module("guesswork.verify.checkpoint")
+    solution = gw.load_solution(samples.FIXTURES / "checkpoint_v2_sphere_solution.json")
+    record = json.loads((samples.FIXTURES / "checkpoint_v2_sphere.json").read_text())
+    del record["checksum"], record["tally"]["open"][0]
+    (tmp_path / "run.json").write_text(
+        json.dumps(record | {"checksum": checkpoint._digest(record)})
+    )
+    assert gw.verify(solution, checkpoint=tmp_path / "run.json").undecided

@@ -28,7 +28,11 @@ def client():
 
 def test_a_process_pool(solution):
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        for case in (solution, gw.solve(gw.ensembles.sic(3))):
+        for case in (
+            solution,
+            gw.solve(gw.ensembles.sic(3)),
+            gw.solve(gw.ensembles.random(16, 3, 0)),
+        ):
             assert gw.verify(case, executor=pool) == gw.verify(case)
 
 
@@ -50,6 +54,11 @@ def test_the_command_takes_a_scheduler(solution, client, cli):
     solution.save("s.json")
     code, out, _ = cli("verify", "s.json", "--scheduler", client.scheduler.address, "--json")
     assert (code, json.loads(out)["covered"]) == (0, 6227020800)
+
+
+def test_a_cover_on_dask(client):
+    solution = gw.solve(gw.ensembles.random(2000, seed=0))
+    assert gw.verify(solution, executor=client) == gw.verify(solution, threads=1)
 
 
 def test_dask_survives_a_killed_worker(solution, client):

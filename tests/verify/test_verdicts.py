@@ -2,27 +2,18 @@
 
 import math
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
 
 import guesswork as gw
+from guesswork import _core
 from guesswork.ensembles import bb84, mub, polygon, random, sic, solid, trine
 
 import oracles
 import samples
-
-
-def with_numbering(solution, numbering):
-    """A consistent solution that claims the two-outcome measurement for `numbering` is optimal."""
-    ensemble, cost = solution.ensemble, solution.cost
-    values, vectors = np.linalg.eigh(gw.paper.effective_operator(ensemble, numbering, cost))
-    first = vectors * (values < 0) @ vectors.conj().T
-    reverse = numbering[gw.paper.balancing_permutation(cost)]
-    measurement = gw.Measurement([numbering, reverse], [first, np.eye(ensemble.dim) - first])
-    value = gw.evaluate(ensemble, measurement, cost)
-    dual = solution.dual + (value - solution.lower_bound) * np.eye(ensemble.dim) / ensemble.dim
-    return replace(solution, measurement=measurement, value=value, lower_bound=value, dual=dual)
+from forgeries import with_numbering
 
 
 def both_ways(solution):
@@ -171,6 +162,15 @@ def test_solutions_of_the_other_solvers_are_confirmed():
 
 
 @pytest.mark.parametrize("count", [30, 200, 2000])
-def test_a_hopeless_check_is_refused(count):
-    with pytest.raises(gw.NotApplicableError, match=f"{count}! ="):
-        gw.verify(gw.solve(random(count, seed=0)))
+def test_a_hopeless_enumeration_is_refused(count):
+    for options in ({"method": "enumeration"}, {"symmetry": False}):
+        with pytest.raises(gw.NotApplicableError, match=f"{count}! ="):
+            gw.verify(gw.solve(random(count, seed=0)), **options)
+
+
+def test_the_checkers_units_are_those_of_released_checkpoints():
+    for count, places, dim in product([1, 4, 9, 13, 30], range(14), [2, 25]):
+        if places <= count:
+            ours = _core.factorisation_units(count, places, dim)
+            released = _core.operator_units(count, places, dim)
+            assert (ours.count, ours.size) == (released.count, released.size)

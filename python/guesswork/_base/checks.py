@@ -44,6 +44,15 @@ def seconds(value: Any, name: str) -> float:
     return float(value)
 
 
+def tolerance(tol: Any, default: float) -> float:
+    """Return `tol` as a relative gap, or `default` for None."""
+    if tol is None:
+        return default
+    if not 0 < (number := real_number(tol, "tol")) < 1:
+        raise InputError(f"tol must lie between 0 and 1, not {number}")
+    return number
+
+
 def choice(value: Any, name: str, options: Collection[str]) -> str:
     """Return `value` if it is among `options`; otherwise suggest the nearest."""
     if isinstance(value, str) and value in options:

@@ -33,6 +33,12 @@ class ProgressDisplay:
             raise InputError(f"progress must be True, False or a function, not {quoted(progress)}")
         self._progress, self._start = progress, start
         self._drawn_at = 0.0
+        self._first_shown: Progress | None = None
+
+    def is_wanted(self) -> bool:
+        """Whether a report would reach anyone now, and so is worth preparing."""
+        is_late = perf_counter() > self._start + _QUIET_SECONDS
+        return callable(self._progress) or (is_late and self.is_shown())
 
     def is_shown(self) -> bool:
         """Whether progress goes to standard error."""
@@ -52,9 +58,21 @@ class ProgressDisplay:
         elif now > max(_QUIET_SECONDS, self._drawn_at + _REDRAW_SECONDS) and self.is_shown():
             self._drawn_at = now
             share = f" ({100 * done / total:.1f}%)" if total else ""
+            left = self._time_left(task, done, total, now)
             erase = "\x1b[K" if sys.stderr.isatty() else ""
-            line = f"\r{done:,} {task}{share}, {duration(now)}{erase}"
+            line = f"\r{done:,} {task}{share}, {duration(now)}{left}{erase}"
             print(line, end="", file=sys.stderr, flush=True)
+
+    def _time_left(self, task: str, done: int, total: int | None, now: float) -> str:
+        """Goes by the rate since the task was first shown, since a resumed run starts part done."""
+        first = self._first_shown
+        if first is None or first.task != task or first.done > done:
+            self._first_shown = first = Progress(task, done, total, now)
+        if not (total and first.done < done < total):
+            return ""
+        return (
+            f", about {duration((now - first.seconds) * (total - done) / (done - first.done))} left"
+        )
 
     def say(self, text: str) -> None:
         """Print a line of its own on standard error."""

@@ -9,6 +9,7 @@ class ExitCode(IntEnum):
     REFUTED = 1
     BAD_INPUT = 2
     FAILED = 3
+    UNDECIDED = 4
     INTERRUPTED = 130
     CLOSED_PIPE = 141
 

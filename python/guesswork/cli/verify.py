@@ -9,6 +9,7 @@ from .._base.run import RunContext
 from .._base.text import quoted
 from ..errors import InputError, require
 from ..solution import load_solution
+from ..verify.report import to_record
 from . import shared
 from .exits import ExitCode, VerdictError
 
@@ -17,6 +18,10 @@ def command(
     result: Annotated[
         str, Argument(metavar="RESULT", help="A solution saved by 'guesswork solve --output'.")
     ],
+    method: Annotated[str, Option(help="One of auto, enumeration, cover.")] = "auto",
+    tol: Annotated[
+        float | None, Option(help="The relative gap to confirm; pass the one you solved with.")
+    ] = None,
     checkpoint: Annotated[
         str | None, Option(metavar="FILE", help="Save progress here, and resume from here.")
     ] = None,
@@ -25,7 +30,7 @@ def command(
         Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."),
     ] = None,
     symmetry: Annotated[
-        bool, Option(help="Score only as many numberings as symmetry requires.")
+        bool, Option(help="Use symmetries, once they are checked. Without, auto enumerates.")
     ] = True,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Show the size and expected time, and stop.")
@@ -34,23 +39,23 @@ def command(
     as_json: shared.Json = False,
     progress: shared.ShowProgress = None,
 ) -> None:
-    """Check a saved solution against every numbering. Exits with 1 if it is refuted."""
-    from ..verify.check import Check, describe
+    """Check a saved solution apart from the solver. Exits with 1 if refuted, 4 if undecided."""
+    from ..verify.check import Check, Options, describe
 
     shared.check_outputs([checkpoint], [result])
     solution = load_solution(result)
     with _cluster(scheduler) as executor, RunContext(threads, None, progress) as run:
-        check = Check(solution, checkpoint, executor, symmetry, run)
+        check = Check(solution, Options(method, tol, checkpoint, executor, symmetry), run)
         if dry_run:
             plan = check.plan()
             shared.show(as_json, plan, describe(plan))
             return
         report = check.run(announce=progress is not False)
     try:
-        shared.show(as_json, vars(report), repr(report))
+        shared.show(as_json, to_record(report), repr(report))
     finally:
         if not report.confirmed:
-            raise VerdictError(ExitCode.REFUTED)
+            raise VerdictError(ExitCode.UNDECIDED if report.undecided else ExitCode.REFUTED)
 
 
 def _cluster(scheduler: str | None) -> AbstractContextManager[Any]:

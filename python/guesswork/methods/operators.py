@@ -1,7 +1,7 @@
 """Prepares the matrices R(n) - Y for the Rust searches over numberings."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,6 @@ from .._base import linalg
 from .._base.run import RunContext
 from .._base.types import EPSILON, Array, Complexes, Floats, Indices
 
-# A part of a state this small is rounding. It is dropped, and the dual is lowered to make up.
-_NEGLIGIBLE = 1e-13
 # More than any norm that is lost because its square underflows.
 _UNDERFLOW = 1e-150
 
@@ -97,24 +95,6 @@ class Support(NamedTuple):
         lifted = linalg.hermitian(self.basis @ dual @ linalg.adjoint(self.basis)) - error
         is_useful = np.trace(lifted).real > 0 and np.isfinite(lifted).all()
         return lifted if is_useful else np.zeros_like(lifted)
-
-
-def span(states: Array, run: RunContext, most: int) -> Array:
-    """An orthonormal basis of the joint support, or of a part with more than `most` dimensions."""
-    count, dim = states.shape[:2]
-    is_real = all(
-        np.abs(states[batch].imag).max() <= _NEGLIGIBLE for batch in run.batches(count, 50 * dim**2)
-    )
-    triangle: Any = np.zeros((0, dim))
-    for batch in run.batches(count, linalg.operations(dim)):
-        rows = (states[batch].real if is_real else states[batch]).reshape(-1, dim)
-        triangle = np.linalg.qr(np.vstack([triangle, rows]), mode="r")
-        # Singular values show a small coherence that the average state's eigenvalues would square.
-        _, sizes, directions = np.linalg.svd(triangle)
-        if (sizes > _NEGLIGIBLE * math.sqrt(count)).sum() > most:
-            break
-    rank = int((sizes > _NEGLIGIBLE * sizes[0]).sum())
-    return np.eye(dim, dtype=triangle.dtype) if rank == dim else linalg.adjoint(directions[:rank])
 
 
 def support(states: Array, basis: Array, run: RunContext) -> Support:

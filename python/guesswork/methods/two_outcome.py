@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from .._base import linalg
+from .._base import linalg, subspace
 from .._base.progress import ProgressOption
 from .._base.run import RunContext
 from .._base.text import abridged, aligned, factorial_size
@@ -82,7 +82,7 @@ def two_outcome(
 
 def _search(ensemble: Ensemble, sorted_cost: SortedCost, run: RunContext) -> TwoOutcome:
     weighted, count = weighted_states(ensemble), len(ensemble)
-    states = operators.support(weighted, operators.span(weighted, run, ensemble.dim), run).states
+    states = operators.support(weighted, subspace.span(weighted, run, ensemble.dim), run).states
     # The scan wants the two extreme weights first.
     places = np.roll(np.arange(count), 1)
     halves = operators.family(np.zeros_like(states[0]), states, sorted_cost.weights[places])

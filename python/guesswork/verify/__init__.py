@@ -1,4 +1,4 @@
-"""Checks a solution by going through all numberings, with no bound and no pruning."""
+"""Checks a solution a second time, apart from the solver that found it."""
 
 from typing import Any
 
@@ -13,7 +13,9 @@ __all__ = ["Verification", "verify"]
 
 def verify(
     solution: Solution,
+    method: str = "auto",
     *,
+    tol: float | None = None,
     checkpoint: FilePath | None = None,
     executor: Any = None,
     symmetry: bool = True,
@@ -24,11 +26,19 @@ def verify(
 
     Args:
         solution: From `solve` or `load_solution`. Its status is not trusted.
+        method: "enumeration" scores every numbering. "cover" accounts for them all by covering the
+            directions or pure states with cells, which works at any size that can be solved.
+            "auto" enumerates if that takes a few seconds, and otherwise takes the quicker one.
+        tol: As in `solve`, with the same default. Pass the `tol` that the solution was found with.
         checkpoint: A file to save progress to every second, and to resume from.
         executor: A Dask `Client` or a `concurrent.futures.Executor`. By default, local threads.
-        symmetry: Whether to score only as many numberings as the symmetries require.
+        symmetry: Whether to use symmetries, once they are checked. Without, "auto" enumerates.
         threads: As in `solve`.
         progress: As in `solve`. When it is shown, a long run starts with its size and duration.
+
+    Raises:
+        NotApplicableError: If an enumeration that is out of reach was asked for. Any other check
+            that cannot be finished gives a report that is `undecided`.
 
     Example:
         >>> import guesswork as gw
@@ -36,10 +46,9 @@ def verify(
         >>> report.confirmed, report.evaluated, report.covered
         (True, 384, 479001600)
     """
-    from .check import Check
+    from .check import Check, Options
 
     check_solution(solution)
     with RunContext(threads, None, progress) as run:
-        return Check(solution, checkpoint, executor, symmetry, run).run(
-            announce=run.display.is_shown()
-        )
+        options = Options(method, tol, checkpoint, executor, symmetry)
+        return Check(solution, options, run).run(announce=run.display.is_shown())

@@ -1,65 +1,76 @@
 """One verification, from its plan to its report."""
 
-import math
 from contextlib import closing
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
+from .._base import checks
 from .._base.run import RunContext
 from .._base.text import aligned, duration
 from .._base.types import FilePath, frozen
-from ..errors import InputError
+from ..errors import InputError, NotApplicableError
 from ..solution import Solution
+from . import choice
 from .checkpoint import Checkpoint
-from .claim import absurdity, claim_of
-from .enumeration import search as enumeration
-from .report import Verification
+from .claim import VectorClaim, absurdity, claim_of
+from .report import Verification, all_numberings, all_numberings_text, covering_all
+from .search import Finding, Search
 from .workers import Workers
 
-# A kill loses this much work, and the writing costs next to nothing.
-_SAVE_SECONDS = 1.0
+# A kill loses this much work. A large file is saved less often, to take this share of the time.
+_SAVE_SECONDS, _SAVING_SHARE = 1.0, 0.05
 # A run longer than this shows its plan first.
 _LONG_SECONDS = 3.0
-# About 30,000 core-years.
-_MOST_CORE_SECONDS = 1e12
-# Once a solution is known to be wrong, a counterexample is worth only this many shards.
+# Once a solution cannot be confirmed, a counterexample is worth only this many shards.
 _SHARDS_AFTER_A_FAULT = 100
+_OUT_OF_REACH = "no method that was allowed can account for all numberings of this problem"
+
+
+class Options(NamedTuple):
+    """The arguments of `verify` that say what to do."""
+
+    method: str = "auto"
+    tol: float | None = None
+    checkpoint: FilePath | None = None
+    executor: Any = None
+    symmetry: bool = True
 
 
 class Check:
     """A planned verification."""
 
-    def __init__(
-        self,
-        solution: Solution,
-        checkpoint: FilePath | None,
-        executor: Any,
-        symmetry: bool,
-        run: RunContext,
-    ) -> None:
+    def __init__(self, solution: Solution, options: Options, run: RunContext) -> None:
+        method = checks.choice(options.method, "method", choice.METHODS)
         self._count, self._run = len(solution.ensemble), run
-        self._workers = Workers(executor, run)
-        self._absurdity = absurdity(solution)
+        self._workers = Workers(options.executor, run)
+        self._file = None if options.checkpoint is None else Checkpoint(options.checkpoint)
+        if method == "auto" and self._file:
+            method = self._file.method() or method
+        self._method, self._absurdity = "cover" if method == "auto" else method, absurdity(solution)
+        self._search: Search | None = None
         if self._absurdity:
             return
-        self._claim = claim_of(solution)
-        self._search = enumeration.of(self._claim, symmetry)
-        self._file = None if checkpoint is None else Checkpoint(checkpoint, solution, self._search)
-        if self._file:
-            self._file.load()
+        self._claim = claim_of(solution, options.tol)
+        self._search = choice.search_for(self._claim, method, options.symmetry, run)
+        if self._search and self._file:
+            self._file.attach(self._claim, self._search)
 
     def plan(self) -> dict[str, Any]:
-        """The size of the job, and the time it should take going by one shard scored here."""
+        """The size of the job, and the time it should take going by one shard that is run here."""
         if self._absurdity:
             raise InputError(f"there is nothing to plan: {self._absurdity}")
-        search, core_seconds = self._search, 0.0
+        if (search := self._search) is None:
+            raise NotApplicableError(_OUT_OF_REACH)
+        core_seconds = 0.0
         if shard := search.shard(0):
             start, sample = perf_counter(), shard(None)
             seconds_each = (perf_counter() - start) / max(sample.evaluated, 1)
             core_seconds = seconds_each * (search.total() - search.evaluated())
         workers = max(self._workers.count(), 1)
         return {
-            "numberings": math.factorial(self._count),
+            "method": search.method,
+            "states": self._count,
+            "numberings": all_numberings(self._count),
             "to_score": search.total(),
             "reductions": search.reductions,
             "shards": search.shard_count(),
@@ -72,72 +83,87 @@ class Check:
     def run(self, announce: bool) -> Verification:
         """Do the work. With `announce`, a long run first shows its plan on standard error."""
         if self._absurdity:
-            return Verification(False, 0, 0, None, 0.0, (), (self._absurdity,))
-        if not self._claim.faults:
-            if self._search.nominal_seconds() > _MOST_CORE_SECONDS:
-                raise enumeration.too_large(self._count)
-            if announce and self._search.nominal_seconds() > _LONG_SECONDS:
-                self._run.display.say(describe(self.plan()))
-        self._save()
+            return Verification(False, 0, 0, None, 0.0, (), (self._absurdity,), self._method)
+        claim, search = self._claim, self._search
+        # An enumeration needs no help in finding a counterexample, and reports the best in a shard.
+        hunted = None if search and search.method == "enumeration" else claim.hunted()
+        if search is None or (hunted and hunted.is_decisive):
+            return self._report(Finding(0, claim.allowed, hunted, _OUT_OF_REACH))
+        if announce and not self._is_lost() and search.nominal_seconds() > _LONG_SECONDS:
+            self._run.display.say(describe(self.plan()))
+        self._save(search)
         try:
-            self._run_shards()
+            self._run_shards(search)
         finally:
-            self._save()
-        return self._report()
+            self._save(search)
+        finding = search.finding()
+        if isinstance(claim, VectorClaim) and not finding.refutation:
+            finding = finding._replace(refutation=claim.dual_refutation())
+        return self._report(finding)
 
-    def _run_shards(self) -> None:
-        if self._is_settled():
+    def _run_shards(self, search: Search) -> None:
+        def show_progress() -> None:
+            if self._run.display.is_wanted():
+                self._run.report(search.work, search.evaluated(), search.total())
+
+        if self._is_over(search):
             return
-        saved_at = perf_counter()
-        with closing(self._workers.results(self._search, self._show_progress)) as results:
+        save_at = perf_counter() + _SAVE_SECONDS
+        with closing(self._workers.results(search, show_progress)) as results:
             for result in results:
-                self._search.absorb(result)
-                if self._is_settled():
+                search.absorb(result)
+                if self._is_over(search):
                     return
-                if perf_counter() > saved_at + _SAVE_SECONDS:
-                    self._save()
-                    saved_at = perf_counter()
-                self._show_progress()
+                if (start := perf_counter()) > save_at:
+                    self._save(search)
+                    save_at = start + max(_SAVE_SECONDS, (perf_counter() - start) / _SAVING_SHARE)
+                show_progress()
 
-    def _is_settled(self) -> bool:
-        given_up = bool(self._claim.faults) and self._search.shards_done() >= _SHARDS_AFTER_A_FAULT
-        return given_up or self._search.is_settled()
+    def _is_lost(self) -> bool:
+        return bool(self._claim.faults or self._claim.doubts)
 
-    def _show_progress(self) -> None:
-        self._run.report(self._search.work, self._search.evaluated(), self._search.total())
+    def _is_over(self, search: Search) -> bool:
+        is_given_up = self._is_lost() and search.shards_done() >= _SHARDS_AFTER_A_FAULT
+        return is_given_up or search.is_settled()
 
-    def _save(self) -> None:
+    def _save(self, search: Search) -> None:
         if self._file:
-            self._file.save()
+            self._file.save(search)
 
-    def _report(self) -> Verification:
-        finding, sorted_cost = self._search.finding(), self._claim.sorted_cost
-        faults, counterexample = list(self._claim.faults), None
-        if finding.refutation:
-            faults.append(finding.refutation.fault)
-            counterexample = frozen(sorted_cost.by_query(finding.refutation.numbering))
-        if not faults and finding.covered != math.factorial(self._count):
-            faults.append("the shards do not cover every numbering")
-        return Verification(
+    def _report(self, finding: Finding) -> Verification:
+        claim, search, refutation = self._claim, self._search, finding.refutation
+        faults, counterexample = claim.faults + claim.doubts, None
+        if refutation:
+            faults.append(refutation.fault)
+            counterexample = frozen(claim.sorted_cost.by_query(refutation.numbering))
+        if finding.covered is not None and not faults:
+            faults.append(finding.doubt or "the shards do not cover every numbering")
+        is_refuted = bool(claim.faults or (refutation and refutation.is_decisive))
+        report = Verification(
             confirmed=not faults,
-            evaluated=self._search.evaluated(),
-            covered=finding.covered,
+            evaluated=search.evaluated() if search else 0,
+            covered=finding.covered or 0,
             counterexample=counterexample,
-            tolerance=finding.tolerance * sorted_cost.unit,
-            reductions=tuple(self._search.reductions),
+            tolerance=finding.tolerance * claim.sorted_cost.unit,
+            reductions=tuple(search.reductions) if search else (),
             faults=tuple(faults),
+            method=search.method if search else self._method,
+            undecided=bool(faults) and not is_refuted,
         )
+        return covering_all(report, self._count) if finding.covered is None else report
 
 
 def describe(plan: dict[str, Any]) -> str:
     """A plan as text."""
     time = f"about {duration(plan['expected_seconds'])} on {plan['workers']} threads"
+    about, work = ("about ", "sorts") if plan["method"] == "cover" else ("", "numberings")
     return aligned(
         [
-            ("numberings", f"{plan['numberings']:,}"),
-            ("to score", f"{plan['to_score']:,}"),
+            ("method", plan["method"]),
+            ("numberings", all_numberings_text(plan["states"])),
+            ("to score", f"{about}{plan['to_score']:,} {work}"),
             ("reductions", ", ".join(plan["reductions"]) or "none"),
-            ("shards", f"{plan['shards']:,}, of which {plan['shards_done']:,} are done"),
+            ("shards", f"{about}{plan['shards']:,}, of which {plan['shards_done']:,} are done"),
             ("expected time", f"{time} ({plan['core_seconds'] / 3600:.3g} core-hours)"),
         ]
     )

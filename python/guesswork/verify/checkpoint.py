@@ -1,65 +1,103 @@
-"""The file that lets a verification resume: the tally of all shards before some index."""
+"""The file that lets a verification resume: the tally of all shards that are done."""
 
 import hashlib
 import json
 import os
 from typing import Any
 
+import numpy as np
+
 from .._base import atomic, storage
 from .._base.types import FilePath
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..solution import Solution, to_record
+from .claim import Claim, OperatorClaim
 from .search import Search
 
-_VERSION = 1
-_MOST_BYTES = 1 << 20
+# Version 1 holds an enumeration, and has another digest of the problem.
+_VERSION = 2
+_REMEDY = "it was left untouched: choose another path, or delete it to start again"
+# Release 0.1 could skip numberings on states with entries this small.
+_TINY_ENTRY = 1e-20
 
 
 class Checkpoint:
-    """A checkpoint file, tied to one solution and one cut into shards."""
+    """A checkpoint file, which may not exist yet."""
 
-    def __init__(self, path: FilePath, solution: Solution, search: Search) -> None:
-        self._path, self._search = path, search
-        record = to_record(solution)
-        claims = {
-            name: record[name] for name in ("value", "lower_bound", "dual", "measurement", "cost")
-        }
-        states = {"states": solution.ensemble.states + 0.0, "priors": solution.ensemble.priors}
-        self._problem = _digest(claims | states | search.identity())
+    def __init__(self, path: FilePath) -> None:
+        self._name, self._path = storage.name_of(path), path
+        self._record: dict[str, Any] | None = None
+        self._problem = ""
+        if os.path.lexists(path):
+            with storage.reading(os.path.join(".", path) if path == "-" else path) as data:
+                self._record = _parsed(data)
 
-    def load(self) -> None:
-        """Let the search go on from the file, if there is one yet."""
-        storage.name_of(self._path)
-        if not os.path.lexists(self._path):
+    def method(self) -> str | None:
+        """The method of the run that wrote the file, if there was one."""
+        return None if self._record is None else self._record.get("method", "enumeration")
+
+    def attach(self, claim: Claim, search: Search) -> None:
+        """Tie the file to this search, which goes on from it if it exists."""
+        self._problem, record = _problem_digest(claim, search), self._record
+        if record is None:
             return
-        with storage.reading(
-            os.path.join(".", self._path) if self._path == "-" else self._path, _MOST_BYTES
-        ) as data:
-            try:
-                record = json.loads(data)
-            except (ValueError, RecursionError):
-                raise InputError(f"the checkpoint is damaged; {_REMEDY}") from None
-            with storage.opening(record, "checkpoint", _VERSION):
-                if record.pop("checksum") != _digest(record):
-                    raise InputError(f"the checkpoint is damaged; {_REMEDY}")
-                if record["problem"] != self._problem:
-                    raise InputError(
-                        "the checkpoint belongs to another problem, solution or symmetry "
-                        f"setting; {_REMEDY}"
-                    )
-                self._search.restore(record["tally"])
+        is_old = record["version"] == 1
+        if record["problem"] != (_old_digest(claim.solution, search) if is_old else self._problem):
+            raise InputError(
+                f"{self._name}: the checkpoint belongs to another problem, solution, method or "
+                f"symmetry setting; {_REMEDY}"
+            )
+        if is_old and not _was_sound(claim):
+            warn(f"{self._name} is from a release that could misjudge these states: starting again")
+        else:
+            search.restore(record)
+        self._record = None
 
-    def save(self) -> None:
+    def save(self, search: Search) -> None:
         """Replace the file, atomically."""
-        record = storage.header("checkpoint", _VERSION) | {
-            "problem": self._problem,
-            "tally": self._search.saved(),
-        }
+        record = storage.header("checkpoint", _VERSION)
+        record |= {"method": search.method, "problem": self._problem} | search.saved()
         atomic.write_text(self._path, storage.to_json(record | {"checksum": _digest(record)}))
 
 
-_REMEDY = "it was left untouched: choose another path, or delete it to start again"
+def _parsed(data: bytes) -> dict[str, Any]:
+    try:
+        record = json.loads(data)
+    except (ValueError, RecursionError):
+        raise InputError(f"the checkpoint is damaged; {_REMEDY}") from None
+    is_old = isinstance(record, dict) and record.get("version") == 1
+    with storage.opening(record, "checkpoint", 1 if is_old else _VERSION):
+        if record.pop("checksum") != _digest(record):
+            raise InputError(f"the checkpoint is damaged; {_REMEDY}")
+        return record
 
 
 def _digest(record: dict[str, Any]) -> str:
     return hashlib.sha256(storage.to_json(record).encode()).hexdigest()
+
+
+def _problem_digest(claim: Claim, search: Search) -> str:
+    solution, ensemble = claim.solution, claim.ensemble
+    digest = hashlib.sha256(storage.to_json(search.identity() | {"by": search.method}).encode())
+    for numbers in (
+        [solution.value, solution.lower_bound, claim.tol],
+        *(solution.dual, solution.measurement.numberings, solution.measurement.effects),
+        *(claim.sorted_cost.given, ensemble.states, ensemble.priors),
+    ):
+        kind = "<c16" if np.iscomplexobj(numbers) else "<f8"
+        # Adding zero gives -0.0 the bytes of 0.0.
+        digest.update(np.ascontiguousarray(np.add(numbers, 0.0), dtype=kind).data)
+    return digest.hexdigest()
+
+
+def _old_digest(solution: Solution, search: Search) -> str:
+    record = to_record(solution)
+    names = ("value", "lower_bound", "dual", "measurement", "cost")
+    states = {"states": solution.ensemble.states + 0.0, "priors": solution.ensemble.priors}
+    return _digest({name: record[name] for name in names} | states | search.identity())
+
+
+def _was_sound(claim: Claim) -> bool:
+    """Whether the shards in a version 1 file can be trusted for this claim."""
+    sizes = np.abs(claim.ensemble.states)
+    return not (isinstance(claim, OperatorClaim) and ((sizes > 0) & (sizes < _TINY_ENTRY)).any())

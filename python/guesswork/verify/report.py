@@ -1,23 +1,62 @@
 """The result of a verification."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Self
 
-from .._base.text import aligned
+from .._base.text import abridged, aligned, factorial_size
 from .._base.types import Indices, ReadOnlyArrays
+
+# Beyond this many states, N! fills more than a line, and then more than Python will print.
+_MOST_IN_FULL, _MOST_AS_DIGITS = 40, 1000
+# The states of a counterexample that fit a few lines.
+_MOST_LISTED = 120
+
+
+class Factorial(int):
+    """N!, which prints as "N!" where it has too many digits to print."""
+
+    count: int
+
+    def __new__(cls, count: int) -> Self:
+        self = super().__new__(cls, math.factorial(count))
+        self.count = count
+        return self
+
+    def __getnewargs__(self) -> tuple[int]:
+        return (self.count,)
+
+    def __repr__(self) -> str:
+        return f"{self.count}!"
+
+    def __format__(self, _: str) -> str:
+        return repr(self)
+
+
+def all_numberings(count: int) -> int | str:
+    """N! for JSON: a number, or text such as "5000!" where few parsers would read the number."""
+    return math.factorial(count) if count <= _MOST_AS_DIGITS else f"{count}!"
+
+
+def all_numberings_text(count: int) -> str:
+    """N! for people."""
+    return f"{math.factorial(count):,}" if count <= _MOST_IN_FULL else factorial_size(count)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Verification(ReadOnlyArrays):
-    """Whether a solution stands. A search ends at the first shard that holds a counterexample.
+    """Whether a solution stands. It is true if confirmed.
 
     Attributes:
         confirmed: The effects are a POVM that attains the value, and no numbering beats it.
-        evaluated: The numberings really scored.
-        covered: The numberings that those stand for, summed over the shards: N! if confirmed.
+        evaluated: The numberings really scored, or for a cover the sorts made.
+        covered: The numberings that those account for: N! if confirmed.
         counterexample: A numbering that refutes the solution, if one was found.
         tolerance: If confirmed, no strategy beats the value by more than this.
-        reductions: What made `evaluated` smaller than `covered`.
+        reductions: What shortened the work.
         faults: Why the solution is not confirmed.
+        method: "enumeration" or "cover".
+        undecided: The solution was neither confirmed nor shown to be wrong.
     """
 
     confirmed: bool
@@ -27,26 +66,67 @@ class Verification(ReadOnlyArrays):
     tolerance: float
     reductions: tuple[str, ...]
     faults: tuple[str, ...]
+    method: str = "enumeration"
+    undecided: bool = False
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> int:
+            # A million factorial takes seconds, so `covering_all` leaves it until it is asked for.
+            if name != "covered" or "_all_of" not in vars(self):
+                raise AttributeError(name)
+            vars(self)[name] = Factorial(vars(self)["_all_of"])
+            return self.covered
 
     def __bool__(self) -> bool:
         return self.confirmed
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Verification) and self._plain() == other._plain()
+        return isinstance(other, Verification) and to_record(self) == to_record(other)
 
     def __repr__(self) -> str:
-        rows = [("verdict", "confirmed" if self.confirmed else "NOT confirmed")]
-        rows += [("fault", fault) for fault in self.faults]
+        verdict = "undecided" if self.undecided else "NOT confirmed"
+        rows = [("verdict", "confirmed" if self.confirmed else verdict), ("shown", _shown(self))]
+        rows += [("reason" if self.undecided else "fault", fault) for fault in self.faults]
         if self.counterexample is not None:
-            rows.append(("counterexample", ", ".join(map(str, self.counterexample))))
+            rows.append(("counterexample", abridged(self.counterexample, most=_MOST_LISTED)))
+        count = vars(self).get("_all_of")
+        covered = f"{self.covered:,}" if count is None else all_numberings_text(count)
+        work = "sorts" if self.method == "cover" else "numberings"
         rows += [
+            ("method", self.method),
             ("tolerance", f"{self.tolerance:.1e}"),
-            ("scored", f"{self.evaluated:,} numberings"),
-            ("covered", f"{self.covered:,} numberings"),
+            ("scored", f"{self.evaluated:,} {work}"),
+            ("covered", f"{covered} numberings"),
             ("reductions", ", ".join(self.reductions) or "none"),
         ]
         return aligned(rows)
 
-    def _plain(self) -> dict[str, object]:
-        listed = None if self.counterexample is None else self.counterexample.tolist()
-        return vars(self) | {"counterexample": listed}
+
+def covering_all(report: Verification, count: int) -> Verification:
+    """Let a new `report` cover all numberings of `count` states."""
+    vars(report)["covered"] = math.factorial(min(count, _MOST_AS_DIGITS))
+    if count > _MOST_IN_FULL:
+        vars(report)["_all_of"] = count
+    if count > _MOST_AS_DIGITS:
+        del vars(report)["covered"]
+    return report
+
+
+def to_record(report: Verification) -> dict[str, Any]:
+    """The report as plain data, with what it shows in words."""
+    count = vars(report).get("_all_of")
+    record = {field.name: vars(report).get(field.name, field.default) for field in fields(report)}
+    record["covered"] = report.covered if count is None else all_numberings(count)
+    if report.counterexample is not None:
+        record["counterexample"] = report.counterexample.tolist()
+    return record | {"shown": _shown(report)}
+
+
+def _shown(report: Verification) -> str:
+    if report.confirmed:
+        margin = f"{report.tolerance:.1e}"
+        return f"the measurement attains the value, and no strategy beats it by more than {margin}"
+    if report.undecided:
+        return "nothing: the value may be the minimum, or it may not"
+    return "the solution is wrong as it stands"

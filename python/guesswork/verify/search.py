@@ -8,6 +8,7 @@ from .claim import Refutation
 
 Watch = Callable[[int], object] | None
 # A piece of work that can travel to another process. Its argument may raise to abandon it.
+# What it returns has the work done in a field called `evaluated`.
 Shard = Callable[[Watch], Any]
 
 
@@ -15,23 +16,27 @@ class Finding(NamedTuple):
     """How a search ended.
 
     Attributes:
-        covered: The numberings accounted for: N! unless something stood in the way.
+        covered: The numberings accounted for. None stands for all of them.
         tolerance: If that is all of them, how far below the value the minimum could lie.
+        doubt: Why the search could not account for all, if no refutation stopped it.
     """
 
-    covered: int
+    covered: int | None
     tolerance: float
     refutation: Refutation | None
+    doubt: str | None = None
 
 
 class Search(ABC):
     """A sequence of shards that depends on the problem alone, and a tally of those that are done.
 
     Attributes:
+        method: Its name in `verify`.
         work: What `evaluated` counts.
         reductions: What makes the search shorter than it might be.
     """
 
+    method: str
     work: str
     reductions: list[str]
 
@@ -77,8 +82,8 @@ class Search(ABC):
 
     @abstractmethod
     def saved(self) -> dict[str, Any]:
-        """The tally, for a checkpoint."""
+        """The fields that a checkpoint stores: the "tally", and whatever else it rests on."""
 
     @abstractmethod
     def restore(self, saved: dict[str, Any]) -> None:
-        """Go on from a saved tally."""
+        """Go on from the fields of a checkpoint."""

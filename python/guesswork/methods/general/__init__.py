@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._base import linalg
+from ..._base import linalg, subspace
 from ..._base.run import OutOfTimeError, RunContext
 from ..._base.types import Array, Floats
 from ..._input.cost import SortedCost
@@ -58,7 +58,7 @@ def _solve(
     _check_size(len(ensemble), 1, priors is None)
     # A state that never occurs must not widen the support.
     present = states if priors is None or priors.all() else states[priors > 0]
-    basis = operators.span(present, run, MOST_RANK if len(states) > 2 else ensemble.dim)
+    basis = subspace.span(present, run, MOST_RANK if len(states) > 2 else ensemble.dim)
     _check_size(len(ensemble), basis.shape[1], priors is None)
     support = operators.support(states, basis, run)
     search = ColumnGeneration(support.states, priors, sorted_cost, tol, run)

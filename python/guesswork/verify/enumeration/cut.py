@@ -1,8 +1,8 @@
 """The numbers that fix how an enumeration is cut into shards.
 
 A checkpoint counts in those shards, so a change to any of these needs a new checkpoint version. So
-does one to the units, which `_core.vector_units` and `_core.operator_units` give. They are sizes,
-and not estimates of time: those may change freely, and stand with the jobs.
+does one to the units of `_core.vector_units` and `_core.factorisation_units`. These are sizes, and
+not estimates of time: those may change freely, and stand with the jobs.
 """
 
 # Symmetries are sought only in problems this small, and only so many are listed.

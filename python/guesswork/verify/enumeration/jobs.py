@@ -11,8 +11,8 @@ import numpy as np
 from ... import _core
 from ..._base.run import Limits
 from ..._base.types import Floats, Indices
-from ...methods import operators
 from . import cut
+from .matrices import Matrices
 
 Prefix = tuple[int, ...]
 
@@ -75,45 +75,38 @@ class VectorJob:
 
 @dataclass(frozen=True)
 class OperatorJob:
-    """Scores minus the least eigenvalue of R(n) - Y, if that exceeds `floor`.
+    """Scores 1 for a numbering whose matrix is not positive once `shift` is added, and else 0.
 
-    Only `places` carry a weight; a prefix fills the first of them.
+    A prefix fills the first of the places that carry a weight.
     """
 
-    family: operators.OperatorFamily
-    places: Indices
-    floor: float
+    matrices: Matrices
+    shift: float
 
     @property
     def work_each(self) -> float:
         """What one numbering counts for in the cut into shards."""
-        return cut.operator_work(len(self.family.base))
+        return cut.operator_work(len(self.matrices.base))
 
     @property
     def seconds_each(self) -> float:
         """Roughly what a core needs for one numbering."""
-        return operators.seconds_per_numbering(len(self.family.base))
+        return 1e-9 * (2 + len(self.matrices.base) ** 3 / 10)
 
     def units(self, depth: int) -> _core.Units:
         """The units below a prefix of this length."""
-        count, dim = self.family.states.shape[:2]
-        return _core.operator_units(count - depth, len(self.places) - depth, dim)
+        count, dim = self.matrices.states.shape[:2]
+        return _core.factorisation_units(count - depth, len(self.matrices.places) - depth, dim)
 
     def scan(self, prefix: Prefix, units: range, limits: Limits) -> HighestScore:
-        """Score these units."""
-        base, states, weights = self.family
-        rest = np.setdiff1d(np.arange(len(states)), prefix)
-        base = base + np.tensordot(weights[: len(prefix)], states[list(prefix)], 1)
-        below = operators.family(base, states[rest], weights[len(prefix) :])
-        scan = _core.lowest_eigenvalues(
-            below, units, limits, floor=-self.floor, resolution=self.floor
-        )
-        assert scan.finished
-        if not scan.found:
-            return HighestScore(0.0, None, scan.evaluated)
-        partial = np.array([*prefix, *rest[scan.found[0].numbering]], dtype=np.int64)
-        numbering = operators.completed(partial, self.places, len(states)).tolist()
-        return HighestScore(-scan.found[0].score, numbering, scan.evaluated)
+        """Score these units, as far as the first numbering that scores."""
+        rest = np.setdiff1d(np.arange(len(self.matrices.states)), prefix)
+        below = self.matrices.below(list(prefix), rest)
+        done = _core.factorise_all(below, units, limits, shift=self.shift)
+        if done.failure is None:
+            return HighestScore(0.0, None, done.evaluated)
+        numbering = self.matrices.completed([*prefix, *rest[done.failure].tolist()])
+        return HighestScore(1.0, numbering, done.evaluated + 1)
 
 
 Job = VectorJob | OperatorJob

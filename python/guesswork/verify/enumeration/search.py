@@ -10,47 +10,68 @@ import numpy as np
 from ..._base.text import factorial_size
 from ...ensemble import weighted_states
 from ...errors import NotApplicableError
-from ...methods import operators
 from ..claim import Claim, OperatorClaim, Refutation, VectorClaim
 from ..search import Finding, Search, Shard
 from . import cut, shards, symmetry
 from .jobs import Job, OperatorJob, VectorJob
+from .matrices import Matrices
 from .shards import Branch, Shards, Tally, run_shard
 
 # Planning alone takes too long beyond this.
 _MOST_STATES = 1000
 
 
-def of(claim: VectorClaim | OperatorClaim, use_symmetry: bool) -> Search:
-    """The enumeration that would refute `claim`."""
+def of(claim: VectorClaim | OperatorClaim, use_symmetry: bool) -> Search | None:
+    """The enumeration that would confirm `claim`, unless its numberings are too many to count."""
     if len(claim.ensemble) > _MOST_STATES:
-        raise too_large(len(claim.ensemble))
+        return None
+    search: _Enumeration
     if isinstance(claim, VectorClaim):
-        return _VectorEnumeration(claim, use_symmetry)
-    return _OperatorEnumeration(claim, use_symmetry)
+        search = _VectorEnumeration(claim, use_symmetry)
+    else:
+        search = _OperatorEnumeration(claim, use_symmetry)
+    return search if search.is_countable() else None
+
+
+def least_seconds(claim: VectorClaim | OperatorClaim) -> float:
+    """A nominal time that no reductions can beat, which is known without planning them."""
+    count, states = len(claim.ensemble), claim.ensemble.states
+    if count > _MOST_STATES:
+        return math.inf
+    savings = 0.0
+    if count <= cut.MOST_STATES_FOR_SYMMETRY:
+        repeats = np.unique(states.round(10).reshape(count, -1), axis=0, return_counts=True)[1]
+        savings = math.log(2 * cut.MOST_ELEMENTS) + sum(math.lgamma(n + 1) for n in repeats)
+    if isinstance(claim, VectorClaim):
+        savings += sum(map(math.log, range(count - 1, 0, -2)))
+    else:
+        savings += math.lgamma(np.unique(claim.sorted_cost.levels, return_counts=True)[1].max() + 1)
+    return math.exp(min(math.lgamma(count + 1) - savings, 600)) * VectorJob.seconds_each
 
 
 def too_large(count: int) -> NotApplicableError:
     """The error for an enumeration that no computer could finish."""
     return NotApplicableError(
-        f"verifying takes all {factorial_size(count)} numberings, which no reduction brings within "
-        "reach: compare the results of two methods of solve() instead"
+        f"an enumeration takes all {factorial_size(count)} numberings, which no reduction brings "
+        "within reach: use method 'cover' or 'auto'"
     )
 
 
 class _Enumeration(Search):
-    work = "numberings"
+    method, work = "enumeration", "numberings"
 
     def __init__(self, claim: Claim, job: Job, branches: list[Branch], tolerance: float) -> None:
         self._shards, self._tally, self._tolerance = Shards(job, branches), Tally(), tolerance
-        if not self._shards.is_countable:
-            raise too_large(len(claim.ensemble))
+        self._count = len(claim.ensemble)
+
+    def is_countable(self) -> bool:
+        return self._shards.is_countable
 
     @abstractmethod
     def _is_refuted(self) -> bool: ...
 
     @abstractmethod
-    def _refutation(self, numbering: Any) -> Refutation | None:
+    def _refutation(self, numbering: Any) -> Refutation:
         """What the numbering with the highest score shows."""
 
     def shard(self, ahead: int) -> Shard | None:
@@ -65,9 +86,10 @@ class _Enumeration(Search):
         return self._tally.shards >= self._shards.count or self._is_refuted()
 
     def finding(self) -> Finding:
-        best = self._tally.numbering
-        refutation = None if best is None else self._refutation(np.array(best))
-        return Finding(self._tally.covered, self._tolerance, refutation)
+        tally = self._tally
+        refutation = self._refutation(np.array(tally.numbering)) if self._is_refuted() else None
+        is_whole = tally.covered == math.factorial(self._count)
+        return Finding(None if is_whole else tally.covered, self._tolerance, refutation)
 
     def shards_done(self) -> int:
         return self._tally.shards
@@ -88,10 +110,10 @@ class _Enumeration(Search):
         return {"branches": self._shards.branches, "size": self._shards.size}
 
     def saved(self) -> dict[str, Any]:
-        return self._tally._asdict()
+        return {"tally": self._tally._asdict()}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self._tally = Tally(**saved)
+        self._tally = Tally(**saved["tally"])
 
 
 class _VectorEnumeration(_Enumeration):
@@ -117,10 +139,8 @@ class _VectorEnumeration(_Enumeration):
     def _is_refuted(self) -> bool:
         return self._tally.shards > 0 and not self._tally.score <= self._claim.longest_allowed()
 
-    def _refutation(self, numbering: Any) -> Refutation | None:
-        if self._is_refuted():
-            return self._claim.beaten_by(numbering, self._tally.score)
-        return self._claim.dual_refutation(numbering)
+    def _refutation(self, numbering: Any) -> Refutation:
+        return self._claim.beaten_by(numbering, self._tally.score)
 
 
 class _OperatorEnumeration(_Enumeration):
@@ -130,23 +150,24 @@ class _OperatorEnumeration(_Enumeration):
             weighted_states(claim.ensemble),
             claim.sorted_cost.levels,
         )
+        base, states = (np.ascontiguousarray(m) for m in (-claim.proof, states))
         count, leverage = len(states), float(levels.sum())
-        floor = claim.shortfall + operators.family(-claim.proof, states, levels).rounding()
-        found, places = symmetry.trivial(count), np.arange(count)
+        matrices = Matrices(base, states, np.array(levels), np.arange(count))
+        shift, found = claim.shortfall + matrices.rounding(), symmetry.trivial(count)
         if use_symmetry and count <= cut.MOST_STATES_FOR_SYMMETRY:
-            found = symmetry.of_operators(states, claim.proof, leverage, floor)
-        family = operators.family(-claim.proof, states[found.kinds], levels)
+            found = symmetry.of_operators(states, claim.proof, leverage, shift)
         if use_symmetry:
-            family, places = operators.without_ties(family)
-        self.reductions = found.reductions() + ["tied costs"] * (len(places) < count)
-        branches = shards.branches(found, len(places), math.factorial(count - len(places)), False)
+            matrices = matrices._replace(states=states[found.kinds]).without_ties()
+        places = len(matrices.places)
+        self.reductions = found.reductions() + ["tied costs"] * (places < count)
+        branches = shards.branches(found, places, math.factorial(count - places), False)
         depth = max(len(branch.prefix) for branch in branches)
         moved = leverage * found.merging + depth * found.error
-        tolerance = claim.allowed + claim.rounding + claim.ensemble.dim * (2 * floor + moved)
-        super().__init__(claim, OperatorJob(family, places, floor), branches, tolerance)
+        tolerance = claim.allowed + claim.rounding + claim.ensemble.dim * (2 * shift + moved)
+        super().__init__(claim, OperatorJob(matrices, shift), branches, tolerance)
 
     def _is_refuted(self) -> bool:
         return self._tally.numbering is not None
 
-    def _refutation(self, numbering: Any) -> Refutation | None:
+    def _refutation(self, numbering: Any) -> Refutation:
         return self._claim.broken_by(numbering)

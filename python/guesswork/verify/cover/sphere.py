@@ -1,0 +1,105 @@
+"""The model of a claim about uniform qubits."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _core
+from ..._base.run import Limits
+from ..._base.types import Floats, Indices
+from ...ensemble import trace_error
+from ..claim import Refutation, VectorClaim
+
+# The share of the allowed gap that lies between a counterexample and a pass.
+_ROOM = 0.05
+# The share of it that the distance from a regular polygon may cost.
+_POLYGON_SHARE = 0.5
+# A smaller polygon is covered at once as it is.
+_LEAST_POLYGON = 16
+
+
+class SphereModel(NamedTuple):
+    """Bloch vector m is near `centre + axes @ points[m]`. See `rust/check/src/sphere.rs`."""
+
+    points: Floats
+    weights: Floats
+    alarm: float
+    limit: float
+    wedge: bool
+    centre: Floats
+    axes: Floats
+    cycle: Indices
+
+    def reductions(self) -> list[str]:
+        """What spares part of the sphere."""
+        return ["reversal"] + [f"rotations of order {len(self.points):,}"] * self.wedge
+
+    def seconds_per_sort(self) -> float:
+        """Roughly what a core needs."""
+        return 1e-6 + 1.2e-8 * len(self.points)
+
+    def lower_bound(self, claim: VectorClaim, limits: Limits) -> _core.LowerBound:
+        """What a finished cover proves of the stored problem."""
+        stored = StoredQubits(
+            vectors=np.ascontiguousarray(claim.ensemble.bloch_vectors),
+            trace_error=trace_error(claim.ensemble),
+            cost=claim.sorted_cost.given / claim.sorted_cost.unit,
+            centre=self.centre.tolist(),
+            axes=self.axes.tolist(),
+            cycle=self.cycle,
+        )
+        return _core.sphere_bound(stored, self, limits)
+
+    def refutation(self, claim: VectorClaim, numbering: Indices) -> Refutation:
+        """What a numbering beyond the alarm shows."""
+        found = (self.weights * claim.ensemble.bloch_vectors[numbering].T).sum(axis=1)
+        return claim.beaten_by(numbering, float(np.linalg.norm(found)))
+
+
+class StoredQubits(NamedTuple):
+    """The problem as it is stored, and where the model lies in it."""
+
+    vectors: Floats
+    trace_error: float
+    cost: Floats
+    centre: list[float]
+    axes: list[list[float]]
+    cycle: Indices
+
+
+def model_of(claim: VectorClaim, use_symmetry: bool) -> SphereModel:
+    """The vectors about their mean, along their principal axes."""
+    vectors, weights = claim.ensemble.bloch_vectors, np.array(claim.sorted_cost.weights)
+    centre = np.ascontiguousarray(vectors.T).mean(axis=1)
+    centred, count = vectors - centre, len(vectors)
+    axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
+    cycle = np.zeros(0, dtype=np.int64)
+    allowed = _POLYGON_SHARE * claim.allowed / max(2 * float(np.abs(weights).mean()), 1e-300)
+    if use_symmetry and (polygon := _as_polygon(centred, axes, allowed)):
+        axes, cycle = polygon
+    alarm = claim.longest_allowed()
+    limit = max(alarm, 0.0) + count * (_ROOM * claim.allowed + 1e-300)
+    points = np.ascontiguousarray(centred @ axes)
+    return SphereModel(points, weights, alarm, limit, len(cycle) > 0, centre, axes, cycle)
+
+
+def _as_polygon(vectors: Floats, axes: Floats, allowed: float) -> tuple[Floats, Indices] | None:
+    """Axes and an order in which the vectors are a regular polygon or antiprism, if they are."""
+    count, first = len(vectors), np.linalg.norm(vectors[0])
+    if count < _LEAST_POLYGON or abs(np.linalg.norm(vectors[-1]) - first) > 2 * allowed:
+        return None
+    steps = np.arange(count)
+    for normal in (axes[:, 2], axes[:, 0]):
+        across = np.cross(normal, vectors[0])
+        if not np.linalg.norm(across) > 0:
+            continue
+        across /= np.linalg.norm(across)
+        frame = np.column_stack([np.cross(across, normal), across, normal])
+        x, y, z = (vectors @ frame).T
+        cycle = np.argsort((np.arctan2(y, x) + math.pi / count) % (2 * math.pi))
+        flat = (x + 1j * y)[cycle] - x[cycle[0]] * np.exp(2j * math.pi * steps / count)
+        height = z[cycle] - z[cycle[0]] * (count % 2 == 0) * (1 - 2 * (steps % 2))
+        if np.hypot(np.abs(flat), height).max() <= allowed:
+            return frame, cycle
+    return None

@@ -1,0 +1,153 @@
+"""The model of any other claim: the matrices R(n) - Y on the space that the states span."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _core
+from ..._base import linalg, subspace
+from ..._base.run import Limits, RunContext
+from ..._base.types import Array, Complexes, Floats, Indices
+from ...ensemble import weighted_states
+from .. import hunt
+from ..claim import OperatorClaim, Refutation
+
+# The most dimensions in which a chart of real states has few enough coordinates.
+_MOST_RANK = _core.MOST_COVER_COORDINATES + 1
+# Whitening stretches no direction more than this beyond the others, which limits its rounding.
+_MOST_STRETCH = 1e4
+# The outcomes that a typical numbering is averaged over.
+_TYPICAL_OUTCOMES = 32
+# The ceiling lies this far above the highest eigenvalue found, so that its own cover is quick.
+_CEILING_ROOM = 1.2
+# The margin between a counterexample and a pass costs this many shortfalls in each dimension.
+_MARGIN = 2.0
+
+
+class StateModel(NamedTuple):
+    """Weighted state m is near `lift @ states[m] @ lift*`. See `rust/check/src/states.rs`."""
+
+    dim: int
+    states: Floats
+    weights: Floats
+    dual: Floats
+    low: float
+    high: float | None
+    lift: Complexes
+    walls: list[list[int]]
+    wall_slack: float
+    symmetry_error: float
+
+    def reductions(self) -> list[str]:
+        """What spares part of the pure states."""
+        is_diagonal = self.dim > 1 and len(self.dual) == self.dim
+        is_real = self.dim < len(self.dual) < self.dim**2
+        return (
+            [f"a span of dimension {self.dim}"] * (self.dim < len(self.lift))
+            + ["commuting states"] * is_diagonal
+            + ["real states"] * is_real
+            + ["symmetry"] * bool(self.walls)
+        )
+
+    def seconds_per_sort(self) -> float:
+        """Roughly what a core needs."""
+        return 2e-7 + len(self.states) * (1e-8 + 8e-10 * len(self.dual))
+
+    def lower_bound(self, claim: OperatorClaim, limits: Limits) -> _core.LowerBound:
+        """What a finished cover proves of the stored problem."""
+        cost = claim.sorted_cost.given / claim.sorted_cost.unit
+        matrices = np.ascontiguousarray(claim.ensemble.states)
+        stored = StoredStates(matrices, claim.ensemble.priors, cost, self.lift)
+        return _core.states_bound(stored, self, limits)
+
+    def refutation(self, claim: OperatorClaim, numbering: Indices) -> Refutation | None:
+        """What a numbering with a negative eigenvalue in the model shows of the claim itself."""
+        is_broken = linalg.lowest(claim.operator(numbering) - claim.proof) < -claim.shortfall / 2
+        return claim.broken_by(numbering) if is_broken else None
+
+
+class StoredStates(NamedTuple):
+    """The problem as it is stored, and where the model lies in it."""
+
+    states: Complexes
+    priors: Floats
+    cost: Floats
+    lift: Complexes
+
+
+def model_of(claim: OperatorClaim, run: RunContext) -> StateModel | None:
+    """None if the pure states have too many coordinates for a cover."""
+    states, levels = weighted_states(claim.ensemble), np.array(claim.sorted_cost.levels)
+    dual = claim.proof - claim.shortfall * np.eye(claim.ensemble.dim)
+    if (basis := _common_eigenbasis(states, dual, claim)) is not None:
+        rows = [np.einsum("ji,...ji->...i", basis.conj(), m @ basis).real for m in (states, dual)]
+        diagonals, prices = (np.ascontiguousarray(row) for row in rows)
+        low, lift = -_MARGIN * claim.shortfall, np.ascontiguousarray(basis, dtype=complex)
+        return StateModel(len(basis), diagonals, levels, prices, low, 0.0, lift, [], 0.0, 0.0)
+
+    basis = _span(claim, run)
+    rank, is_complex = basis.shape[1], np.iscomplexobj(basis)
+    if (rank - 1) * (1 + is_complex) > _core.MOST_COVER_COORDINATES:
+        return None
+    states, dual = (_within(basis, m if is_complex else m.real) for m in (states, dual))
+    metric = _typical_matrix(states, dual, claim)
+    whitening = linalg.spectral(metric, lambda values: values**-0.5)
+    states, dual = _within(whitening, states), _within(whitening, dual)
+    high = None
+    if not claim.sorted_cost.is_balanced:
+        high = _CEILING_ROOM * max(-hunt.lowest(-states, levels, -dual).score, 1.0)
+    low = -_MARGIN * claim.shortfall * claim.ensemble.dim / float(np.trace(metric).real)
+    lift = np.ascontiguousarray(basis @ linalg.spectral(metric, np.sqrt), dtype=complex)
+    return StateModel(rank, _rows(states), levels, _rows(dual), low, high, lift, [], 0.0, 0.0)
+
+
+def _within(basis: Array, matrices: Array) -> Array:
+    return linalg.in_batches(lambda part: linalg.adjoint(basis) @ part @ basis, matrices)
+
+
+def _common_eigenbasis(states: Array, dual: Array, claim: OperatorClaim) -> Array | None:
+    """A basis in which the states and the dual are diagonal, to within the claim's shortfall."""
+    dim = len(dual)
+    mixture = linalg.total(states, np.random.default_rng(0).standard_normal(len(states)))
+    # The dual settles the basis where the states leave it open.
+    mixture = mixture + dual * (
+        linalg.norms(mixture) / max(float(linalg.norms(dual)), claim.shortfall)
+    )
+    basis, others = np.linalg.eigh(mixture)[1], 1 - np.eye(dim)
+    if not linalg.norms(_within(basis, dual) * others) <= claim.shortfall:
+        return None
+    coherence = np.sort(linalg.norms(_within(basis, states) * others)) @ claim.sorted_cost.levels
+    return basis if coherence <= claim.shortfall else None
+
+
+def _span(claim: OperatorClaim, run: RunContext) -> Array:
+    """A basis for the states that occur, and for the dual too if it reaches beyond them."""
+    present, dual = claim.ensemble.states[claim.ensemble.priors > 0], claim.proof
+    basis = subspace.span(present, run, _MOST_RANK)
+    inside = _within(basis, dual if np.iscomplexobj(basis) else dual.real)
+    beyond = dual - basis @ inside @ linalg.adjoint(basis)
+    if linalg.lowest(-beyond) >= -claim.shortfall / 2:
+        return basis
+    return subspace.span(np.array([*present, beyond / linalg.norms(beyond)]), run, _MOST_RANK)
+
+
+def _typical_matrix(states: Array, dual: Array, claim: OperatorClaim) -> Array:
+    """A positive matrix near a typical R(n) - Y. A cover is quickest where that is the identity."""
+    cost = claim.sorted_cost
+    prices = np.full(len(states), cost.spread / 2)
+    if not cost.is_balanced:
+        rng = np.random.default_rng(0)
+        prices = np.zeros(len(states))
+        for ket in rng.standard_normal((_TYPICAL_OUTCOMES, 2 * len(dual))).view(complex):
+            chances = (states.reshape(len(states), -1) @ np.outer(ket.conj(), ket).ravel()).real
+            prices[np.argsort(-chances)] += cost.levels / _TYPICAL_OUTCOMES
+    typical = linalg.total(states, prices) - dual
+    least = float(linalg.norms(typical)) / _MOST_STRETCH + claim.shortfall
+    return linalg.spectral(typical, lambda values: np.maximum(values, least))
+
+
+def _rows(matrices: Array) -> Floats:
+    """Each matrix as its diagonal, the real parts below that, and any imaginary parts."""
+    below = matrices[(..., *np.tril_indices(matrices.shape[-1], -1))]
+    parts = [np.einsum("...ii->...i", matrices).real, below.real]
+    return np.ascontiguousarray(np.concatenate(parts + [below.imag] * np.iscomplexobj(below), -1))

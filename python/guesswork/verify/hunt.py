@@ -1,0 +1,58 @@
+"""Local searches for a numbering that breaks a claim. Finding none shows nothing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base import linalg
+from .._base.types import Array, Floats, Indices
+
+# The operations that one hunt may take: a few hundredths of a second, or three steps of two starts.
+_OPERATIONS = 3e7
+_FEWEST_STEPS, _MOST_STEPS = 3, 20
+_FEWEST_STARTS, _MOST_STARTS = 2, 96
+
+
+class Extreme(NamedTuple):
+    """A numbering by place, and its length or its least eigenvalue."""
+
+    numbering: Indices
+    score: float
+
+
+def longest(vectors: Floats, weights: Floats, offset: Floats, starts: Floats) -> Extreme:
+    """A long sum `offset + weights @ vectors[numbering]`, from sorts along these directions."""
+    best = Extreme(np.arange(len(weights)), -1.0)
+    for direction in starts:
+        length = -1.0
+        for _ in range(_steps(100 * len(weights) * len(starts))):
+            numbering = np.argsort(vectors @ direction)
+            direction = offset + (weights * vectors[numbering].T).sum(axis=1)
+            if not np.linalg.norm(direction) > length:
+                break
+            length = float(np.linalg.norm(direction))
+            best = max(best, Extreme(numbering, length), key=lambda found: found.score)
+    return best
+
+
+def lowest(states: Array, levels: Floats, dual: Array, near: Array | None = None) -> Extreme:
+    """A low eigenvalue of sum_t levels[t] states[n[t]] - dual, from random vectors and `near`."""
+    count, dim = states.shape[:2]
+    each = count * (8 * dim**2 + 100) + linalg.operations(dim)
+    starts = int(np.clip(_OPERATIONS / (_MOST_STEPS * each), _FEWEST_STARTS, _MOST_STARTS))
+    kets = np.random.default_rng(0).standard_normal((starts, 2 * dim)).view(complex)
+    kets = kets if near is None else np.vstack([near, kets])
+    flat, costs, least = states.reshape(count, -1), np.empty((len(kets), count)), np.inf
+    for _ in range(_steps(each * len(kets))):
+        projectors = (kets.conj()[:, :, None] * kets[:, None]).reshape(len(kets), -1)
+        numberings = np.argsort(-(projectors @ flat.T).real, axis=1)
+        np.put_along_axis(costs, numberings, levels, axis=1)
+        values, vectors = np.linalg.eigh((costs @ flat).reshape(-1, dim, dim) - dual)
+        if not values[:, 0].sum() < least:
+            break
+        kets, least = vectors[:, :, 0], values[:, 0].sum()
+    return Extreme(numberings[values[:, 0].argmin()], float(values[:, 0].min()))
+
+
+def _steps(operations_each: int) -> int:
+    return int(np.clip(_OPERATIONS / operations_each, _FEWEST_STEPS, _MOST_STEPS))
