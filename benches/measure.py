@@ -6,6 +6,8 @@ import sys
 from statistics import median
 from time import perf_counter
 
+UNEVEN = "random(1000, seed=0).with_priors(np.random.default_rng(0).dirichlet(np.ones(1000)))"
+
 # getrusage would include the parent's memory at the moment of the fork, so Linux asks /proc.
 _PEAK = """
 import json, re, sys

@@ -4,7 +4,7 @@ import pytest
 
 import guesswork as gw
 
-from measure import isolated_solve, shown
+from measure import UNEVEN, isolated_solve, shown
 
 # The kinds of problem on which GuessworkQuantumSideInfo.jl reports, for one draw and for two.
 # The values are those of the released solver, and `verify` confirms each.
@@ -17,7 +17,6 @@ KINDS = {
     "BB84": ("bb84()", 1.7094306, 3.7654023),
 }
 MIXED = "gw.Ensemble([random(32, 16, seed=seed).states.mean(axis=0) for seed in range(6)])"
-UNEVEN = "random(1000, seed=0).with_priors(np.random.default_rng(0).dirichlet(np.ones(1000)))"
 PROVEN = [
     *((name, code, one, 10) for name, (code, one, _) in KINDS.items()),
     *(

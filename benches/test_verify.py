@@ -1,64 +1,109 @@
 """Verification on two cores."""
 
+import math
+import subprocess
+import sys
+from contextlib import suppress
 from functools import partial
 
+import numpy as np
 import pytest
 
 import guesswork as gw
-from guesswork._base.run import RunContext
-from guesswork.ensembles import random, solid
-from guesswork.verify.check import Check
+from guesswork import _core
+from guesswork._base.run import Limits, RunContext
+from guesswork.ensembles import SOLIDS, random, solid
+from guesswork.verify.check import Check, Options
 
 import samples
-from measure import alternating, isolated, shown
+from measure import UNEVEN, alternating, isolated, seconds, shown
+
+
+def isolated_verify(code, method="auto"):
+    """Solves and verifies in a new process. Returns both times, and the peak memory."""
+    script = (
+        f"import time\ngw.verify(gw.solve(trine()))\ns = gw.solve({code})\n"
+        f"start = time.perf_counter()\nr = gw.verify(s, {method!r}, threads=2)\n"
+        "result = r.confirmed, s.stats.seconds, time.perf_counter() - start"
+    )
+    (confirmed, solving, verifying), peak = isolated(script)
+    assert confirmed
+    return solving, verifying, peak
 
 
 @pytest.mark.parametrize(
-    ("name", "code", "target"),
+    ("name", "code", "method", "target", "memory"),
     [
-        ("14 random states", "random(14, seed=0)", 3),
-        ("the dodecahedron", "solid('dodecahedron')", 1),
-        ("the truncated octahedron", "solid('truncated_octahedron')", 30),
-        pytest.param("16 random states", "random(16, seed=0)", 600, marks=pytest.mark.long),
+        ("examples/noisy30.csv", "gw.load('examples/noisy30.csv')", "auto", 0.05, math.inf),
+        ("1,000 qubit states with random priors", UNEVEN, "auto", 5, math.inf),
+        ("two independent draws from BB84", "bb84().tensor(bb84())", "auto", 5, math.inf),
+        ("20 random qutrits", "random(20, 3, seed=0)", "auto", 5, math.inf),
+        ("14 random states by enumeration", "random(14, seed=0)", "enumeration", 3, 200),
     ],
 )
-def test_verify(timed, row, name, code, target):
-    script = (
-        f"import time\ns = gw.solve({code})\nstart = time.perf_counter()\nr = gw.verify(s, "
-        "threads=2)\n"
-        "result = r.confirmed, r.evaluated, time.perf_counter() - start"
-    )
-    ((confirmed, evaluated, taken), peak), _ = timed(lambda: isolated(script), rounds=1)
-    assert confirmed
-    measured = f"{shown(taken)}, {peak:.0f} MB, {evaluated:.2g} scored"
-    row(f"Verify {name}", measured, f"{shown(target)}, 200 MB", taken <= target and peak < 200)
+def test_verify(row, name, code, method, target, memory):
+    _, taken, peak = isolated_verify(code, method)
+    goal = shown(target) + (f", {memory} MB" if memory < math.inf else "")
+    row(f"Verify {name}", f"{shown(taken)}, {peak:.0f} MB", goal, taken <= target and peak < memory)
 
 
-def test_dask_against_threads_and_larger_jobs(row):
-    solution = gw.solve(random(14, seed=0))
-    with samples.two_workers() as client:
-        report = gw.verify(solution, executor=client)
-        assert report.confirmed
-        verify = partial(gw.verify, solution)
-        threads, dask = alternating(
-            [partial(verify, threads=2), partial(verify, executor=client)], 5
+def test_the_solids(row):
+    solutions, reports = [gw.solve(solid(name)) for name in SOLIDS], []
+    slowest = max(seconds(lambda s=s: reports.append(gw.verify(s))) for s in solutions)
+    assert all(reports)
+    row("Verify the slowest of the 18 solids", shown(slowest), "1 s", slowest <= 1)
+
+
+@pytest.mark.parametrize("count", [10_000, 100_000])
+def test_many_states(row, count):
+    solving, taken, peak = isolated_verify(f"random({count}, seed=0)")
+    measured = f"{shown(taken)}, {taken / solving:.1f} times the solve, {peak:.0f} MB"
+    met = taken <= 5 * solving and peak < 300
+    row(f"Verify {count:,} random states", measured, "5 times, 300 MB", met)
+
+
+def test_the_referees_script(row, tmp_path):
+    gw.solve(random(300, seed=0)).save(tmp_path / "s.json")
+    command = [sys.executable, samples.ROOT / "examples" / "check_solution.py", tmp_path / "s.json"]
+    taken = seconds(lambda: subprocess.run(command, check=True))
+    row("The referee's script, N = 300", shown(taken), "5 s", taken <= 5)
+
+
+def test_enumeration_against_the_bare_tile_loop(row):
+    """Both go through the first numberings of 16 states for three seconds, three times in turn."""
+    solution, weights = gw.solve(random(16, seed=0)), np.arange(16) - 7.5
+
+    def stop(progress):
+        if progress.seconds > 3:
+            rates.append(progress.done / progress.seconds)
+            raise TimeoutError
+
+    rates, bare = [], []
+    for _ in range(3):
+        with suppress(TimeoutError):
+            gw.verify(solution, "enumeration", threads=2, progress=stop)
+        vectors = solution.ensemble.bloch_vectors
+        bare.append(
+            _core.longest_sum("exhaustive", vectors, weights, 0, Limits(2, 3)).evaluated / 3
         )
-    row(
-        "Two Dask workers, 14 random states",
-        f"{threads / dask:.0%} of two threads' rate",
-        "85%",
-        threads / dask >= 0.85,
-    )
-
-    rate = report.evaluated / threads / 2
-    row("Rate of one core", f"{rate:.2g} numberings/s")
+    rate, share = np.median(rates), np.median(rates) / np.median(bare)
+    measured = f"{rate:.2g} numberings/s, {share:.0%} of a bare tile loop"
+    row("Enumerate 16 random states, for the first seconds", measured, "80%", share >= 0.8)
     for name, ensemble in (
-        ("18 random states", random(18, seed=0)),
-        ("20 random states", random(20, seed=0)),
+        *((f"{count} random states", random(count, seed=0)) for count in (16, 18, 20)),
         ("the icosidodecahedron", solid("icosidodecahedron")),
     ):
-        scored = Check(gw.solve(ensemble), None, None, True, RunContext()).plan()["to_score"]
-        row(
-            f"Verify {name}, projected from that rate",
-            f"{scored / rate / 3600:,.0f} core-hours, {scored:.2g} scored",
+        scored = Check(gw.solve(ensemble), Options("enumeration"), RunContext()).plan()["to_score"]
+        hours = f"{2 * scored / rate / 3600:,.1f} core-hours, {scored:.2g} scored"
+        row(f"Enumerate {name}, projected from that rate", hours)
+
+
+def test_dask_against_threads(row):
+    verify = partial(gw.verify, gw.solve(random(14, seed=0)), "enumeration")
+    with samples.two_workers() as client:
+        assert verify(executor=client).confirmed
+        threads, dask = alternating(
+            [partial(verify, threads=2), partial(verify, executor=client)], 3
         )
+    measured = f"{threads / dask:.0%} of two threads' rate"
+    row("Enumerate 14 random states on two Dask workers", measured, "85%", threads / dask >= 0.85)
