@@ -164,7 +164,7 @@ def test_projection_gives_the_nearest_state():
         (lambda: gw.Ensemble(STATES, labels=["a"]), "labels has length 1"),
         (lambda: gw.Ensemble.from_bloch(np.broadcast_to(0.0, (10_000_001, 3))), "10,000,000"),
         (lambda: gw.ensembles.random(10**12), "10,000,000"),
-        (lambda: gw.ensembles.mub(4), "prime"),
+        (lambda: gw.ensembles.mub(6), "prime"),
         (lambda: gw.ensembles.solid("cub"), "did you mean 'cube'"),
     ],
 )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ._base import atomic, checks, linalg, storage
+from ._base import atomic, checks, linalg, powers, storage
 from ._base.types import EPSILON, Array, Complexes, FilePath, Floats, frozen
 from ._input import arrays
 from ._input.repair import Repairs
@@ -15,6 +15,8 @@ from .errors import InputError
 __all__ = ["Ensemble"]
 
 _VERSION = 1
+# Each copy adds its rounding to the inner products.
+_MOST_COPIES = 1_000_000
 
 
 class ExactStates(NamedTuple):
@@ -181,6 +183,21 @@ class Ensemble:
         states = np.einsum("iab,jcd->ijacbd", self.states, other.states).reshape(count, dim, dim)
         labels = [f"{a}\u2297{b}" for a in self.labels for b in other.labels]
         return Ensemble(states, np.outer(self.priors, other.priors).ravel(), labels)
+
+    def copies(self, k: int) -> "Ensemble":
+        """Each state sent k times, up to a million: the same priors and labels, and one secret.
+
+        Pure states are rewritten in the space that their copies span, which has at most N
+        dimensions. Mixed ones take d^k dimensions.
+
+        >>> Ensemble.from_bloch([[0, 0, 1], [1, 0, 0], [0, 1, 0]]).copies(100)
+        <Ensemble: 3 states, dimension 3, uniform priors>
+        """
+        if (k := checks.whole_number(k, "the number of copies", 1, _MOST_COPIES)) == 1:
+            return self
+        if (kets := powers.kets_of(self.states)) is not None:
+            return Ensemble.from_kets(powers.of_kets(kets, k), self._priors, self._labels)
+        return Ensemble(powers.of_matrices(self.states, k), self._priors, self._labels)
 
     def save(self, path: FilePath) -> None:
         """Write versioned JSON, which `load` reads back exactly."""

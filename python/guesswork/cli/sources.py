@@ -18,6 +18,8 @@ from ..formats import load
 
 _ENSEMBLES: dict[str, Callable[..., Ensemble]] = {
     "bb84": ensembles.bb84,
+    "six_state": ensembles.six_state,
+    "psk": ensembles.psk,
     "trine": ensembles.trine,
     "sic": ensembles.sic,
     "mub": ensembles.mub,
@@ -32,14 +34,16 @@ def list_command() -> None:
     """List the named ensembles."""
     rows = [
         ("bb84", "the states 0, 1, + and -"),
+        ("six_state", "the states 0, 1, +, -, +i and -i"),
+        ("psk:N,PHOTONS", "N coherent states of equal amplitude, evenly spread in phase"),
         ("trine", "3 qubit states, 120 degrees apart"),
-        ("sic[:DIM]", "a SIC in dimension 2 or 3"),
-        ("mub[:DIM]", "all mutually unbiased bases of a prime dimension"),
+        ("sic[:DIM]", "a SIC in dimension 2 to 8"),
+        ("mub[:DIM]", "all mutually unbiased bases of a prime-power dimension"),
         ("polygon:N", "a regular polygon"),
         ("antiprism:N,H", "N states at alternating heights H and -H"),
         ("random:N[,DIM[,SEED]]", "Haar-random pure states"),
         *((name, f"{len(ensembles.solid(name))} states") for name in ensembles.SOLIDS),
-        ("A*B", "the tensor product of two of these, such as 'bb84*bb84'"),
+        ("A*B", "one independent draw from each of two of these, such as 'bb84*bb84'"),
     ]
     print(aligned(rows))
 

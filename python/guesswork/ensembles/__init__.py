@@ -12,12 +12,26 @@ from .._base import checks
 from .._input import arrays
 from ..ensemble import Ensemble
 from ..errors import InputError
-from . import solids
+from . import designs, solids
 
-__all__ = ["SOLIDS", "antiprism", "bb84", "mub", "polygon", "random", "sic", "solid", "trine"]
+__all__ = [
+    "SOLIDS",
+    "antiprism",
+    "bb84",
+    "mub",
+    "polygon",
+    "psk",
+    "random",
+    "sic",
+    "six_state",
+    "solid",
+    "trine",
+]
 
 SOLIDS: tuple[str, ...] = tuple(solids.VERTICES)
 """The names of the 5 Platonic and 13 Archimedean solids."""
+
+_MOST_PHOTONS = 1_000_000
 
 
 def bb84() -> Ensemble:
@@ -30,25 +44,56 @@ def trine() -> Ensemble:
     return Ensemble.from_bloch([[0, 0, 1], ["sqrt(3)/2", 0, "-1/2"], ["-sqrt(3)/2", 0, "-1/2"]])
 
 
+def six_state() -> Ensemble:
+    """The states 0, 1, +, -, +i and -i."""
+    vectors = [[0, 0, 1], [0, 0, -1], [1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0]]
+    return Ensemble.from_bloch(vectors, labels=["0", "1", "+", "-", "+i", "-i"])
+
+
 def sic(dim: int = 2) -> Ensemble:
-    """A symmetric informationally complete set: the tetrahedron, or Hesse's nine qutrit states."""
-    if checks.whole_number(dim, "the dimension of a SIC", 2, 3) == 2:
+    """A symmetric informationally complete set of dim^2 states, up to dimension 8.
+
+    It is the tetrahedron for qubits and Hesse's set for qutrits. The others are computed, and are
+    covariant under the Weyl-Heisenberg group. Dimensions 3, 7 and 8 also have other, inequivalent
+    SICs, whose guesswork may differ.
+    """
+    dim = checks.whole_number(dim, "the dimension of a SIC", 2, 8)
+    if dim == 2:
         return solid("tetrahedron")
+    if dim > 3:
+        return Ensemble.from_kets(designs.sic_kets(dim))
     seeds = [np.array([0, 1, -np.exp(2j * np.pi * k / 3)]) / np.sqrt(2) for k in range(3)]
     return Ensemble.from_kets([np.roll(seed, shift) for shift in range(3) for seed in seeds])
 
 
 def mub(dim: int = 2) -> Ensemble:
-    """All dim + 1 mutually unbiased bases of a prime dimension up to 83, basis by basis."""
+    """All dim + 1 mutually unbiased bases, basis by basis, for a power of a prime up to 83."""
     dim = checks.whole_number(dim, "dim", 2, 83)
-    if any(dim % factor == 0 for factor in range(2, dim)):
-        raise InputError(f"dim must be a prime for mutually unbiased bases, not {dim}")
-    if dim == 2:
-        vectors = [[0, 0, 1], [0, 0, -1], [1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0]]
-        return Ensemble.from_bloch(vectors, labels=["0", "1", "+", "-", "+i", "-i"])
-    basis, state, k = np.ogrid[:dim, :dim, :dim]
-    phases = np.exp(2j * np.pi * ((basis * k * k + state * k) % dim) / dim) / np.sqrt(dim)
-    return Ensemble.from_kets(np.vstack([np.eye(dim), phases.reshape(-1, dim)]))
+    if (power := designs.prime_power(dim)) is None:
+        raise InputError(f"dim must be a prime power for mutually unbiased bases, not {dim}")
+    return six_state() if dim == 2 else Ensemble.from_kets(designs.unbiased_kets(*power))
+
+
+def psk(n: int, photons: float) -> Ensemble:
+    """n coherent states with this mean photon number, up to a million, evenly spread in phase.
+
+    They are written in the n dimensions that they span, so nothing is cut off: basis state k holds
+    the photon numbers that leave the remainder k when divided by n.
+
+    >>> psk(4, 0.5)
+    <Ensemble: 4 states, dimension 4, uniform priors>
+    """
+    n = checks.whole_number(n, "n", 1, checks.MOST_DIMENSION)
+    if not 0 <= (mean := checks.real_number(photons, "photons")) <= _MOST_PHOTONS:
+        raise InputError(f"photons must lie between 0 and {_MOST_PHOTONS:,}, not {mean}")
+    # The Poisson weights, relative to the largest, as far out as any is above underflow.
+    peak, reach = int(mean), int(40 * mean**0.5) + 400
+    above = np.cumprod(mean / np.arange(peak + 1, peak + reach))
+    below = np.cumprod(np.arange(peak, max(peak - reach, 0), -1) / max(mean, 1))
+    weights = np.concatenate([below[::-1], [1.0], above])
+    shares = np.bincount((np.arange(len(weights)) + peak - len(below)) % n, weights, n)
+    phases = np.exp(2j * np.pi * (np.outer(range(n), range(n)) % n) / n)
+    return Ensemble.from_kets(np.sqrt(shares / shares.sum()) * phases)
 
 
 def polygon(n: int) -> Ensemble:
