@@ -107,3 +107,15 @@ def total(matrices: Array, weights: Floats | None = None) -> Array:
 def divided(matrices: Array, divisor: float) -> Complexes:
     """The quotient, part by part: NumPy's complex division overflows for a subnormal divisor."""
     return (np.ascontiguousarray(matrices, dtype=complex).view(float) / divisor).view(complex)
+
+
+def traceless(matrices: Array) -> Array:
+    """Each matrix less its mean eigenvalue."""
+    dim = matrices.shape[-1]
+    return matrices - traces(matrices)[..., None, None] * np.eye(dim) / dim
+
+
+def traceless_gram_norm(matrices: Array) -> float:
+    """The greatest squared norm of sum_m w[m] traceless(matrices[m]), over unit vectors w."""
+    flat = traceless(matrices).reshape(len(matrices), -1)
+    return float(np.linalg.norm(flat.real + flat.imag, 2) ** 2)

@@ -1,0 +1,50 @@
+"""The symmetry of an ensemble: the unitaries and antiunitaries that permute its weighted states.
+
+Nothing here is exact. Whoever uses a symmetry measures its error, and pays for it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base import linalg
+from .._base.run import RunContext
+from .._base.types import Array
+from . import fitting, search
+from .group import Group
+
+# The search compares all pairs of states at each step, and a group's invariants take d^6.
+_MOST_STATES, _MOST_DIMENSION = 512, 32
+# Averaging over a rough group squares its error, so this many rounds leave only rounding.
+_ROUNDS = 2
+_ROUNDING = 1e-12
+
+
+class Idealised(NamedTuple):
+    """States with an exact `group`. The given ones are near `basis @ states @ basis*`.
+
+    The states are real if some basis makes them so. The group is None if it would have no use.
+    """
+
+    states: Array
+    basis: Array
+    group: Group | None
+
+
+def idealised(states: Array, run: RunContext) -> Idealised | None:
+    """The symmetric ensemble that the weighted `states` are close to, if there is one."""
+    count, dim = states.shape[:2]
+    if not (2 < count <= _MOST_STATES and 1 < dim <= _MOST_DIMENSION):
+        return None
+    real_basis = fitting.real_basis(states) if np.iscomplexobj(states) else None
+    if real_basis is not None:
+        states = linalg.hermitian(linalg.adjoint(real_basis) @ states @ real_basis).real
+    group = search.group_of(states, run)
+    for _ in range(_ROUNDS):
+        if group and max(group.misses(states)) > _ROUNDING * linalg.norms(states).max():
+            run.check()
+            states = group.symmetrised(states)
+            group = group.refitted(states)
+    if group is None and real_basis is None:
+        return None
+    return Idealised(states, np.eye(dim) if real_basis is None else real_basis, group)

@@ -1,0 +1,84 @@
+"""Finds the unitary, if there is one, that carries out a permutation of the states."""
+
+import numpy as np
+
+from .._base import linalg
+from .._base.types import Array, Indices
+
+# States that agree this well, relative to the largest, may be images of each other.
+ROUGHLY = 1e-6
+# Whitening stretches no direction more than this beyond the others, since it stretches noise too.
+_MOST_STRETCH = 1e4
+# Generic mixtures whose eigenvectors and phases determine a unitary.
+_MIXTURES = 3
+# Each step shrinks the part of the error that noise does not force, by a fixed factor.
+_MOST_POLISHING_STEPS, _SETTLED = 40, 1e-14
+
+
+def whitened(states: Array) -> Array:
+    """The states rescaled to sum nearly to the identity, which keeps their symmetries."""
+    average = linalg.total(states)
+    root = linalg.spectral(average, lambda values: (values + values[-1] / _MOST_STRETCH) ** -0.5)
+    result: Array = root @ states @ root
+    return result / linalg.norms(result).max()
+
+
+def unitary_for(states: Array, permutation: Indices, conjugates: bool) -> Array | None:
+    """U with U state(m) U* = state(permutation[m]), for whitened states, conjugated first or not.
+
+    None as well if the states leave U open beyond a phase, as those with a common block form do.
+    """
+    sources, images = states.conj() if conjugates else states, states[permutation]
+    mixing = np.random.default_rng(0).standard_normal((_MIXTURES, len(states)))
+    before, after = (np.tensordot(mixing, side, 1) for side in (sources, images))
+    (values, old), (others, new) = np.linalg.eigh(before[0]), np.linalg.eigh(after[0])
+    if not np.abs(values - others).max() <= ROUGHLY * len(states):
+        return None
+    # U takes each eigenvector to its partner times a phase. The other mixtures relate the phases.
+    before, after = linalg.adjoint(old) @ before[1:] @ old, linalg.adjoint(new) @ after[1:] @ new
+    relations = (after * before.conj()).sum(axis=0)
+    np.fill_diagonal(relations, 0)
+    scale = (np.abs(relations).sum(axis=1) + 1e-300) ** -0.5
+    strengths, phases = np.linalg.eigh(relations * scale * scale[:, None])
+    if not (strengths[-2] < 1 - ROUGHLY < strengths[-1] and np.abs(phases[:, -1]).min() > 0):
+        return None
+    unitary = new * (phases[:, -1] / np.abs(phases[:, -1])) @ linalg.adjoint(old)
+    return polished(unitary, sources, images)
+
+
+def polished(unitary: Array, sources: Array, images: Array) -> Array | None:
+    """Towards the least-squares fit. None if even that is not roughly right."""
+    for _ in range(_MOST_POLISHING_STEPS):
+        if (miss := linalg.norms(unitary @ sources - images @ unitary).max()) <= _SETTLED:
+            break
+        if not miss <= ROUGHLY**0.5:
+            return None
+        previous, unitary = unitary, _nearest_unitary((images @ unitary @ sources).sum(axis=0))
+        if np.abs(unitary - previous).max() <= miss / 100:
+            break
+    return unitary if linalg.norms(unitary @ sources - images @ unitary).max() <= ROUGHLY else None
+
+
+def real_basis(states: Array) -> Array | None:
+    """An orthonormal basis in which all states are roughly real, if there is one."""
+    states = whitened(states)
+    first, second = np.tensordot(
+        np.random.default_rng(0).standard_normal((2, len(states))), states, 1
+    )
+    # Such a trace is real for real matrices. It rules out most ensembles at once.
+    if not abs(np.trace(first @ second @ states[0]).imag) <= ROUGHLY * len(states):
+        return None
+    if (unitary := unitary_for(states, np.arange(len(states)), True)) is None:
+        return None
+    # A symmetric unitary has commuting real and imaginary parts, and the basis is its square root.
+    if not np.abs(unitary - unitary.T).max() <= ROUGHLY**0.5:
+        return None
+    unitary = _nearest_unitary(unitary + unitary.T)
+    axes = np.linalg.eigh(unitary.real + np.euler_gamma * unitary.imag)[1]
+    basis: Array = axes * np.sqrt(np.einsum("ji,jk,ki->i", axes, unitary, axes))
+    return basis if np.abs((linalg.adjoint(basis) @ states @ basis).imag).max() <= ROUGHLY else None
+
+
+def _nearest_unitary(matrix: Array) -> Array:
+    left, _, right = np.linalg.svd(matrix)
+    return np.asarray(left @ right)
