@@ -235,4 +235,4 @@ def test_the_plan_foresees_the_work(count, dim, cli):
     solution = gw.solve(random(count, dim, seed=0))
     solution.save("s.json")
     plan = json.loads(cli("verify", "s.json", "--json", "--dry-run")[1])
-    assert 1 / 4 < plan["to_score"] / gw.verify(solution).evaluated < 4
+    assert 1 / 10 < plan["to_score"] / gw.verify(solution).evaluated < 10

@@ -1,14 +1,15 @@
 //! The searches over a family of Hermitian matrices.
 
-use guesswork_core::operator::cells::{self, Verdict};
+use guesswork_core::operator::cells::{self, Goal, Verdict};
+use guesswork_core::operator::walls::{Domain, Link};
 use guesswork_core::operator::{Family, Scored, descent, scan};
 use numpy::{
     Complex64, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3, PyUntypedArrayMethods,
 };
-use pyo3::exceptions::{PyFloatingPointError, PyValueError};
+use pyo3::exceptions::PyFloatingPointError;
 use pyo3::prelude::*;
 
-use crate::run::{Indices, Limits, Stretch, Units, indices, within_memory};
+use crate::run::{Indices, Limits, Stretch, Units, indices, slice, within_memory};
 
 /// Python's `OperatorFamily`.
 #[derive(FromPyObject)]
@@ -21,12 +22,8 @@ pub struct Arrays<'py> {
 impl Arrays<'_> {
     fn family(&self) -> PyResult<Family> {
         let Self { base, states, weights } = self;
-        // A Fortran-ordered array is a slice too, but of the transposed matrices.
-        if !(base.is_c_contiguous() && states.is_c_contiguous()) {
-            return Err(PyValueError::new_err("matrices must be in C order"));
-        }
-        let (dim, base) = (base.shape()[0], base.as_slice()?);
-        let (states, weights) = (states.as_slice()?, weights.as_slice()?);
+        let (dim, base, states, weights) =
+            (base.shape()[0], slice(base)?, slice(states)?, slice(weights)?);
         within_memory(|| Family::new(dim, base, states, weights))?
             .ok_or_else(|| PyFloatingPointError::new_err("a matrix holds NaN or a huge number"))
     }
@@ -84,20 +81,58 @@ pub fn descend(
     NumberingSearch::new(py, found, finished, evaluated)
 }
 
-#[pyfunction]
-#[pyo3(signature = (family, limits, *, low, high, alarm, most_cells))]
-pub fn search_cells(
-    py: Python<'_>,
-    family: Arrays<'_>,
-    limits: Limits,
+#[derive(FromPyObject)]
+struct GivenLink {
+    leader: usize,
+    rivals: Vec<usize>,
+}
+
+/// Python's `CellGoal`.
+#[derive(FromPyObject)]
+pub struct CellGoal {
     low: f64,
     high: f64,
     alarm: f64,
+    links: Vec<GivenLink>,
+    wall_slack: f64,
+    is_negated: bool,
+}
+
+impl CellGoal {
+    fn run<R>(&self, search: impl FnOnce(&Goal) -> R) -> R {
+        let Self { low, high, alarm, is_negated, .. } = *self;
+        let link = |given: &GivenLink| Link { leader: given.leader, rivals: given.rivals.clone() };
+        let domain =
+            &Domain { links: self.links.iter().map(link).collect(), slack: self.wall_slack };
+        search(&Goal { low, high, alarm, domain, is_negated })
+    }
+}
+
+#[pyfunction]
+pub fn estimate_cells(
+    py: Python<'_>,
+    family: Arrays<'_>,
+    goal: CellGoal,
+    population: usize,
+    limits: Limits,
+) -> PyResult<f64> {
+    let family = family.family()?;
+    Ok(limits
+        .run(py, |control| goal.run(|goal| cells::estimate(&family, goal, population, control)))?
+        .0)
+}
+
+#[pyfunction]
+pub fn search_cells(
+    py: Python<'_>,
+    family: Arrays<'_>,
+    goal: CellGoal,
     most_cells: u64,
+    limits: Limits,
 ) -> PyResult<CellSearch> {
     let family = family.family()?;
-    let (verdict, evaluated) =
-        limits.run(py, |control| cells::cover(&family, [low, high], alarm, most_cells, control))?;
+    let (verdict, evaluated) = limits
+        .run(py, |control| goal.run(|goal| cells::cover(&family, goal, most_cells, control)))?;
     let (verdict, witnesses) = match verdict {
         Verdict::Covered => (CellVerdict::Covered, Vec::new()),
         Verdict::Witnesses(vectors) => (CellVerdict::Blocked, vectors),

@@ -4,7 +4,7 @@ use num_complex::Complex64;
 
 use crate::interval::Interval;
 use crate::matrix::Matrix;
-use crate::{Result, Watch, polygon, proceed, require, sphere, states, vector};
+use crate::{Result, Watch, is_permutation, polygon, proceed, require, sphere, states, vector};
 
 /// A solution's entries may have been rounded once on their way here, from Bloch vectors to matrices
 /// or back, and so may priors of `1 / N`. All are at most 1, so this covers it.
@@ -35,8 +35,8 @@ pub struct UniformQubits<'a> {
     /// Each vector is near `centre + axes point`, and `axes` is nearly orthogonal.
     pub centre: [f64; 3],
     pub axes: [[f64; 3]; 3],
-    /// For a model that covers a wedge, the points in their order around the z axis.
-    pub cycle: &'a [usize],
+    /// The vector that each point stands for.
+    pub order: &'a [usize],
 }
 
 /// The bound that holds once no sum of `model` is longer than its limit.
@@ -52,14 +52,16 @@ pub fn of_sphere(
     let UniformQubits { vectors, centre, axes, .. } = problem;
     let (count, (levels, cheapest)) = (vectors.len(), levels(problem.cost)?);
     require(levels.len() == count && model.points.len() == count, "the model has every state")?;
+    require(problem.order.len() == count && is_permutation(problem.order)?, "each has one point")?;
     let (mean, leverage) =
         (levels[count - 1] * 0.5, Interval::total(0..count, &|t| model.weights[t].abs().into()));
 
     let (mut miss, mut imbalance) = (Interval::ZERO, Interval::ZERO);
-    for (m, (vector, point)) in vectors.iter().zip(model.points).enumerate() {
+    for (m, (&state, point)) in problem.order.iter().zip(model.points).enumerate() {
         let turned =
             |i: usize| (0..3).map(|k| Interval::from(axes[i][k]) * point[k]).sum::<Interval>();
-        let offset = |i: usize| Interval::from(vector[i]) - centre[i] - turned(i) + CONVERSION;
+        let offset =
+            |i: usize| Interval::from(vectors[state][i]) - centre[i] - turned(i) + CONVERSION;
         miss = miss.max(Interval::length((0..3).map(offset)));
         imbalance = imbalance.max((levels[m] - mean - model.weights[m]).abs());
         proceed(watch, 0)?;
@@ -69,7 +71,7 @@ pub fn of_sphere(
     let mut longest = Interval::from(model.limit);
     if model.wedge {
         // It is paid twice: from the model to the figure, and back within the wedge.
-        longest = longest + polygon::distance(model.points, problem.cycle, watch)? * leverage * 2.0;
+        longest = longest + polygon::distance(model.points, watch)? * leverage * 2.0;
     }
     let advantage = (stretch * longest + miss * leverage) / count as f64;
     let traces = (levels[count - 1] + imbalance) * problem.trace_error;

@@ -7,6 +7,7 @@
 
 pub mod bound;
 mod candidates;
+mod ceiling;
 pub mod cell;
 pub mod factor;
 pub mod interval;

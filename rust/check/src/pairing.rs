@@ -12,6 +12,8 @@ const KEY_BITS: i32 = 60;
 const TOTAL_WEIGHT_BITS: i32 = 66;
 /// A bucket with more keys than this is sorted by the standard library first.
 const CROWD: u32 = 24;
+/// So many keys show the span of all but a thousandth.
+const SAMPLE: usize = 2048;
 
 /// Floats as integers that count a power of two. Each is within half of that `unit`.
 pub(crate) struct Fixed {
@@ -51,6 +53,8 @@ pub struct Pairing {
     key_unit: f64,
     sorted: Vec<i64>,
     buckets: Vec<u32>,
+    /// The bucket of each key.
+    homes: Vec<u32>,
 }
 
 impl Pairing {
@@ -72,6 +76,7 @@ impl Pairing {
             keys: vector((0..count).map(|_| 0))?,
             key_unit: 0.0,
             sorted: vector((0..count).map(|_| 0))?,
+            homes: vector((0..count).map(|_| 0))?,
             buckets: vector((0..count + 1).map(|_| 0))?,
         })
     }
@@ -80,15 +85,17 @@ impl Pairing {
         self.keys.len()
     }
 
-    /// Computes the keys. The sizes of the `factors` must sum to less than 2^64.
+    /// Computes the keys. The sizes of the `factors` must sum to less than 2^63.
     pub fn project(&mut self, factors: &[i64]) {
         assert!(factors.len() == self.rank);
-        let shift = u64::BITS - u64::try_from(size(factors)).expect("small").leading_zeros();
+        let shift = i64::BITS - i64::try_from(size(factors)).expect("small").leading_zeros();
         self.key_unit = self.points.unit * power_of_two(shift as i32);
         let (keys, points) = (self.keys.iter_mut(), &self.points.integers);
         if let &[x, y, z] = factors {
+            // Scaling the factors up instead makes the shift free. They stay below 2^63.
+            let scaled = [x, y, z].map(|factor| factor << (63 - shift));
             let points = points.as_chunks::<3>().0;
-            keys.zip(points).for_each(|(key, p)| *key = (dot(p, &[x, y, z]) >> shift) as i64);
+            keys.zip(points).for_each(|(key, p)| *key = (dot(p, &scaled) >> 63) as i64);
         } else {
             let points = points.chunks_exact(self.rank);
             keys.zip(points).for_each(|(key, p)| *key = (dot(p, factors) >> shift) as i64);
@@ -130,17 +137,21 @@ impl Pairing {
     /// Deals the keys into about as many buckets. That only saves time: insertion does the sorting.
     fn sort(&mut self) {
         let (keys, sorted, buckets) = (&self.keys[..], &mut self.sorted[..], &mut self.buckets[..]);
-        let extremes = |(low, high): (i64, i64), &key: &i64| (low.min(key), high.max(key));
-        let (low, high) = keys.iter().fold((i64::MAX, i64::MIN), extremes);
-        let width = ((high - low) as u64).max(keys.len() as u64) + 1;
-        let slope = (u64::MAX / width).saturating_mul(keys.len() as u64);
+        // The span of a few keys does for the buckets. Those outside it go into the end ones.
+        let sample = keys.iter().step_by(keys.len().div_ceil(SAMPLE)).chain(keys.last());
+        let (low, high) =
+            sample.fold((i64::MAX, i64::MIN), |(low, high), &key| (low.min(key), high.max(key)));
+        let shift = (u64::BITS - ((high - low) as u64).leading_zeros()).saturating_sub(31);
+        let span = (high - low) >> shift;
+        let slope = ((keys.len() as u64) << 32) / (span as u64 + 1);
         let bucket = |key: i64| {
-            let product = u128::from(key.wrapping_sub(low) as u64).wrapping_mul(slope.into());
-            (product >> 64) as usize
+            let within = (key.wrapping_sub(low) >> shift).max(0).min(span) as u64;
+            (within.wrapping_mul(slope) >> 32) as u32
         };
+        self.homes.iter_mut().zip(keys).for_each(|(home, &key)| *home = bucket(key));
         buckets.fill(0);
-        for &key in keys {
-            let count = &mut buckets[bucket(key)];
+        for &home in &self.homes {
+            let count = &mut buckets[home as usize];
             *count = count.wrapping_add(1);
         }
         let (mut next, mut fullest) = (0u32, 0);
@@ -148,8 +159,8 @@ impl Pairing {
             fullest = fullest.max(*start);
             next = next.wrapping_add(std::mem::replace(start, next));
         }
-        for &key in keys {
-            let place = &mut buckets[bucket(key)];
+        for (&key, &home) in keys.iter().zip(&self.homes) {
+            let place = &mut buckets[home as usize];
             sorted[*place as usize] = key;
             *place = place.wrapping_add(1);
         }

@@ -6,27 +6,26 @@
 use std::f64::consts::PI;
 
 use crate::interval::Interval;
-use crate::{Result, Watch, is_permutation, proceed, require};
+use crate::{Result, Watch, proceed};
 
 /// Within `π` of zero, the terms of the exponential series from here on sum to less than 1e-19.
 const TERMS: usize = 32;
 const REMAINDER: Interval = Interval { low: -1e-19, high: 1e-19 };
 
-/// The greatest distance of a point from its vertex, when they come in the order `cycle`.
+/// The greatest distance of a point from its vertex, when they come in their order around the axis.
 ///
 /// The radius and the height of the figure are those of the first point.
-pub fn distance(points: &[[f64; 3]], cycle: &[usize], watch: Watch) -> Result<Interval> {
+pub fn distance(points: &[[f64; 3]], watch: Watch) -> Result<Interval> {
     let count = points.len();
-    require(cycle.len() == count && is_permutation(cycle)?, "the cycle lists each point once")?;
-    let [radius, _, first_height] = points[cycle[0]];
+    let [radius, _, first_height] = points[0];
     let height = if count.is_multiple_of(2) { first_height } else { 0.0 };
     let mut furthest = Interval::ZERO;
-    for (step, &state) in cycle.iter().enumerate() {
+    for (step, point) in points.iter().enumerate() {
         let turns = step as f64 - if 2 * step > count { count as f64 } else { 0.0 };
         let [cos, sin] = cos_sin(Interval::around(PI) * (2.0 * turns) / count as f64);
         let z = if step.is_multiple_of(2) { height } else { -height };
         let vertex = [cos * radius, sin * radius, z.into()];
-        furthest = furthest.max(Interval::length((0..3).map(|k| vertex[k] - points[state][k])));
+        furthest = furthest.max(Interval::length((0..3).map(|k| vertex[k] - point[k])));
         proceed(watch, 0)?;
     }
     Ok(furthest)

@@ -13,7 +13,8 @@
 //! - Few numberings can be the best one in it, and each is factorised: see [`crate::candidates`].
 //!
 //! The same cover of the negated matrices gives `Λ <= high`, or else `low - λ > Λ - high`. The two
-//! together leave only `λ >= low`. Where `A(n) + A(reversed n) <= high + low`, the second is needless.
+//! together leave only `λ >= low`. The second is needless where `A(n) + A(reversed n) <= high + low`,
+//! or where `high` bounds every matrix that has a negative eigenvalue.
 
 use crate::candidates::Candidates;
 use crate::cell::{Cell, MOST_COORDINATES, ONE};
@@ -22,7 +23,7 @@ use crate::matrix::Matrix;
 use crate::pairing::{Fixed, Pairing};
 use crate::symmetry::{Domain, Wall};
 use crate::walk::{Cover, Ruling};
-use crate::{Result, require};
+use crate::{Result, ceiling, require};
 
 /// Beyond this many coordinates, a cell has too many corners to test.
 const MOST_FOR_CORNERS: usize = 8;
@@ -39,8 +40,10 @@ pub struct Model<'a> {
     pub dual: &'a [f64],
     /// An eigenvalue below zero is a counterexample. `low` is below that, so that a cover ends.
     pub low: f64,
-    /// A guess at a ceiling on the eigenvalues. Without one, it comes from reversal.
+    /// A guess at a ceiling on the eigenvalues. Without one, it comes from [`ceiling`].
     pub high: Option<f64>,
+    /// A guess at a bound on the Gram matrix of the states' traceless parts, or else zero.
+    pub gram: f64,
 }
 
 impl Model<'_> {
@@ -88,20 +91,6 @@ impl Model<'_> {
     pub(crate) fn state(&self, index: usize) -> Matrix {
         self.matrix(&self.states[index * self.dual.len()..][..self.dual.len()])
     }
-
-    /// A bound on the eigenvalues of every `A(n) + A(reversed n)`.
-    fn mirrored_ceiling(&self) -> Interval {
-        let (weights, length) = (self.weights, self.dual.len());
-        let count = weights.len();
-        let pair = |t: usize| Interval::from(weights[t]) + weights[count - 1 - t];
-        let uneven =
-            (0..count).map(|t| (pair(t) - pair(0)).abs()).fold(Interval::ZERO, Interval::max);
-        let total = |k: usize| Interval::total(0..count, &|m| self.states[m * length + k].into());
-        let sum: Vec<_> = (0..length).map(|k| total(k) * pair(0) - 2.0 * self.dual[k]).collect();
-        let sizes = Interval::total(0..self.states.len(), &|k| self.states[k].abs().into());
-        let matrix = Matrix::new(self.dim, self.dim, |i, j| self.entry(&sum, i, j));
-        matrix.ceiling() + uneven * sizes * 2.0
-    }
 }
 
 /// The real and the imaginary part of each amplitude.
@@ -125,7 +114,13 @@ impl<'a> States<'a> {
     /// With a `domain`, only the pure states in it are covered.
     pub fn new(model: Model<'a>, domain: &Domain) -> Result<Self> {
         model.validate()?;
-        let high = model.high.unwrap_or_else(|| (model.mirrored_ceiling() - model.low).high);
+        let high = model.high.unwrap_or_else(|| {
+            let mirrored = (ceiling::mirrored(&model) - model.low).high;
+            match (model.gram > 0.0).then(|| ceiling::by_moments(&model)).flatten() {
+                Some(closer) if closer.high < mirrored => closer.high,
+                _ => mirrored,
+            }
+        });
         // The argument needs `low <= high`, and holds for any greater ceiling.
         require(high.is_finite() && model.low <= 0.0, "the interval is finite")?;
         let pairing = Pairing::new(model.states, model.weights)?;

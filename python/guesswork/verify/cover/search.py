@@ -55,7 +55,7 @@ def of(claim: VectorClaim | OperatorClaim, use_symmetry: bool, run: RunContext) 
     """The cover that would confirm `claim`, if its dimension allows one."""
     if isinstance(claim, VectorClaim):
         return _Cover(claim, sphere.model_of(claim, use_symmetry))
-    model = states.model_of(claim, run)
+    model = states.model_of(claim, use_symmetry, run)
     return None if model is None else _Cover(claim, model)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _core
+from ..._base import linalg
 from ..._base.run import Limits
 from ..._base.types import Floats, Indices
 from ...ensemble import trace_error
@@ -20,7 +21,7 @@ _LEAST_POLYGON = 16
 
 
 class SphereModel(NamedTuple):
-    """Bloch vector m is near `centre + axes @ points[m]`. See `rust/check/src/sphere.rs`."""
+    """Vector `order[k]` is near `centre + axes @ points[k]`. See `rust/check/src/sphere.rs`."""
 
     points: Floats
     weights: Floats
@@ -29,7 +30,7 @@ class SphereModel(NamedTuple):
     wedge: bool
     centre: Floats
     axes: Floats
-    cycle: Indices
+    order: Indices
 
     def reductions(self) -> list[str]:
         """What spares part of the sphere."""
@@ -47,12 +48,13 @@ class SphereModel(NamedTuple):
             cost=claim.sorted_cost.given / claim.sorted_cost.unit,
             centre=self.centre.tolist(),
             axes=self.axes.tolist(),
-            cycle=self.cycle,
+            order=self.order,
         )
         return _core.sphere_bound(stored, self, limits)
 
     def refutation(self, claim: VectorClaim, numbering: Indices) -> Refutation:
         """What a numbering beyond the alarm shows."""
+        numbering = self.order[numbering]
         found = (self.weights * claim.ensemble.bloch_vectors[numbering].T).sum(axis=1)
         return claim.beaten_by(numbering, float(np.linalg.norm(found)))
 
@@ -65,7 +67,7 @@ class StoredQubits(NamedTuple):
     cost: Floats
     centre: list[float]
     axes: list[list[float]]
-    cycle: Indices
+    order: Indices
 
 
 def model_of(claim: VectorClaim, use_symmetry: bool) -> SphereModel:
@@ -74,14 +76,15 @@ def model_of(claim: VectorClaim, use_symmetry: bool) -> SphereModel:
     centre = np.ascontiguousarray(vectors.T).mean(axis=1)
     centred, count = vectors - centre, len(vectors)
     axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
-    cycle = np.zeros(0, dtype=np.int64)
     allowed = _POLYGON_SHARE * claim.allowed / max(2 * float(np.abs(weights).mean()), 1e-300)
-    if use_symmetry and (polygon := _as_polygon(centred, axes, allowed)):
-        axes, cycle = polygon
+    polygon = _as_polygon(centred, axes, allowed) if use_symmetry else None
+    # Most sorts are along directions near the measurement's, and run fastest on points in order.
+    along = linalg.pauli_vectors(claim.solution.measurement.effects[0])
+    axes, order = polygon or (axes, np.argsort(centred @ along))
     alarm = claim.longest_allowed()
     limit = max(alarm, 0.0) + count * (_ROOM * claim.allowed + 1e-300)
-    points = np.ascontiguousarray(centred @ axes)
-    return SphereModel(points, weights, alarm, limit, len(cycle) > 0, centre, axes, cycle)
+    points = np.ascontiguousarray(centred[order] @ axes)
+    return SphereModel(points, weights, alarm, limit, polygon is not None, centre, axes, order)
 
 
 def _as_polygon(vectors: Floats, axes: Floats, allowed: float) -> tuple[Floats, Indices] | None:
@@ -97,9 +100,9 @@ def _as_polygon(vectors: Floats, axes: Floats, allowed: float) -> tuple[Floats, 
         across /= np.linalg.norm(across)
         frame = np.column_stack([np.cross(across, normal), across, normal])
         x, y, z = (vectors @ frame).T
-        cycle = np.argsort((np.arctan2(y, x) + math.pi / count) % (2 * math.pi))
-        flat = (x + 1j * y)[cycle] - x[cycle[0]] * np.exp(2j * math.pi * steps / count)
-        height = z[cycle] - z[cycle[0]] * (count % 2 == 0) * (1 - 2 * (steps % 2))
+        order = np.argsort((np.arctan2(y, x) + math.pi / count) % (2 * math.pi))
+        flat = (x + 1j * y)[order] - x[order[0]] * np.exp(2j * math.pi * steps / count)
+        height = z[order] - z[order[0]] * (count % 2 == 0) * (1 - 2 * (steps % 2))
         if np.hypot(np.abs(flat), height).max() <= allowed:
-            return frame, cycle
+            return frame, order
     return None

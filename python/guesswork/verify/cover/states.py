@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _core
+from ... import _core, _symmetry
 from ..._base import linalg, subspace
 from ..._base.run import Limits, RunContext
 from ..._base.types import Array, Complexes, Floats, Indices
+from ..._symmetry.group import Group, Map
 from ...ensemble import weighted_states
 from .. import hunt
 from ..claim import OperatorClaim, Refutation
@@ -22,6 +23,10 @@ _TYPICAL_OUTCOMES = 32
 _CEILING_ROOM = 1.2
 # The margin between a counterexample and a pass costs this many shortfalls in each dimension.
 _MARGIN = 2.0
+# With more states, checking their Gram matrix in every shard takes longer than it saves.
+_MOST_FOR_MOMENTS = 256
+# The share of the allowed gap that the distance to an exactly symmetric ensemble may cost.
+_ROUGHNESS = 0.9
 
 
 class StateModel(NamedTuple):
@@ -33,6 +38,7 @@ class StateModel(NamedTuple):
     dual: Floats
     low: float
     high: float | None
+    gram: float
     lift: Complexes
     walls: list[list[int]]
     wall_slack: float
@@ -75,7 +81,7 @@ class StoredStates(NamedTuple):
     lift: Complexes
 
 
-def model_of(claim: OperatorClaim, run: RunContext) -> StateModel | None:
+def model_of(claim: OperatorClaim, use_symmetry: bool, run: RunContext) -> StateModel | None:
     """None if the pure states have too many coordinates for a cover."""
     states, levels = weighted_states(claim.ensemble), np.array(claim.sorted_cost.levels)
     dual = claim.proof - claim.shortfall * np.eye(claim.ensemble.dim)
@@ -83,22 +89,71 @@ def model_of(claim: OperatorClaim, run: RunContext) -> StateModel | None:
         rows = [np.einsum("ji,...ji->...i", basis.conj(), m @ basis).real for m in (states, dual)]
         diagonals, prices = (np.ascontiguousarray(row) for row in rows)
         low, lift = -_MARGIN * claim.shortfall, np.ascontiguousarray(basis, dtype=complex)
-        return StateModel(len(basis), diagonals, levels, prices, low, 0.0, lift, [], 0.0, 0.0)
+        return StateModel(len(basis), diagonals, levels, prices, low, 0.0, 0.0, lift, [], 0.0, 0.0)
 
     basis = _span(claim, run)
-    rank, is_complex = basis.shape[1], np.iscomplexobj(basis)
-    if (rank - 1) * (1 + is_complex) > _core.MOST_COVER_COORDINATES:
+    if basis.shape[1] > _MOST_RANK:
         return None
-    states, dual = (_within(basis, m if is_complex else m.real) for m in (states, dual))
+    states, dual = (_within(basis, m if np.iscomplexobj(basis) else m.real) for m in (states, dual))
+    if use_symmetry and (model := _symmetric_model(claim, basis, states, dual, run)):
+        return model
+    return _whitened_model(claim, basis, states, dual, None)
+
+
+def _symmetric_model(
+    claim: OperatorClaim, basis: Array, states: Array, dual: Array, run: RunContext
+) -> StateModel | None:
+    """The model of a nearby ensemble with exact symmetries, if the dual shares them."""
+    if (ideal := _symmetry.idealised(states, run)) is None:
+        return None
+    misses = linalg.norms(_within(ideal.basis, states) - ideal.states)
+    shift = float(np.sort(misses) @ claim.sorted_cost.levels)
+    turned = _within(ideal.basis, dual)
+    dual = turned if np.iscomplexobj(ideal.states) else turned.real
+    group = ideal.group
+    if group and linalg.norms(group.invariant_part(dual) - dual) <= claim.shortfall / 4:
+        dual = group.invariant_part(dual)
+    else:
+        group = None
+    if not (
+        linalg.norms(turned - dual) <= claim.shortfall / 2
+        and shift * len(dual) <= _ROUGHNESS * claim.allowed
+    ):
+        return None
+    model = _whitened_model(claim, basis @ ideal.basis, ideal.states, dual, group)
+    if model is None or group is None:
+        return model
+    links = [link._replace(maps=[_for_rust(one) for one in link.maps]) for link in group.links]
+    checked = _core.check_symmetry(model, links, Limits())
+    if not 4 * checked.error <= -model.low:
+        return None
+    return model._replace(
+        walls=checked.walls, wall_slack=checked.slack, symmetry_error=checked.error
+    )
+
+
+def _for_rust(one: Map) -> Map:
+    return one._replace(unitary=np.ascontiguousarray(one.unitary, dtype=complex))
+
+
+def _whitened_model(
+    claim: OperatorClaim, basis: Array, states: Array, dual: Array, group: Group | None
+) -> StateModel | None:
+    rank, levels = len(dual), np.array(claim.sorted_cost.levels)
+    if (rank - 1) * (1 + np.iscomplexobj(states)) > _core.MOST_COVER_COORDINATES:
+        return None
     metric = _typical_matrix(states, dual, claim)
+    metric = group.invariant_part(metric) if group else metric
     whitening = linalg.spectral(metric, lambda values: values**-0.5)
     states, dual = _within(whitening, states), _within(whitening, dual)
-    high = None
+    high, gram = None, 0.0
+    if claim.sorted_cost.is_balanced and rank > 2 and len(states) <= _MOST_FOR_MOMENTS:
+        gram = linalg.traceless_gram_norm(states) * (1 + 1e-6)
     if not claim.sorted_cost.is_balanced:
         high = _CEILING_ROOM * max(-hunt.lowest(-states, levels, -dual).score, 1.0)
     low = -_MARGIN * claim.shortfall * claim.ensemble.dim / float(np.trace(metric).real)
     lift = np.ascontiguousarray(basis @ linalg.spectral(metric, np.sqrt), dtype=complex)
-    return StateModel(rank, _rows(states), levels, _rows(dual), low, high, lift, [], 0.0, 0.0)
+    return StateModel(rank, _rows(states), levels, _rows(dual), low, high, gram, lift, [], 0.0, 0.0)
 
 
 def _within(basis: Array, matrices: Array) -> Array:

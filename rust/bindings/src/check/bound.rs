@@ -31,7 +31,7 @@ pub struct StoredQubits<'py> {
     cost: PyReadonlyArray1<'py, f64>,
     centre: [f64; 3],
     axes: [[f64; 3]; 3],
-    cycle: PyReadonlyArray1<'py, i64>,
+    order: PyReadonlyArray1<'py, i64>,
 }
 
 #[pyfunction]
@@ -42,10 +42,10 @@ pub fn sphere_bound(
     limits: Limits,
 ) -> PyResult<LowerBound> {
     let StoredQubits { trace_error, centre, axes, .. } = stored;
-    let cycle = slice(&stored.cycle)?.iter().map(|&state| state as usize);
-    let cycle = &within_memory(|| guesswork_core::search::memory::collected(cycle))?;
+    let order = slice(&stored.order)?.iter().map(|&state| state as usize);
+    let order = &within_memory(|| guesswork_core::search::memory::collected(order))?;
     let (vectors, cost) = (slice(&stored.vectors)?.as_chunks().0, slice(&stored.cost)?);
-    let problem = UniformQubits { vectors, trace_error, cost, centre, axes, cycle };
+    let problem = UniformQubits { vectors, trace_error, cost, centre, axes, order };
     let model = model.model()?;
     Ok(watched(py, &limits, |watch| bound::of_sphere(&problem, &model, watch))?.0.into())
 }

@@ -44,6 +44,7 @@ pub struct StateModel<'py> {
     dual: PyReadonlyArray1<'py, f64>,
     low: f64,
     high: Option<f64>,
+    gram: f64,
     walls: Vec<[usize; 2]>,
     wall_slack: f64,
     pub symmetry_error: f64,
@@ -53,7 +54,15 @@ impl StateModel<'_> {
     pub fn model(&self) -> PyResult<states::Model<'_>> {
         let (states, weights, dual) =
             (slice(&self.states)?, slice(&self.weights)?, slice(&self.dual)?);
-        Ok(states::Model { dim: self.dim, states, weights, dual, low: self.low, high: self.high })
+        Ok(states::Model {
+            dim: self.dim,
+            states,
+            weights,
+            dual,
+            low: self.low,
+            high: self.high,
+            gram: self.gram,
+        })
     }
 }
 

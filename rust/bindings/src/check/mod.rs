@@ -7,12 +7,10 @@ pub mod factor;
 use std::time::{Duration, Instant};
 
 use guesswork_check::{Error, Watch};
-use numpy::ndarray::Dimension;
-use numpy::{Element, PyReadonlyArray, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyMemoryError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::run::Limits;
+use crate::run::{Limits, slice};
 
 /// Reading the clock after every small step would cost more than the steps. So it is read less often
 /// for as long as the steps between two readings are quick.
@@ -47,11 +45,4 @@ fn watched<R: Send>(
             Err(PyValueError::new_err(format!("the check needs that {what}")))
         }
     }
-}
-
-fn slice<'a, T: Element, D: Dimension>(array: &'a PyReadonlyArray<T, D>) -> PyResult<&'a [T]> {
-    if !array.is_c_contiguous() {
-        return Err(PyValueError::new_err("arrays must be in C order"));
-    }
-    Ok(array.as_slice()?)
 }

@@ -63,6 +63,8 @@ pub(crate) use vectorised;
 
 /// The number of values in [`Lanes`].
 pub const WIDTH: usize = 8;
+/// Adding this to a small non-negative number leaves its rounded value in the low bits.
+pub(crate) const TO_INTEGER: f64 = (1u64 << 52) as f64;
 
 /// Eight numbers that are stored together.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -101,7 +103,8 @@ impl From<f64> for Lanes {
     }
 }
 
-/// [`Lanes`] with arithmetic. No operation is fused, so every instruction set rounds alike.
+/// [`Lanes`] with arithmetic. An operation is fused on every instruction set or on none, so that
+/// they all round alike.
 ///
 /// The instructions are explicit because the compiler, left to itself, vectorises a loop over
 /// `Lanes` across its iterations, with gathers that are several times slower.
@@ -148,12 +151,35 @@ impl<S: Simd> Wide<S> {
         Lanes::from(value).on(simd)
     }
 
+    /// `chosen` in the lanes where this exceeds `bar`, and `otherwise` in the others.
+    #[inline(always)]
+    pub fn select_above(self, bar: Lanes, chosen: f64, mut otherwise: Lanes) -> Lanes {
+        let (own, bar) = (S::as_simd_f64s(&self.lanes.0).0, S::as_simd_f64s(&bar.0).0);
+        for (part, slot) in S::as_mut_simd_f64s(&mut otherwise.0).0.iter_mut().enumerate() {
+            let is_above = self.simd.greater_than_f64s(own[part], bar[part]);
+            *slot = self.simd.select_f64s(is_above, self.simd.splat_f64s(chosen), *slot);
+        }
+        otherwise
+    }
+
+    /// `self + vector * factor`, with one rounding.
+    #[inline(always)]
+    pub fn plus_product(mut self, vector: &Lanes, factor: f64) -> Self {
+        let (sums, parts) =
+            (S::as_mut_simd_f64s(&mut self.lanes.0).0, S::as_simd_f64s(&vector.0).0);
+        for part in 0..sums.len() {
+            sums[part] =
+                self.simd.mul_add_f64s(parts[part], self.simd.splat_f64s(factor), sums[part]);
+        }
+        self
+    }
+
     /// The sum of each of `vectors` times its factor.
     #[inline(always)]
     pub fn dot(simd: S, vectors: &[Lanes], factors: &[f64]) -> Self {
         let mut sum = Self::splat(simd, 0.0);
         for (vector, &factor) in vectors.iter().zip(factors) {
-            sum = sum + vector.on(simd) * factor;
+            sum = sum.plus_product(vector, factor);
         }
         sum
     }

@@ -7,6 +7,8 @@
 //! states, then `λ >= low` or `μ - high > low - λ`. The same search on the negated family gives
 //! `μ <= high` or `low - λ > μ - high`, and the two together put every eigenvalue in the interval.
 //!
+//! A ceiling that holds only for the matrices with an eigenvalue below `low` needs no second search.
+//!
 //! An error in `f` moves that interval by at most five times as much.
 //!
 //! That test pays for the widest spectrum in the family, which a steep cost or uneven priors make
@@ -15,22 +17,24 @@
 //! difference is linear in `δ`, so it then holds throughout the cell; and at an eigenvector for `λ`
 //! it is at most `(λ - low) (|z|² - |δ|²)`, so `λ >= low`.
 //!
-//! Cells are boxes in the charts "amplitude k is 1, and no other is larger". A real family has real
-//! eigenvectors, which halves the number of coordinates.
+//! The cells are the boxes of [`super::chart`], and those beyond a wall of [`super::walls`] pass too.
 
 use pulp::Simd;
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::chart::{Cell, MOST_COORDINATES, Shape, shapes};
+use super::walls::{Domain, Walls};
 use super::{Complex, Family, Packing};
 use crate::Control;
 use crate::kernels::lanes::{Lanes, WIDTH, Wide, vectorised};
-use crate::kernels::pairing::{Pairing, Scratch};
+use crate::kernels::pairing::{LARGEST_NETWORK, Pairing, Scratch};
 use crate::search::memory::collected;
 use crate::search::tree::{Tree, explore};
 
-/// The most real coordinates in a chart.
-pub const MOST_COORDINATES: usize = 14;
-/// A centre stays exact in `f32` through this many halvings of each side.
-const MOST_HALVINGS: usize = 23;
+/// The halves of a cell are not tested if they would need this many times the room that it has.
+const HOPELESS: f64 = 1.25;
 /// Beyond this many coordinates, a cell has too many corners to test.
 const MOST_FOR_CORNERS: usize = 8;
 /// The squared sine of the widest cell that may pass. The argument needs it below one half.
@@ -52,64 +56,44 @@ pub enum Verdict {
     Stopped,
 }
 
-/// A box, halved `depth` times along one coordinate after another.
-#[derive(Clone, Copy)]
-struct Cell {
-    centre: [f32; MOST_COORDINATES],
-    chart: u16,
-    depth: u16,
+/// What a search is to show.
+pub struct Goal<'a> {
+    /// The interval for which cells must pass.
+    pub low: f64,
+    pub high: f64,
+    /// The search gives up where `f` falls below this, which should lie above `low`.
+    pub alarm: f64,
+    pub domain: &'a Domain,
+    /// Whether the family is the negative of the one that `domain` is for.
+    pub is_negated: bool,
 }
 
 struct Search<'a> {
     family: &'a Family,
     pairing: Pairing,
-    /// The squared half-diagonal of a box, by depth.
-    diagonals: Vec<f64>,
-    interval: [f64; 2],
-    alarm: f64,
+    shapes: Vec<Shape>,
+    walls: Walls<'a>,
+    goal: &'a Goal<'a>,
     most_cells: u64,
     control: &'a Control<'a>,
 }
 
-/// Tries to cover the pure states with cells that pass for `interval`, and gives up where `f`
-/// falls below `alarm`, which should lie above the interval's lower end, or after about
-/// `most_cells`. The caller allows for rounding.
+/// Tries to cover the pure states with cells that pass, and gives up after about `most_cells`. The
+/// caller allows for rounding.
 ///
 /// # Panics
 /// If the weights do not ascend, or a chart needs more than [`MOST_COORDINATES`].
-pub fn cover(
-    family: &Family,
-    interval: [f64; 2],
-    alarm: f64,
-    most_cells: u64,
-    control: &Control,
-) -> Verdict {
-    let (dim, coordinates) = (family.packing.dim, family.packing.coordinates());
-    assert!((1..=MOST_COORDINATES).contains(&coordinates));
-    assert!(family.weights.is_sorted() && family.weights.len() == family.count());
-    if !(interval[0] <= interval[1] && (interval[1] - interval[0]).is_finite()) {
+pub fn cover(family: &Family, goal: &Goal, most_cells: u64, control: &Control) -> Verdict {
+    if !(goal.low <= goal.high && (goal.high - goal.low).is_finite()) {
         return Verdict::Stopped;
     }
-    let diagonal = |depth: usize| {
-        let halvings = |axis| (depth + coordinates - 1 - axis) / coordinates;
-        (0..coordinates).map(|axis| 0.25f64.powi(halvings(axis) as i32)).sum()
-    };
-    // The pairing maximises, so it gets the states negated.
-    let negated = collected(family.states.iter().map(|entry| -entry));
-    let search = Search {
-        family,
-        pairing: Pairing::new(&negated, &family.weights),
-        diagonals: (0..=coordinates * MOST_HALVINGS).map(diagonal).collect(),
-        interval,
-        alarm,
-        most_cells,
-        control,
-    };
-    let root = |chart| Cell { centre: [0.0; MOST_COORDINATES], chart, depth: 0 };
+    let (search, packing) = (Search::new(family, goal, most_cells, control), family.packing);
     let mut witnesses = Vec::new();
-    let open = explore(&search, (0..dim as u16).map(root).collect(), &mut witnesses, control);
+    let open =
+        explore(&search, (0..packing.dim).map(Cell::whole).collect(), &mut witnesses, control);
     if !witnesses.is_empty() {
-        Verdict::Witnesses(witnesses.iter().flat_map(|cell| search.amplitudes(cell)).collect())
+        let amplitudes = |cell: Cell| (0..packing.dim).map(move |k| cell.amplitude(packing, k));
+        Verdict::Witnesses(witnesses.into_iter().flat_map(amplitudes).collect())
     } else if open.is_empty() {
         Verdict::Covered
     } else {
@@ -117,17 +101,55 @@ pub fn cover(
     }
 }
 
+/// About how many sorts [`cover`] would make, from a random `population` of each generation of
+/// cells. It tends to miss the few cells around the minima, and so to be too low. Infinite if stopped.
+pub fn estimate(family: &Family, goal: &Goal, population: usize, control: &Control) -> f64 {
+    let search = Search::new(family, goal, u64::MAX, control);
+    let (mut rng, mut bench) = (Xoshiro256PlusPlus::seed_from_u64(0), search.bench());
+    let mut followed: Vec<Cell> = (0..family.packing.dim).map(Cell::whole).collect();
+    let (mut weight, mut sorts) = (1.0, 0.0);
+    while !followed.is_empty() {
+        let mut next = Vec::new();
+        for cells in followed.chunks(WIDTH) {
+            let tested = vectorised!(control.isa(), |simd| {
+                search.test(simd, cells, &mut bench, &mut next, &mut Vec::new())
+            });
+            sorts += weight * tested.map_or(f64::INFINITY, |tested| tested as f64);
+        }
+        if control.should_stop() {
+            return f64::INFINITY;
+        }
+        weight *= (next.len() as f64 / population as f64).max(1.0);
+        next.shuffle(&mut rng);
+        next.truncate(population);
+        followed = next;
+    }
+    sorts
+}
+
 impl Tree for Search<'_> {
     type Node = Cell;
     type Incumbent = Vec<Cell>;
 
     fn advance(&self, stack: &mut Vec<Cell>, witnesses: &mut Vec<Cell>) -> u64 {
-        let mut scratch = self.pairing.borrow();
-        let scored = vectorised!(self.control.isa(), |simd| {
-            self.advance_with(simd, stack, witnesses, &mut scratch)
+        let budget = (KEYS_PER_TURN / self.family.count() as u64).max(1);
+        let (mut bench, mut batch, mut sorts) = (self.bench(), [stack[0]; WIDTH], 0);
+        vectorised!(self.control.isa(), |simd| {
+            while sorts < budget && !stack.is_empty() && witnesses.is_empty() {
+                let used = stack.len().min(WIDTH);
+                let first = stack.len() - used;
+                batch[..used].copy_from_slice(&stack[first..]);
+                stack.truncate(first);
+                let Some(tested) = self.test(simd, &batch[..used], &mut bench, stack, witnesses)
+                else {
+                    stack.extend(&batch[..used]);
+                    break;
+                };
+                sorts += tested;
+            }
         });
-        self.pairing.give_back(scratch);
-        scored
+        self.pairing.give_back(bench.scratch);
+        sorts
     }
 
     fn merge(&self, witnesses: &mut Vec<Cell>, found: Vec<Cell>) {
@@ -164,50 +186,92 @@ impl Probe {
     }
 }
 
-impl Search<'_> {
+/// One thread's working memory.
+struct Bench {
+    probes: [Probe; 2],
+    scratch: Scratch,
+}
+
+impl<'a> Search<'a> {
+    fn new(family: &'a Family, goal: &'a Goal, most_cells: u64, control: &'a Control) -> Self {
+        let coordinates = family.packing.coordinates();
+        assert!((1..=MOST_COORDINATES).contains(&coordinates));
+        assert!(family.weights.is_sorted() && family.weights.len() == family.count());
+        assert!(goal.domain.links.is_empty() || family.count() <= LARGEST_NETWORK);
+        // The pairing maximises, so it gets the states negated.
+        let negated = collected(family.states.iter().map(|entry| -entry));
+        Self {
+            family,
+            pairing: Pairing::new(&negated, &family.weights),
+            shapes: shapes(coordinates),
+            walls: Walls::new(family, goal.domain, if goal.is_negated { -1.0 } else { 1.0 }),
+            goal,
+            most_cells,
+            control,
+        }
+    }
+
+    fn bench(&self) -> Bench {
+        let mut scratch = self.pairing.borrow();
+        scratch.unsorted = (!self.walls.is_empty()).then(Vec::new);
+        Bench { probes: [0, 1].map(|_| Probe::new(self.family.packing)), scratch }
+    }
+
+    /// Tests up to eight cells, and adds the parts of those that fail to `open`. Returns the sorts
+    /// made, or `None` if the search was stopped before any cell was dealt with.
     #[inline(always)]
-    fn advance_with<S: Simd>(
+    fn test<S: Simd>(
         &self,
         simd: S,
-        stack: &mut Vec<Cell>,
+        cells: &[Cell],
+        Bench { probes, scratch }: &mut Bench,
+        open: &mut Vec<Cell>,
         witnesses: &mut Vec<Cell>,
-        scratch: &mut Scratch,
-    ) -> u64 {
-        let packing = self.family.packing;
-        let budget = (KEYS_PER_TURN / self.family.count() as u64).max(1);
-        let [low, high] = self.interval;
-        let mut probes = [Probe::new(packing), Probe::new(packing)];
-        let mut batch = [stack[0]; WIDTH];
-        let mut scored = 0;
-        while scored < budget && !stack.is_empty() && witnesses.is_empty() {
-            let used = stack.len().min(WIDTH);
-            let first = stack.len() - used;
-            batch[..used].copy_from_slice(&stack[first..]);
-            for (lane, cell) in batch.iter().enumerate() {
-                (0..packing.dim).for_each(|k| probes[0].set(lane, k, cell.amplitude(packing, k)));
-            }
-            probes[0].expand(simd, packing);
-            let Some((values, norms)) = self.least(simd, &probes[0].factors, used, scratch) else {
-                break;
-            };
-            stack.truncate(first);
-            scored += used as u64;
-            for (lane, cell) in batch[..used].iter().enumerate() {
-                // Everything here is scaled by |c|². The point c is within the half-diagonal of
-                // the line through any other point of the box, so sin² r <= diagonal / |c|².
-                let (value, norm) = (values.0[lane], norms.0[lane]);
-                let diagonal = self.diagonals[cell.depth as usize];
-                if value >= norm * low + diagonal * (high - low) && diagonal < WIDEST_CELL * norm {
-                    continue;
-                }
-                if cell.depth as usize + 1 == self.diagonals.len() || value < self.alarm * norm {
-                    witnesses.push(*cell);
-                } else if !self.corners_pass(simd, cell, &mut probes, scratch, &mut scored) {
-                    self.halve(packing, cell, stack);
+    ) -> Option<u64> {
+        let (packing, &Goal { low, high, alarm, .. }) = (self.family.packing, self.goal);
+        for (lane, cell) in cells.iter().enumerate() {
+            (0..packing.dim).for_each(|k| probes[0].set(lane, k, cell.amplitude(packing, k)));
+        }
+        probes[0].expand(simd, packing);
+        let (values, norms) = self.least(simd, &probes[0].factors, cells.len(), scratch)?;
+        // Everything here is scaled by |c|². The point c is within the half-diagonal of the line
+        // through any other point of the box, so sin² r <= diagonal / |c|².
+        let rooms = (values.on(simd) - norms.on(simd) * low).lanes;
+        let mut is_open = [false; WIDTH];
+        for (lane, cell) in cells.iter().enumerate() {
+            let diagonal = self.shapes[cell.depth as usize].diagonal;
+            let is_narrow = diagonal < WIDEST_CELL * norms.0[lane];
+            is_open[lane] = !(is_narrow & (rooms.0[lane] >= diagonal * (high - low)));
+        }
+        if let Some(keys) = &scratch.unsorted {
+            self.walls.exclude(simd, packing, keys, cells, &self.shapes, &mut is_open);
+        }
+        let mut sorts = cells.len() as u64;
+        for (lane, cell) in cells.iter().enumerate().filter(|&(lane, _)| is_open[lane]) {
+            let depth = cell.depth as usize;
+            if depth + 2 >= self.shapes.len() || values.0[lane] < alarm * norms.0[lane] {
+                witnesses.push(*cell);
+            } else if !self.corners_pass(simd, cell, probes, scratch, &mut sorts) {
+                let first = open.len();
+                cell.halve(packing, &self.shapes[depth], open);
+                let needed = self.shapes[depth + 1].diagonal * (high - low);
+                if needed > HOPELESS * rooms.0[lane] && !self.has_corner_test(depth + 1) {
+                    for _ in first..open.len() {
+                        open.remove(first).halve(packing, &self.shapes[depth + 1], open);
+                    }
                 }
             }
         }
-        scored
+        Some(sorts)
+    }
+
+    /// The test at the corners is tried on small cubes only.
+    #[inline(always)]
+    fn has_corner_test(&self, depth: usize) -> bool {
+        let (coordinates, shape) = (self.family.packing.coordinates(), &self.shapes[depth]);
+        coordinates <= MOST_FOR_CORNERS
+            && shape.half_widths[0] == shape.half_widths[coordinates - 1]
+            && shape.diagonal <= WIDEST_FOR_CORNERS
     }
 
     /// The least value that any numbering's matrix takes on `factors`, and that of the identity.
@@ -228,7 +292,6 @@ impl Search<'_> {
         Some(((Wide::dot(simd, factors, &self.family.base) - paired).lanes, norm.lanes))
     }
 
-    /// The test at the corners, which is tried on small cubes only.
     #[inline(always)]
     fn corners_pass<S: Simd>(
         &self,
@@ -240,13 +303,10 @@ impl Search<'_> {
     ) -> bool {
         let (packing, depth) = (self.family.packing, cell.depth as usize);
         let coordinates = packing.coordinates();
-        if coordinates > MOST_FOR_CORNERS
-            || !depth.is_multiple_of(coordinates)
-            || self.diagonals[depth] > WIDEST_FOR_CORNERS
-        {
+        if !self.has_corner_test(depth) {
             return false;
         }
-        let half_width = 0.5f32.powi((depth / coordinates) as i32);
+        let half_width = self.shapes[depth].half_widths[0];
         for first in (0..1usize << coordinates).step_by(WIDTH) {
             for lane in 0..WIDTH {
                 // An odd multiplier visits each corner once, and spreads the first few far apart.
@@ -275,54 +335,10 @@ impl Search<'_> {
             let Some((values, norms)) = self.least(simd, &corners.factors, WIDTH, scratch) else {
                 return false;
             };
-            if !(0..WIDTH).all(|lane| values.0[lane] >= norms.0[lane] * self.interval[0]) {
+            if !(0..WIDTH).all(|lane| values.0[lane] >= norms.0[lane] * self.goal.low) {
                 return false;
             }
         }
         true
-    }
-
-    /// Pushes the halves of `cell`, but not one in which an amplitude exceeds 1 throughout.
-    #[inline(always)]
-    fn halve(&self, packing: Packing, cell: &Cell, stack: &mut Vec<Cell>) {
-        let coordinates = packing.coordinates();
-        let (round, axis) = (cell.depth as usize / coordinates, cell.depth as usize % coordinates);
-        let half_width = f32::from_bits((126 - round as u32) << 23);
-        let nearest =
-            |centre: f32, half_width: f32| f64::from((centre.abs() - half_width).max(0.0));
-        for step in [-half_width, half_width] {
-            let moved = cell.centre[axis] + step;
-            if packing.complex {
-                let other_width = if axis % 2 == 0 { 2.0 * half_width } else { half_width };
-                let other = nearest(cell.centre[axis ^ 1], other_width);
-                if nearest(moved, half_width).powi(2) + other * other > 1.0 {
-                    continue;
-                }
-            }
-            stack.push(*cell);
-            let half = stack.last_mut().expect("just pushed");
-            (half.centre[axis], half.depth) = (moved, cell.depth + 1);
-        }
-    }
-
-    fn amplitudes(&self, cell: &Cell) -> impl Iterator<Item = Complex<f64>> {
-        let packing = self.family.packing;
-        (0..packing.dim).map(move |k| cell.amplitude(packing, k))
-    }
-}
-
-impl Cell {
-    #[inline(always)]
-    fn amplitude(&self, packing: Packing, k: usize) -> Complex<f64> {
-        let chart = self.chart as usize;
-        if k == chart {
-            return Complex::new(1.0, 0.0);
-        }
-        let free = k - (k > chart) as usize;
-        if packing.complex {
-            Complex::new(self.centre[2 * free].into(), self.centre[2 * free + 1].into())
-        } else {
-            Complex::new(self.centre[free].into(), 0.0)
-        }
     }
 }

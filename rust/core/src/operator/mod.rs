@@ -4,9 +4,12 @@
 //! bound on the guesswork exactly when no `A(n)` has a negative eigenvalue.
 
 pub mod cells;
+mod chart;
 pub mod descent;
 pub mod scan;
+pub mod walls;
 
+pub use chart::MOST_COORDINATES;
 pub use nalgebra::Complex;
 use pulp::Simd;
 

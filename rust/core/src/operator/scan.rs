@@ -107,7 +107,7 @@ impl Visitor for Lowest {
                 }
             };
         }
-        let pivots = pivots!(2 true, 3 true, 4 true, 4 false);
+        let pivots = pivots!(2 true, 3 true, 4 true, 5 true, 6 true, 4 false);
         if pivots.0.iter().fold(true, |all, &pivot| all & (pivot > 0.0)) {
             return;
         }

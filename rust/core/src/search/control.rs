@@ -12,6 +12,8 @@ use crate::kernels::lanes::Isa;
 
 /// Short enough for Ctrl-C to feel immediate, long enough for taking the GIL to cost nothing.
 const WATCH_INTERVAL: Duration = Duration::from_millis(40);
+/// Enough to sort a million points.
+const GRACE_SECONDS: f64 = 0.2;
 
 /// Receives the work done so far and returns whether the search may go on.
 pub type Watcher<'a> = &'a (dyn Fn(u64) -> bool + Sync);
@@ -115,9 +117,14 @@ impl<'a> Control<'a> {
         go_on
     }
 
-    /// Whether the watcher stopped the search, so that a good result is no longer worth any time.
-    pub(crate) fn is_cancelled(&self) -> bool {
-        self.cancelled.load(Relaxed)
+    /// Runs the `last_step` of a search. After the deadline it gets a moment of its own, but none if
+    /// the watcher stopped the search, since nobody then waits for the result.
+    pub(crate) fn with_grace<R>(&self, last_step: impl FnOnce(&Control) -> R) -> R {
+        if !self.should_stop() {
+            return last_step(self);
+        }
+        let seconds = if self.cancelled.load(Relaxed) { 0.0 } else { GRACE_SECONDS };
+        last_step(&Control::new(self.threads).with_time_limit(seconds))
     }
 
     /// Applies `task` to each item and returns the results in order.

@@ -2,9 +2,10 @@
 
 use pulp::Simd;
 
-use crate::kernels::lanes::{Isa, Lanes, WIDTH, Wide, vectorised};
+use crate::Control;
+use crate::kernels::lanes::{Lanes, TO_INTEGER, WIDTH, Wide, vectorised};
 use crate::kernels::sum::Compensated;
-use crate::search::memory::{collected, gathered, reserved, resize};
+use crate::search::memory::{collected, reserved, resize};
 
 /// Odd-even exchange sorts a bucket of this size in as many passes; larger ones are sorted alone.
 const CROWD: usize = 8;
@@ -13,13 +14,13 @@ const BLOCK: usize = 1024;
 /// A block with a margin either side that holds the rest of any bucket reaching into it.
 const WINDOW: usize = BLOCK + 2 * MARGIN;
 const MARGIN: usize = 2 * WIDTH;
-/// Adding this to a small non-negative number leaves its rounded value in the low bits.
-const TO_INTEGER: f64 = (1u64 << 52) as f64;
+/// Keys between two looks at the clock.
+const STRETCH: usize = 1 << 20;
 
 pub struct Buckets {
     count: usize,
     /// For each eight points, their coordinates one after another.
-    points: Vec<Lanes>,
+    pub points: Vec<Lanes>,
     /// The weights of the even places and of the odd places, filled up with zeros.
     weights: [Vec<Lanes>; 2],
 }
@@ -34,37 +35,23 @@ pub struct Scratch {
 }
 
 impl Buckets {
-    pub fn new(points: &[f64], weights: &[f64]) -> Self {
-        let rank = points.len() / weights.len();
-        // The last group is filled up with copies of its first point.
-        let group = |points: &[f64]| -> Vec<Lanes> {
-            let entry = |lane, axis| *points.get(lane * rank + axis).unwrap_or(&points[axis]);
-            (0..rank).map(|axis| Lanes(std::array::from_fn(|lane| entry(lane, axis)))).collect()
-        };
+    pub fn new(points: Vec<Lanes>, weights: &[f64]) -> Self {
         let half = |parity: usize| {
-            let alternate = collected(weights[parity..].iter().step_by(2).copied());
-            let mut half = Lanes::pack(&alternate, 0.0);
-            resize(
-                &mut half,
-                weights.len().next_multiple_of(BLOCK) / (2 * WIDTH),
-                Lanes::default(),
-            );
-            half
+            let weight = |k: usize| weights.get(2 * k + parity).copied().unwrap_or(0.0);
+            let groups = 0..weights.len().next_multiple_of(BLOCK) / (2 * WIDTH);
+            collected(
+                groups.map(|group| Lanes(std::array::from_fn(|lane| weight(group * WIDTH + lane)))),
+            )
         };
-        Self {
-            count: weights.len(),
-            points: gathered(
-                weights.len().div_ceil(WIDTH) * rank,
-                points.chunks(WIDTH * rank).flat_map(group),
-            ),
-            weights: [half(0), half(1)],
-        }
+        Self { count: weights.len(), points, weights: [half(0), half(1)] }
     }
 
-    pub fn sum(&self, direction: &[f64], scratch: &mut Scratch, isa: Isa) -> f64 {
-        let range = vectorised!(isa, |simd| self.project(simd, direction, scratch));
-        self.distribute(range, scratch);
-        vectorised!(isa, |simd| self.finish(simd, &scratch.placed))
+    /// `None` if `control` stopped it.
+    pub fn sum(&self, direction: &[f64], scratch: &mut Scratch, control: &Control) -> Option<f64> {
+        (!control.should_stop()).then_some(())?;
+        let range = vectorised!(control.isa(), |simd| self.project(simd, direction, scratch));
+        self.distribute(range, scratch, control)?;
+        Some(vectorised!(control.isa(), |simd| self.finish(simd, &scratch.placed)))
     }
 
     /// Computes the keys and their buckets. Returns the least and the greatest key.
@@ -93,14 +80,20 @@ impl Buckets {
     }
 
     /// Places the keys bucket by bucket, between margins of the extreme keys.
-    fn distribute(&self, (low, high): (f64, f64), scratch: &mut Scratch) {
+    fn distribute(
+        &self,
+        (low, high): (f64, f64),
+        scratch: &mut Scratch,
+        control: &Control,
+    ) -> Option<()> {
         let Scratch { keys, buckets, starts, crowded, placed } = scratch;
         let buckets = &buckets.as_flattened()[..self.count];
         starts.clear();
         resize(starts, self.count, 0);
         let starts = starts.as_mut_slice();
-        for &bucket in buckets {
-            starts[bucket as usize] += 1;
+        for buckets in buckets.chunks(STRETCH) {
+            (!control.should_stop()).then_some(())?;
+            buckets.iter().for_each(|&bucket| starts[bucket as usize] += 1);
         }
         crowded.clear();
         if crowded.capacity() == 0 {
@@ -118,16 +111,20 @@ impl Buckets {
         let placed = placed.as_mut_slice();
         placed[..MARGIN].fill(low);
         placed[MARGIN + self.count..].fill(high);
-        for (keys, buckets) in keys.iter().zip(buckets.chunks(WIDTH)) {
-            for (&key, &bucket) in keys.0.iter().zip(buckets) {
-                let start = &mut starts[bucket as usize];
-                placed[*start as usize] = key;
-                *start += 1;
+        for (keys, buckets) in keys.chunks(STRETCH / WIDTH).zip(buckets.chunks(STRETCH)) {
+            (!control.should_stop()).then_some(())?;
+            for (keys, buckets) in keys.iter().zip(buckets.chunks(WIDTH)) {
+                for (&key, &bucket) in keys.0.iter().zip(buckets) {
+                    let start = &mut starts[bucket as usize];
+                    placed[*start as usize] = key;
+                    *start += 1;
+                }
             }
         }
         for &(start, size) in crowded.iter() {
             placed[start as usize..][..size as usize].sort_unstable_by(f64::total_cmp);
         }
+        Some(())
     }
 
     /// Sorts within the buckets and pairs the keys with the weights.

@@ -6,7 +6,6 @@
 use pulp::Simd;
 
 use crate::kernels::lanes::{Lanes, Wide};
-use crate::search::memory::collected;
 
 /// The keys that fit the first-level cache.
 const CACHED_KEYS: usize = 256;
@@ -47,22 +46,41 @@ macro_rules! apply {
 }
 
 pub struct Network {
-    points: Vec<f64>,
+    /// For each eight points, their coordinates one after another.
+    pub points: Vec<Lanes>,
     weights: Vec<f64>,
 }
 
 impl Network {
-    pub fn new(points: &[f64], weights: &[f64]) -> Self {
-        Self { points: collected(points.iter().copied()), weights: weights.to_vec() }
+    pub fn new(points: Vec<Lanes>, weights: &[f64]) -> Self {
+        Self { points, weights: weights.to_vec() }
     }
 
+    /// Computes the keys, eight points at a time, so that no sum waits for the one before.
     #[inline(always)]
-    pub fn sums<S: Simd>(&self, simd: S, directions: &[Lanes], keys: &mut Vec<Lanes>) -> Lanes {
+    pub fn project<S: Simd>(&self, simd: S, directions: &[Lanes], keys: &mut Vec<Lanes>) {
         let count = self.weights.len();
         keys.resize(count.next_power_of_two().max(8), f64::INFINITY.into());
-        for (key, point) in keys.iter_mut().zip(self.points.chunks_exact(directions.len())) {
-            *key = Wide::dot(simd, directions, point).lanes;
+        for (keys, points) in
+            keys.chunks_exact_mut(8).zip(self.points.chunks_exact(directions.len()))
+        {
+            let mut sums = [Wide::splat(simd, 0.0); 8];
+            for (direction, entries) in directions.iter().zip(points) {
+                for k in 0..8 {
+                    sums[k] = sums[k].plus_product(direction, entries.0[k]);
+                }
+            }
+            for k in 0..8 {
+                keys[k] = sums[k].lanes;
+            }
         }
+        keys[count..count.next_multiple_of(8)].fill(f64::INFINITY.into());
+    }
+
+    /// Sorts the keys and pairs them with the weights.
+    #[inline(always)]
+    pub fn sums<S: Simd>(&self, simd: S, keys: &mut [Lanes]) -> Lanes {
+        let count = self.weights.len();
         // Each stretch that fits the first-level cache is finished before the next one starts.
         let stretch = keys.len().min(CACHED_KEYS);
         for start in (0..count).step_by(stretch) {
