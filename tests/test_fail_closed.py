@@ -11,6 +11,7 @@ from guesswork import _core
 from guesswork._base import linalg
 from guesswork._base.run import Limits
 from guesswork.methods import operators
+from guesswork.methods.general.cells import CellGoal, ProofAttempt
 
 import oracles
 import samples
@@ -133,7 +134,7 @@ def test_the_searches_refuse_what_could_overflow(junk):
     with pytest.raises(FloatingPointError):
         _core.lowest_eigenvalues(family, range(1), Limits(), floor=0.0, resolution=1e-13)
     with pytest.raises(FloatingPointError):
-        _core.search_cells(family, Limits(), low=-1.0, high=9.0, alarm=-0.5, most_cells=10**6)
+        _core.search_cells(family, CellGoal(-1.0, 9.0, -0.5, [], 0.0), 10**6, Limits())
 
 
 def test_a_nan_is_never_a_positive_matrix():
@@ -142,8 +143,8 @@ def test_a_nan_is_never_a_positive_matrix():
 
 
 def test_a_dual_that_turns_to_nan_earns_no_status(monkeypatch):
-    broken = (np.full((3, 3), math.nan), [])
-    monkeypatch.setattr("guesswork.methods.general.proof.Prover.prove", lambda *_: broken)
+    broken = ProofAttempt(np.full((3, 3), math.nan), [])
+    monkeypatch.setattr("guesswork.methods.general.proof.Proof.attempt", lambda *_: broken)
     solution = gw.solve(gw.ensembles.random(4, 3, seed=1))
     assert solution.status == "unproven"
     oracles.assert_sound(solution)

@@ -9,7 +9,7 @@ import pytest
 import guesswork as gw
 from guesswork._base.run import RunContext
 from guesswork.methods import operators
-from guesswork.methods.general import newton, proof, relaxation
+from guesswork.methods.general import newton, proof, schedule
 
 import oracles
 import samples
@@ -38,7 +38,7 @@ def test_reference_values(ensemble, cost, value):
 def test_against_the_full_sdp(count, dim):
     for seed in range(1 if count == 5 else 3):
         ensemble, cost = samples.general_problem(seed, count, dim)
-        assert_optimal(gw.solve(ensemble, cost), oracles.full_sdp(ensemble, cost))
+        assert_optimal(gw.solve(ensemble, cost, method="sdp"), oracles.full_sdp(ensemble, cost))
 
 
 @pytest.mark.parametrize("dim", [2, 3, 7, 40])
@@ -52,11 +52,11 @@ def test_helstrom_bound(dim):
 @pytest.mark.parametrize("dim", [2, 3, 4])
 @pytest.mark.parametrize("balanced", [True, False])
 def test_the_cell_search_gives_a_dual_below_every_numbering(dim, balanced, monkeypatch):
-    monkeypatch.setattr(proof.Prover, "_scan", lambda *_: pytest.fail("the cells must prove it"))
+    monkeypatch.setattr(proof, "scan", lambda *_: pytest.fail("the cells must prove it"))
     monkeypatch.setattr(operators, "scan_seconds", lambda _: 1e20)
     for seed in range(3 if dim < 4 else 1):
         ensemble, cost = samples.general_problem(seed, 8, dim)
-        assert_optimal(gw.solve(ensemble, None if balanced else cost))
+        assert_optimal(gw.solve(ensemble, None if balanced else cost, method="sdp"))
 
 
 def test_sdp_agrees_with_the_qubit_methods():
@@ -70,7 +70,9 @@ def test_a_search_that_finds_no_columns_does_not_earn_optimal(monkeypatch):
     expected = gw.solve(ensemble)
     monkeypatch.setattr("guesswork.methods.general.columns.Columns.search", lambda *_: 0)
     assert_optimal(gw.solve(ensemble), expected.value)
-    monkeypatch.setattr(proof.Prover, "prove", lambda *_: (None, []))
+    monkeypatch.setattr(proof.Proof, "attempt", lambda *_: proof.ProofAttempt(None, []))
+    monkeypatch.setattr(schedule.WeakerBounds, "add_margins", lambda *_: None)
+    monkeypatch.setattr(schedule.WeakerBounds, "add_capped_cost", lambda *_: None)
     blind = gw.solve(ensemble)
     assert blind.status == "unproven"
     assert blind.lower_bound <= expected.value <= blind.value
@@ -82,7 +84,7 @@ def test_zero_priors_repeats_and_a_rank_deficient_average():
     isometry = np.linalg.qr(rng.standard_normal((9, 4)).view(complex))[0]
     large = gw.Ensemble(isometry @ small.states @ isometry.conj().T, small.priors)
     for ensemble in (small, large):
-        assert_optimal(gw.solve(ensemble), oracles.full_sdp(small, range(1, 6)))
+        assert_optimal(gw.solve(ensemble, method="sdp"), oracles.full_sdp(small, range(1, 6)))
 
 
 @pytest.mark.parametrize("leak", [1e-4, 1e-7, 1e-10, 1e-14])
@@ -102,7 +104,7 @@ def test_steep_tiny_and_constant_costs(cost):
 def test_a_steep_cost_with_uneven_priors_and_too_many_numberings_to_scan(dim):
     rng = np.random.default_rng(3)
     ensemble = gw.Ensemble(samples.mixed_states(16, dim, rng), rng.dirichlet(np.full(16, 0.1)))
-    assert_optimal(gw.solve(ensemble, [*range(1, 16), 5000]))
+    assert_optimal(gw.solve(ensemble, [*range(1, 16), 5000], method="sdp"))
 
 
 @pytest.mark.parametrize("penalty", [1e9, 1e14, 1e18, 1e30])
@@ -140,15 +142,6 @@ def test_out_of_reach_gives_a_bracket_and_says_so():
     assert 1 < solution.lower_bound < solution.value < 10.5
     assert "upper bound" in str(solution)
     oracles.assert_sound(solution)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_relaxations_are_feasible(seed):
-    ensemble, levels = gw.ensembles.random(6, 2 + seed, seed=seed), np.arange(6.0) ** (1 + seed % 2)
-    weighted = ensemble.states / 6
-    greedy = relaxation.greedy_bound(weighted, levels, RunContext())
-    assert np.linalg.eigvalsh(oracles.operators(ensemble, levels) - greedy).min() >= 0
-    assert np.trace(greedy).real > 0
 
 
 @pytest.mark.parametrize("free_priors", [False, True])

@@ -21,6 +21,17 @@ class Progress(NamedTuple):
     total: int | None
     seconds: float
 
+    @property
+    def bounds(self) -> tuple[float, float] | None:
+        """The lower and the upper bound so far, if the method keeps them as it goes."""
+        return getattr(self, "known_bounds", None)
+
+
+class _ProgressWithBounds(Progress):
+    """Carries the bounds beside the tuple, which programs unpack into four names."""
+
+    known_bounds: tuple[float, float]
+
 
 ProgressOption = bool | Callable[[Progress], object] | None
 
@@ -34,6 +45,13 @@ class ProgressDisplay:
         self._progress, self._start = progress, start
         self._drawn_at = 0.0
         self._first_shown: Progress | None = None
+        self._lower: float | None = None
+        self._upper: float | None = None
+
+    def note_bounds(self, lower: float | None = None, upper: float | None = None) -> None:
+        """Let later reports carry these bounds."""
+        self._lower = self._lower if lower is None else lower
+        self._upper = self._upper if upper is None else upper
 
     def is_wanted(self) -> bool:
         """Whether a report would reach anyone now, and so is worth preparing."""
@@ -53,14 +71,20 @@ class ProgressDisplay:
     def report(self, task: str, done: int, total: int | None) -> None:
         """Pass on the work done so far."""
         now = perf_counter() - self._start
+        bounds = None if self._lower is None or self._upper is None else (self._lower, self._upper)
         if callable(self._progress):
-            self._progress(Progress(task, done, total, now))
+            progress = Progress(task, done, total, now)
+            if bounds:
+                progress = _ProgressWithBounds(*progress)
+                progress.known_bounds = bounds
+            self._progress(progress)
         elif now > max(_QUIET_SECONDS, self._drawn_at + _REDRAW_SECONDS) and self.is_shown():
             self._drawn_at = now
             share = f" ({100 * done / total:.1f}%)" if total else ""
             left = self._time_left(task, done, total, now)
+            bracket = f", between {bounds[0]:.8g} and {bounds[1]:.8g}" if bounds else ""
             erase = "\x1b[K" if sys.stderr.isatty() else ""
-            line = f"\r{done:,} {task}{share}, {duration(now)}{left}{erase}"
+            line = f"\r{done:,} {task}{share}, {duration(now)}{left}{bracket}{erase}"
             print(line, end="", file=sys.stderr, flush=True)
 
     def _time_left(self, task: str, done: int, total: int | None, now: float) -> str:

@@ -63,10 +63,10 @@ class RunContext:
         limited.time_limit = seconds if self.time_limit is None else self.time_limit
         return limited
 
-    def stage(self, share: float) -> Self:
-        """A run that starts now and may take this `share` of the time that is left."""
+    def stage(self, seconds: float) -> Self:
+        """A run that starts now and may take this long."""
         stage = copy(self)
-        stage.time_limit, stage._start = share * self.remaining(), perf_counter()
+        stage.time_limit, stage._start = seconds, perf_counter()
         return stage
 
     def elapsed(self) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,6 @@ class SortedCost:
 
     Attributes:
         given: The cost as given, by query: the paper's gamma.
-        order: The queries from the cheapest to the dearest. *Place* k is query `order[k]`.
         spread: The highest level.
         weights: For a balanced cost, the levels less their mean; reversal negates them exactly.
         is_balanced: Whether the levels are `spread / 2 + weights` up to the rounding of the cost.
@@ -36,15 +35,15 @@ class SortedCost:
 
     def __init__(self, cost: Floats) -> None:
         self.given = frozen(cost)
-        self.order: Indices = np.argsort(cost, kind="stable")
-        self._place_of_query = np.empty_like(self.order)
-        self._place_of_query[self.order] = np.arange(len(cost))
-        ascending = cost[self.order]
+        # Most costs ascend as they are, and ten million of them take a second to reorder.
+        self._is_ascending = bool((cost[1:] >= cost[:-1]).all())
+        ascending = cost.copy() if self._is_ascending else cost[self.order]
         # Dividing by a power of two is exact, and keeps huge costs from overflowing.
         self.unit = math.ldexp(0.5, math.frexp(max(-ascending[0], ascending[-1]))[1])
         ascending /= self.unit
         self.offset = float(ascending[0])
-        self.levels: Floats = frozen(ascending - self.offset)
+        ascending -= self.offset
+        self.levels: Floats = frozen(ascending)
         self.spread = float(self.levels[-1])
         self.weights: Floats = frozen((self.levels - self.levels[::-1]) / 2)
         imbalance = float(np.abs(self.levels - self.spread / 2 - self.weights).max())
@@ -54,6 +53,11 @@ class SortedCost:
         self.imbalance = imbalance if self.is_balanced else 0.0
         self._step = float(self.levels[(self.levels > 0).argmax()])
         self.least_qubit_scale = self.scale(self.spread / 2 - float(np.abs(self.weights).mean()))
+
+    @cached_property
+    def order(self) -> Indices:
+        """The queries from the cheapest to the dearest. *Place* k is query `order[k]`."""
+        return np.argsort(self.given, kind="stable")
 
     def scale(self, excess: float) -> float:
         """What `tol` is relative to, for a value this far above the cheapest cost."""
@@ -65,7 +69,11 @@ class SortedCost:
 
     def by_query(self, numberings: Indices) -> Indices:
         """Numberings by place as numberings by query."""
-        return numberings.take(self._place_of_query, axis=-1)
+        if self._is_ascending:
+            return np.ascontiguousarray(numberings)
+        by_query = np.empty_like(numberings)
+        by_query[..., self.order] = numberings
+        return by_query
 
 
 def cost_array(cost: Cost, count: int) -> Floats:

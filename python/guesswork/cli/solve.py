@@ -36,6 +36,8 @@ def command(
         ),
     ] = None,
     method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
+    symmetry: Annotated[bool, Option(help="Look for symmetries that shorten the proof.")] = True,
+    copies: Annotated[int, Option(metavar="K", help="Send the same state K times.")] = 1,
     tol: Annotated[float | None, Option(help="The relative gap that counts as optimal.")] = None,
     time_limit: shared.TimeLimit = None,
     threads: shared.Threads = None,
@@ -64,7 +66,7 @@ def command(
     shared.check_outputs([output], [source, cost or "", priors or ""], plot)
     ensemble = sources.ensemble_from(
         source, kind=kind, select=select, encoding=encoding, project=project
-    )
+    ).copies(copies)
     prices = sources.cost_from(cost, len(ensemble))
     if priors not in (None, "worst"):
         ensemble = ensemble.with_priors(
@@ -83,7 +85,7 @@ def command(
     if priors == "worst":
         solution = worst_case_prior(ensemble, prices, **limits)
     else:
-        solution = solve(ensemble, prices, method=method, **limits)
+        solution = solve(ensemble, prices, method=method, symmetry=symmetry, **limits)
     first, *rows = rows_of(solution)
     if priors == "worst":
         rows.append(("priors", ", ".join(f"{prior:.6f}" for prior in solution.ensemble.priors)))

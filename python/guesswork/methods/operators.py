@@ -61,7 +61,8 @@ def completed(partial: Indices, places: Indices, count: int) -> Indices:
 
 def seconds_per_numbering(dim: int) -> float:
     """Roughly what one core needs to check one matrix of this dimension."""
-    return 1e-9 * (2 + dim**3 / 10)
+    # Up to dimension 6 the factorisation is unrolled. Beyond, its indexing takes most of the time.
+    return 1e-9 * (2 + dim**3 / 6 + 4 * dim**2 * (dim > 6))
 
 
 def scan_seconds(scanned: OperatorFamily) -> float:

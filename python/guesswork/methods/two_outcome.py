@@ -1,5 +1,6 @@
 """Theorem 1: when two outcomes suffice."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,8 +24,6 @@ from .qubit import uniform
 _TOLERANCE = 1e-10
 # Beyond this, `solve` is the better tool.
 _MOST_CORE_SECONDS = 3600
-# An eigenvalue costs this many times what the factorisation behind `scan_seconds` does.
-_EIGENVALUE_COST = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,7 +85,8 @@ def _search(ensemble: Ensemble, sorted_cost: SortedCost, run: RunContext) -> Two
     # The scan wants the two extreme weights first.
     places = np.roll(np.arange(count), 1)
     halves = operators.family(np.zeros_like(states[0]), states, sorted_cost.weights[places])
-    if operators.scan_seconds(halves) * _EIGENVALUE_COST > _MOST_CORE_SECONDS:
+    seconds_each = 1e-7 * (2 + len(halves.base) ** 3 / 10)
+    if math.lgamma(count + 1) > math.log(_MOST_CORE_SECONDS / seconds_each):
         raise NotApplicableError(
             f"deciding Theorem 1 takes all {factorial_size(count)} numberings, which is too many: "
             "use solve(), which does not need the condition"

@@ -10,7 +10,7 @@ from ..._base import linalg
 from ..._base.run import RunContext
 from ..._base.types import Array, Floats, Indices
 from .. import operators
-from . import conic, restricted
+from . import restricted
 
 # An interior-point method leaves unused outcomes with effects below this size.
 _EMPTY_EFFECT = 1e-6
@@ -28,15 +28,19 @@ _EFFORTS = (1, 8)
 _NUDGE = 0.15
 # Starts, and numberings added, in each round beyond two for each unknown of the dual.
 _SPARE_STARTS, _SPARE_NUMBERINGS = 16, 8
+# A dig restarts this often in each round, from the best few vectors, for this many rounds.
+_RESTARTS, _ELITE, _QUIET_ROUNDS = 512, 24, 8
+# Its starts range from the next shallow minimum to the next broad one.
+_NEAREST, _FURTHEST = 0.02, 1.0
 
 
 class Columns:
     """A pool of numberings. Two that give every state the same cost count as one."""
 
-    def __init__(self, states: Array, levels: Floats, free_priors: bool, run: RunContext) -> None:
+    def __init__(self, states: Array, levels: Floats, unknowns: int, run: RunContext) -> None:
         self._levels, self._run = levels, run
         self._dim, self._is_complex = states.shape[1], np.iscomplexobj(states)
-        self._parameters = conic.parameter_count(states[0]) + len(levels) * free_priors
+        self._parameters = unknowns
         self._rng = np.random.default_rng(0)
         self._pool: dict[int, Indices] = {}
         self._idle: dict[int, int] = {}
@@ -64,11 +68,11 @@ class Columns:
                 added += 1
         return added
 
-    def retire(self, effects: Array, slack: operators.OperatorFamily) -> None:
+    def retire(self, effects: Array, slack: operators.OperatorFamily, accuracy: float) -> None:
         """Drop numberings that stay unused and far from binding. Each can leave only so often."""
         room = _room(slack, self.numberings())
         is_spare = np.argsort(np.argsort(room)) >= 2 * self._parameters
-        is_idle = is_spare & (linalg.traces(effects) < _EMPTY_EFFECT)
+        is_idle = is_spare & (linalg.traces(effects) < max(_EMPTY_EFFECT, accuracy))
         for key, idle in zip(list(self._pool), is_idle.tolist(), strict=True):
             self._idle[key] = self._idle[key] + 1 if idle else 0
             if self._idle[key] >= _IDLE_ROUNDS and self._retired.get(key, 0) < _MOST_RETURNS:
@@ -82,13 +86,19 @@ class Columns:
         effects: Array,
         threshold: float,
         until: float,
-    ) -> int:
-        """Add numberings whose `slack` has an eigenvalue below -`threshold`; return how many."""
+    ) -> float:
+        """Add numberings whose `slack` has an eigenvalue below -`threshold`.
+
+        Returns how far below zero the lowest is, or 0 if none was added.
+        """
         sizes, vectors = np.linalg.eigh(effects)
         steps = int(np.clip(_KEYS_PER_DESCENT // len(self._levels), _FEWEST_STEPS, _MOST_STEPS))
-        found = self._neighbours(slack, numberings[sizes[:, -1] > _EMPTY_EFFECT])
+        largest = np.argsort(-sizes[:, -1])[
+            : min((sizes[:, -1] > _EMPTY_EFFECT).sum(), self._parameters)
+        ]
+        found = self._neighbours(slack, numberings[largest])
         used = vectors.swapaxes(1, 2)[sizes > _EMPTY_EFFECT]
-        used = used[: 4 * self._parameters]
+        used = used[np.argsort(-sizes[sizes > _EMPTY_EFFECT])[: 4 * self._parameters]]
         affordable = _OPERATIONS_PER_SEARCH // (10 * len(self._levels) + self._dim**3)
         for effort in _EFFORTS:
             extra = effort * min(_SPARE_STARTS + 2 * self._parameters, max(affordable, 2))
@@ -98,8 +108,34 @@ class Columns:
             found += self._descend(slack, starts, steps, until)
             found.sort(key=lambda scored: scored[0])
             broken = (numbering for score, numbering in found if score < -threshold)
+            if self.add(broken, _SPARE_NUMBERINGS + 2 * self._parameters):
+                return -found[0][0]
+        return 0.0
+
+    def dig(self, slack: operators.OperatorFamily, threshold: float, until: float) -> int:
+        """Like `search`, with far more patience: it restarts near its best vectors, round by round.
+
+        With many states, each broad minimum holds thousands of shallow ones that stop a descent.
+        """
+        best = self.numberings()
+        for _ in range(_QUIET_ROUNDS):
+            matrices = restricted.operators(slack.states, slack.weights, best) + slack.base
+            values, vectors = np.linalg.eigh(matrices if self._is_complex else matrices.real)
+            # Equal eigenvalues mostly belong to images of one numbering, of which one is enough.
+            _, distinct = np.unique((values[:, 0] / threshold).round(), return_index=True)
+            elite = distinct[: _ELITE + self._parameters]
+            near = vectors[self._rng.choice(elite, _RESTARTS), :, 0]
+            reach = np.exp(self._rng.uniform(np.log(_NEAREST), np.log(_FURTHEST), (_RESTARTS, 1)))
+            ends = self._descend(
+                slack, near + reach * self._random_vectors(_RESTARTS), _MOST_STEPS, until
+            )
+            ends.sort(key=lambda scored: scored[0])
+            best = np.array([*best[elite], *(numbering for _, numbering in ends[: _RESTARTS // 4])])
+            broken = (numbering for score, numbering in ends if score < -threshold)
             if added := self.add(broken, _SPARE_NUMBERINGS + 2 * self._parameters):
                 return added
+            if self._run.remaining(until) == 0:
+                break
         return 0
 
     def _neighbours(

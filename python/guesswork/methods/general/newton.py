@@ -23,11 +23,23 @@ STEP_SHARE = 0.95
 LEAST_CENTRING = 1e-3
 
 
-def solve(operators: Array, accuracy: float, run: RunContext, until: float) -> tuple[Array, Array]:
-    """Return the effects, which sum to the identity only roughly, and Y."""
+def solve(
+    operators: Array,
+    accuracy: float,
+    run: RunContext,
+    until: float,
+    invariants: Array | None = None,
+) -> tuple[Array, Array]:
+    """Return the effects, which sum to the identity only roughly, and Y.
+
+    With an orthonormal basis of `invariants`, Y lies in their span, and only that part of the sum
+    of the effects is the identity.
+    """
     count, dim = operators.shape[:2]
-    if count <= 2:
+    if count <= 2 and invariants is None:
         return _helstrom(operators)
+    if invariants is not None and len(invariants) == 1:
+        return _irreducible(operators)
     identity = np.eye(dim, dtype=operators.dtype)
     effects = np.repeat(identity[None] / count, count, axis=0)
     dual = (linalg.lowest(operators) - float(linalg.norms(operators).mean()) / dim) * identity
@@ -38,7 +50,7 @@ def solve(operators: Array, accuracy: float, run: RunContext, until: float) -> t
             break
         run.report("Newton steps", step)
         try:
-            effects, dual = _step(effects, dual, slacks, gap, partial(run.check, until))
+            effects, dual = _step(effects, dual, slacks, gap, invariants, partial(run.check, until))
         except (np.linalg.LinAlgError, OutOfTimeError):
             break
     return effects, dual
@@ -51,19 +63,31 @@ def _helstrom(operators: Array) -> tuple[Array, Array]:
     return effects, operators[-1] + linalg.spectral(difference, lambda v: np.minimum(v, 0))
 
 
+def _irreducible(operators: Array) -> tuple[Array, Array]:
+    """Y is a multiple of the identity, and the one outcome is the lowest eigenvector of all."""
+    values, vectors = np.linalg.eigh(operators)
+    best, dim, effects = values[:, 0].argmin(), operators.shape[1], np.zeros_like(operators)
+    effects[best] = dim * np.outer(vectors[best, :, 0], vectors[best, :, 0].conj())
+    return effects, values[best, 0] * np.eye(dim, dtype=operators.dtype)
+
+
 def _step(
-    effects: Array, dual: Array, slacks: Array, gap: float, check: Callable[[], None]
+    effects: Array,
+    dual: Array,
+    slacks: Array,
+    gap: float,
+    invariants: Array | None,
+    check: Callable[[], None],
 ) -> tuple[Array, Array]:
     count, dim = effects.shape[:2]
     effect_roots, slack_roots = inverse_roots(effects), inverse_roots(slacks)
     inverses = linalg.adjoint(slack_roots) @ slack_roots
     check()
-    system = response(effects, inverses)
+    solve_for = _solver(effects, inverses, invariants)
 
     def direction(target: Array) -> tuple[Array, Array, float, float]:
         check()
-        missing = np.eye(dim) - target.sum(axis=0)
-        dual_change = linalg.hermitian(np.linalg.solve(system, missing.ravel()).reshape(dim, dim))
+        dual_change = linalg.hermitian(solve_for(np.eye(dim) - target.sum(axis=0)))
         change = target - effects + linalg.hermitian(effects @ dual_change @ inverses)
         return change, dual_change, reach(effect_roots, change), reach(slack_roots, -dual_change)
 
@@ -73,6 +97,18 @@ def _step(
     correction = linalg.hermitian(change @ dual_change @ inverses)
     change, dual_change, length, dual_length = direction(centring * inverses + correction)
     return effects + length * change, dual + dual_length * dual_change
+
+
+def _solver(effects: Array, inverses: Array, invariants: Array | None) -> Callable[[Array], Array]:
+    """The inverse of `response`, within the span of the `invariants`."""
+    system = response(effects, inverses)
+    if invariants is None:
+        return lambda missing: np.linalg.solve(system, missing.ravel()).reshape(missing.shape)
+    flat = invariants.reshape(len(invariants), -1)
+    small = (flat.conj() @ system @ flat.T).real
+    return lambda missing: np.tensordot(
+        np.linalg.solve(small, (flat.conj() @ missing.ravel()).real), invariants, 1
+    )
 
 
 def inverse_roots(matrices: Array) -> Array:

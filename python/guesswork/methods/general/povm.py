@@ -8,21 +8,23 @@ import numpy as np
 from ..._base import linalg
 from ..._base.run import OutOfTimeError, RunContext
 from ..._base.types import Array, Floats, Indices
+from ..._symmetry.group import Group
 
-# One QR factorisation yields this many shifts, each of which removes an outcome.
-_SHIFTS_AT_ONCE = 64
 # Effects whose sum is this far from a multiple of the identity come from a failed solve.
 _LEAST_EVENNESS = 0.01
 # The sizes below which effects are dropped, the boldest attempt first.
 _SMALL_EFFECTS = 10.0 ** np.arange(-2, -13, -1)
 
 
-def normalised(effects: Array) -> Array | None:
-    """Clip negative eigenvalues and rescale to sum to the identity; None if that is far off."""
+def normalised(effects: Array, group: Group | None = None) -> Array | None:
+    """Clip negative eigenvalues and rescale to sum to the identity; None if that is far off.
+
+    With a `group`, it is the mean of their images that is rescaled to the identity.
+    """
     if not (len(effects) and np.isfinite(effects).all()):
         return None
     effects = linalg.spectral(effects, lambda values: np.maximum(values, 0))
-    total = effects.sum(axis=0)
+    total = group.invariant_part(effects.sum(axis=0)) if group else effects.sum(axis=0)
     sizes = np.linalg.eigvalsh(total)
     if not sizes[0] > _LEAST_EVENNESS * sizes[-1]:
         return None
@@ -65,34 +67,66 @@ def fewest_outcomes(
 
     with suppress(OutOfTimeError):
         drop_small()
-        accept(*_independent(effects, rates[kept], run))
+        accept(*independent(effects, rates[kept], run))
         drop_small()
     return kept, effects
 
 
-def _independent(effects: Array, rates: Floats, run: RunContext) -> tuple[Indices, Array]:
+def independent(effects: Array, rates: Floats, run: RunContext) -> tuple[Indices, Array]:
     """Reduce to at most d^2 + C - 1 outcomes without raising any of C costs (Caratheodory).
 
-    Among more outcomes, some shift of weight keeps the sum of the effects and the differences
-    between the costs. In one of its two senses it raises no cost, until an effect vanishes.
+    `rates[k]` is what outcome k adds to each cost for each unit of its trace. Many outcomes are
+    reduced as bundles first, so that each round halves their number.
     """
     weights = linalg.traces(effects).copy()
     shapes = effects / np.maximum(weights, 1e-300)[:, None, None]
     differences = (rates[:, 1:] - rates[:, :1]) / max(rates.max(), 1e-300)
-    fixed = np.hstack([(shapes.real + shapes.imag).reshape(len(effects), -1), differences])
-    alive, most = np.flatnonzero(weights > 0), fixed.shape[1]
-    while len(alive) > most:
-        run.check()
-        group = alive[-(most + _SHIFTS_AT_ONCE) :]
-        shifts = np.linalg.qr(fixed[group], mode="complete")[0][:, most:]
-        while shifts.size:
-            shift = shifts[:, 0] / np.abs(shifts[:, 0]).max()
-            shift = shift if shift @ rates[group, 0] >= 0 else -shift
-            limits = np.where(shift > 1e-14, weights[group] / np.maximum(shift, 1e-14), np.inf)
-            gone = limits.argmin()
-            weights[group] = np.maximum(weights[group] - limits[gone] * shift, 0)
-            alive = alive[alive != group[gone]]
-            # The shifts that remain are the combinations that leave the vanished effect alone.
-            shifts = shifts @ np.linalg.qr(shifts[gone, :, None], mode="complete")[0][:, 1:]
-            shifts, group = np.delete(shifts, gone, axis=0), np.delete(group, gone)
+    flat = (shapes.real + shapes.imag).reshape(len(effects), -1)
+    rows = np.hstack([rates[:, :1], flat, differences])
+    while len(alive := np.flatnonzero(weights > 0)) >= rows.shape[1]:
+        starts = np.unique(np.linspace(0, len(alive), 2 * rows.shape[1], False).astype(int))
+        totals = np.add.reduceat(weights[alive], starts)
+        means = np.add.reduceat(weights[alive, None] * rows[alive], starts) / totals[:, None]
+        factors = _shifted(totals, means[:, 0], means[:, 1:], run) / totals
+        weights[alive] *= np.repeat(factors, np.diff([*starts, len(alive)]))
     return alive, shapes[alive] * weights[alive, None, None]
+
+
+def _shifted(weights: Floats, prices: Floats, fixed: Floats, run: RunContext) -> Floats:
+    """Weights with the same `weights @ fixed` at no higher price, and few of them above zero.
+
+    While there are more weights than columns, some shift of them keeps that product. In one of its
+    two senses it does not raise the price, and it goes on until a weight vanishes.
+    """
+    weights = weights.copy()
+    shifts = np.linalg.qr(fixed, mode="complete")[0][:, fixed.shape[1] :].T.copy()
+    while len(shifts):
+        run.check()
+        shift = shifts[0] if shifts[0] @ prices >= 0 else -shifts[0]
+        limits = np.where(shift > 1e-14, weights / np.maximum(shift, 1e-14), np.inf)
+        gone = limits.argmin()
+        weights = np.maximum(weights - limits[gone] * shift, 0)
+        # A reflection leaves the vanished weight in the first shift alone, which is then dropped.
+        mirror = shifts[:, gone].copy()
+        mirror[0] += np.copysign(np.linalg.norm(mirror), mirror[0])
+        shifts = shifts[1:] - np.outer(mirror[1:], 2 * mirror @ shifts / (mirror @ mirror))
+        weights[gone] = shifts[:, gone] = 0
+    return weights
+
+
+def spread(
+    numberings: Indices, effects: Array, prices: Floats, group: Group, run: RunContext
+) -> tuple[Indices, Array]:
+    """A measurement from outcomes that stand for all their images, each of which costs its price.
+
+    It takes the mean over one link after another, and reduces the outcomes each time.
+    """
+    rates = prices / np.maximum(linalg.traces(effects), 1e-300)
+    for link in reversed(group.links):
+        maps = [one.inverse() for one in link.maps]
+        numberings = np.concatenate([numberings, *(one.permutation[numberings] for one in maps)])
+        effects = np.concatenate([effects, *(one.moved(effects) for one in maps)]) / (len(maps) + 1)
+        rates = np.tile(rates, len(maps) + 1)
+        kept, effects = independent(effects, rates[:, None], run)
+        numberings, rates = numberings[kept], rates[kept]
+    return numberings, effects

@@ -7,6 +7,7 @@ import numpy as np
 from ..._base import linalg
 from ..._base.run import RunContext
 from ..._base.types import Array, Floats, Indices
+from ..._symmetry.group import Group
 from . import conic, newton, povm
 
 # Clarabel factorises a dense block of this order for each numbering. Beyond it, ours is faster.
@@ -16,12 +17,16 @@ _MOST_COUPLINGS = 40_000
 
 
 class Problem(NamedTuple):
-    """States of trace 1, their priors (None to maximise over them), levels and numberings."""
+    """States of trace 1, their priors (None to maximise over them), levels and numberings.
+
+    With a `group` of the weighted states, each numbering stands for all its images.
+    """
 
     states: Array
     priors: Floats | None
     levels: Floats
     numberings: Indices
+    group: Group | None = None
 
 
 class RestrictedOptimum(NamedTuple):
@@ -60,7 +65,7 @@ def costs_by_outcome(states: Array, levels: Floats, numberings: Indices, effects
 
 def value(problem: Problem, effects: Array) -> float:
     """The mean cost under the priors; where they are free, the greatest cost given any state."""
-    states, priors, levels, numberings = problem
+    states, priors, levels, numberings, _ = problem
     given_state = costs_by_outcome(states, levels, numberings, effects).sum(axis=0)
     return float(given_state.max() if priors is None else given_state @ priors)
 
@@ -69,7 +74,7 @@ def solve(
     problem: Problem, accuracy: float, run: RunContext, until: float
 ) -> RestrictedOptimum | None:
     """Solve to a gap near `accuracy` if possible. None if the solvers return nothing usable."""
-    states, priors, levels, numberings = problem
+    states, priors, levels, numberings, group = problem
     found = [_with_clarabel(problem, accuracy, run, until)] if _suits_clarabel(problem) else []
     if not (found and found[0] and found[0].gap <= 10 * accuracy):
         if priors is None:
@@ -79,18 +84,20 @@ def solve(
             effects, dual, priors = minimax.solve(states, costs, accuracy, run, until)
         else:
             matrices = operators(states * priors[:, None, None], levels, numberings)
-            effects, dual = newton.solve(matrices, accuracy, run, until)
+            effects, dual = newton.solve(
+                matrices, accuracy, run, until, group.invariants if group else None
+            )
         found.append(_repaired(problem, effects, dual, priors))
     return min(filter(None, found), key=lambda solved: solved.gap, default=None)
 
 
 def _suits_clarabel(problem: Problem) -> bool:
-    states, priors, _, numberings = problem
+    states, priors, _, numberings, group = problem
     length = conic.cone_length(states[0])
     if priors is None:
         return length <= _LONGEST_CONE and length * numberings.size <= _MOST_COUPLINGS
     # `newton` is as fast beyond qubits, needs no imports, and has a closed form for two numberings.
-    return states.shape[1] == 2 and len(numberings) > 2
+    return group is None and states.shape[1] == 2 and len(numberings) > 2
 
 
 def _with_clarabel(
@@ -99,7 +106,7 @@ def _with_clarabel(
     import clarabel
     from scipy import sparse
 
-    states, priors, levels, numberings = problem
+    states, priors, levels, numberings, _ = problem
     count, dim = states.shape[:2]
     space = conic.space(dim, np.iscomplexobj(states))
     costs, embedded = costs_by_state(levels, numberings), space.embedded(states)
@@ -133,7 +140,7 @@ def _with_clarabel(
 def _repaired(
     problem: Problem, effects: Array, dual: Array, priors: Floats
 ) -> RestrictedOptimum | None:
-    normalised = povm.normalised(effects)
+    normalised = povm.normalised(effects, problem.group)
     if normalised is None:
         return None
     matrices = operators(problem.states * priors[:, None, None], problem.levels, problem.numberings)

@@ -1,4 +1,4 @@
-"""Lower bounds that need no search over numberings, for when no proof closes the gap."""
+"""A lower bound from the most that any outcome can raise each posterior."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from .. import operators
 _PADDING = 1e-6
 
 
-def greedy_bound(weighted: Array, levels: Floats, run: RunContext) -> Array:
+def dual(weighted: Array, levels: Floats, run: RunContext) -> Array:
     """A feasible multiple of the average state.
 
     No outcome raises the posterior of a state above the top eigenvalue of that state relative to
@@ -26,5 +26,5 @@ def greedy_bound(weighted: Array, levels: Floats, run: RunContext) -> Array:
     # The first k states sum to at most their caps times `padded`, and also to at most `average`.
     found = np.cumsum(caps)[:-1]
     steps = np.diff(levels) * (found < 1)
-    dual = steps.sum() * average - (steps @ found) * padded
-    return dual - operators.family(dual, weighted, levels).rounding() * np.eye(len(dual))
+    bound = steps.sum() * average - (steps @ found) * padded
+    return bound - operators.family(bound, weighted, levels).rounding() * np.eye(len(bound))

@@ -1,0 +1,110 @@
+"""A lower bound from how concentrated the posteriors can be.
+
+Whiten the states so that they sum to the identity: s(m). An outcome phi has the posterior
+p(m) = <phi|s(m)|phi>. For any t and b > 0, every order of queries costs at least
+
+    t - b sum p(m)^2 - sum_k max(t - level(k), 0)^2 / 4b.
+
+With S = sum s(m) (x) s(m), the sum of squares is <phi phi|S|phi phi>. That is at most <phi|Z|phi>
+if Z (x) 1 - S - Q^T is positive on the symmetric subspace, for a positive Q and its partial
+transpose Q^T. The best Z is the dual of one small SDP. It is solved here by alternating
+projections (ADMM), because every iterate then gives a bound, and the search can stop at any step.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._base import linalg
+from ..._base.run import RunContext
+from ..._base.types import Array, Floats
+from .. import operators
+
+# A step takes eigenvalues in dimension d^2, which beyond this would keep Ctrl-C waiting.
+MOST_DIMENSION = 20
+# The average state is padded by this much, so that its inverse root loses under seven digits.
+_PADDING = 1e-6
+_STEPS_PER_BOUND, _MOST_STEPS = 20, 2000
+# The search ends when its two sides agree this well, since the bound is per cents short anyway.
+_ACCURACY = 1e-4
+# Going past each projection by this factor is the usual way to speed up ADMM.
+_OVERSHOOT = 1.6
+
+
+def duals(weighted: Array, levels: Floats, run: RunContext) -> Iterator[Array]:
+    """Feasible duals that mostly improve. Raises `OutOfTimeError` when the time is up."""
+    average, dim = linalg.total(weighted), weighted.shape[1]
+    padded = average + _PADDING * np.eye(dim) / dim
+    root, inverse_root = (
+        linalg.spectral(padded, np.sqrt),
+        linalg.spectral(padded, lambda v: v**-0.5),
+    )
+    flat = (inverse_root @ weighted @ inverse_root).reshape(len(weighted), -1)
+    pairs = (flat.T @ flat).reshape((dim,) * 4).swapaxes(1, 2).reshape(dim * dim, -1)
+    for ceiling in _ceilings(_symmetric(pairs), padded, run):
+        ceiling = ceiling * (1 + 1e-7) + 1e-7 * linalg.norms(ceiling) * np.eye(dim)
+        squares = float(np.vdot(padded, ceiling).real)
+        top, ramp = _best_ramp(levels, squares)
+        slope = np.sqrt(ramp / squares) / 2
+        dual = top * average - linalg.hermitian(root @ ceiling @ root) * slope
+        dual = dual - ramp / (4 * slope) * (1 + 1e-7) * padded
+        rounding = operators.family(dual, weighted, levels).rounding() + 1e-13 * top
+        yield dual - rounding * np.eye(dim)
+
+
+def _best_ramp(levels: Floats, squares: float) -> tuple[float, float]:
+    """The t that gives the best bound for this mean sum of squares, and sum max(t - level, 0)^2."""
+    low, high = levels[-1] * 1e-9, levels[-1] * 1e3
+    for _ in range(40):
+        top = np.sqrt(low * high)
+        ramp = np.maximum(top - levels, 0)
+        low, high = (top, high) if squares * ramp.sum() ** 2 < ramp @ ramp else (low, top)
+    return float(top), float(ramp @ ramp)
+
+
+def _ceilings(pairs: Array, marginal: Array, run: RunContext) -> Iterator[Array]:
+    """Matrices Z as above, while maximising Tr[X S] over X with this marginal and X, X^T >= 0."""
+    dim = len(marginal)
+    state = transposed = _symmetric(np.kron(marginal, marginal))
+    excess = transposed_excess = np.zeros_like(state)
+    step = float(linalg.norms(state) / linalg.norms(pairs))
+    for number in range(1, _MOST_STEPS + 1):
+        run.check()
+        run.report("collision steps", number)
+        aim = (
+            _symmetric(state - excess + _transpose(transposed - transposed_excess) + step * pairs)
+            / 2
+        )
+        surplus = np.einsum("ikjk->ij", aim.reshape((dim,) * 4)) - marginal
+        price = 4 * (surplus - np.trace(surplus) * np.eye(dim) / (2 * dim + 2)) / (dim + 2)
+        fitted = aim - _symmetric(np.kron(price, np.eye(dim)))
+        state, excess = _signed_parts(state + _OVERSHOOT * (fitted - state) + excess)
+        transposed, transposed_excess = _signed_parts(
+            transposed + _OVERSHOOT * (_transpose(fitted) - transposed) + transposed_excess
+        )
+        if number % _STEPS_PER_BOUND == 0:
+            ceiling = linalg.hermitian(2 * price / step)
+            rest = np.kron(ceiling, np.eye(dim)) - pairs + _transpose(transposed_excess) / step
+            noise = 1e-12 * linalg.norms(transposed_excess) / step
+            ceiling = ceiling + (noise - linalg.lowest(_symmetric(rest))) * np.eye(dim)
+            yield ceiling
+            if abs(np.vdot(state, pairs).real / np.vdot(marginal, ceiling).real - 1) < _ACCURACY:
+                return
+
+
+def _signed_parts(matrix: Array) -> tuple[Array, Array]:
+    """The positive and the negative part, which sum to the matrix."""
+    negative = linalg.spectral(matrix, lambda values: np.minimum(values, 0))
+    return matrix - negative, negative
+
+
+def _symmetric(matrix: Array) -> Array:
+    """The compression to the symmetric subspace of two copies."""
+    parts = matrix.reshape((round(len(matrix) ** 0.5),) * 4)
+    parts = parts + parts.swapaxes(0, 1)
+    return (parts + parts.swapaxes(2, 3)).reshape(matrix.shape) / 4
+
+
+def _transpose(matrix: Array) -> Array:
+    """The partial transpose on the second copy."""
+    return matrix.reshape((round(len(matrix) ** 0.5),) * 4).swapaxes(1, 3).reshape(matrix.shape)
