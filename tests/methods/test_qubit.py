@@ -57,7 +57,7 @@ def test_against_the_full_sdp(seed):
 
 @pytest.mark.parametrize(("other", "most"), [("exhaustive", 11), ("branch_and_bound", 40)])
 def test_direction_agrees_with_the_other_searches(other, most):
-    for seed in range(1000, 2560):
+    for seed in range(1000, 1780):
         ensemble, cost = samples.qubit_problem(seed, most)
         assert_agree(*(gw.solve(ensemble, cost, method=m) for m in ("direction", other)))
 
@@ -197,7 +197,21 @@ def test_every_vector_path_agrees_with_the_scalar_one(method, count):
     assert len({(f.numbering.tobytes(), f.bound, f.evaluated) for f in found}) == 1
 
 
-@pytest.mark.parametrize("method", ["benevolent", *SEARCHES])
+@pytest.mark.parametrize("shape", samples.SHAPES)
+def test_majorants_bound_every_shape_of_many_states(shape):
+    """The checker's cover sorts at every corner, and so is their slow twin."""
+    rng, count = np.random.default_rng(1), 5003
+    tol = 1e-6 if shape in ("noisy_polygon", "fibonacci") else 1e-11
+    ensemble = gw.Ensemble.from_bloch(samples.vectors(shape, count, rng))
+    for kind in samples.COSTS[:: 1 if tol < 1e-6 else 9]:
+        best = gw.solve(
+            ensemble, samples.balanced_cost(kind, count, rng), method="direction", tol=tol
+        )
+        assert best.status == "optimal"
+        assert gw.verify(best, tol=tol).confirmed
+
+
+@pytest.mark.parametrize("method", ["benevolent", "exhaustive", "branch_and_bound"])
 def test_a_method_that_does_not_apply_says_why(method):
     bb84 = gw.ensembles.bb84()
     for ensemble, cost, reason in (

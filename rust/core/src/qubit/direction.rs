@@ -3,33 +3,30 @@
 //! The *height* `h(u)` of a unit vector is the furthest any sum reaches along it: one sort. If the
 //! longest sum, of length `M`, points into a cell with centre `c` and angular radius `r`, then
 //! `M cos r <= h(c)`. Cells are split, greatest bound first, until none can beat the best height.
+//! With many points, a [`majorant`] bounds a cell more closely than that.
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
-use std::ops::{Range, RangeInclusive};
+use std::ops::RangeInclusive;
 
 use nalgebra::Matrix3;
 
-use super::{LongestSum, Problem, Vector, or_infinite};
+use super::patch::Patch;
+use super::{LongestSum, Problem, Vector, majorant, or_infinite};
 use crate::Control;
-use crate::kernels::lanes::{Lanes, WIDTH};
 use crate::kernels::pairing::Pairing;
-use crate::search::memory::{gathered, reserved};
+use crate::search::memory::reserved;
 
-/// A round with fewer keys to sort than this is not worth waking the threads for.
-const PARALLEL_KEYS: usize = 100_000;
-/// The keys in one thread's task: enough to hide the cost of handing it out.
-const KEYS_PER_TASK: usize = 2048;
 /// The cells measured in one round. Fewer idle the threads; more are split before they need be.
 const ROUND_SIZES: RangeInclusive<usize> = 48..=2048;
+/// With many points a few cells keep the threads busy, and a good height early saves many more.
+const ROUND_SIZES_FOR_MAJORANTS: RangeInclusive<usize> = 16..=2048;
 /// The points are stored afresh after this many sorts, and whenever that number has tripled.
 const FIRST_REORDER: u64 = 64;
-/// A part is a little higher than its parent, so it is made this much smaller in squared radius.
-const SPLIT_CAUTION: f64 = 1.15;
-/// The factors by which a split shrinks the radius when it aims to be the last one.
-const FINAL_SHRINKS: Range<f64> = 1.2..5.0;
-/// Otherwise it cuts a square into three by three.
-const USUAL_SHRINK: f64 = 2.9;
+/// With fewer points, the fit of a majorant is too rough to save more passes than it takes.
+const FEWEST_FOR_MAJORANTS: usize = 5000;
+/// The parts of a cell with a majorant differ widely in height, so it is cut at most three by three.
+const MOST_MAJORANT_SHRINK: f64 = 2.9;
 
 /// The directions within `radius` radians of the unit vector `centre`.
 #[derive(Clone, Debug, PartialEq)]
@@ -38,14 +35,12 @@ pub struct Cap {
     pub radius: f64,
 }
 
-/// A rectangle on a face of the cube, with what is known about it.
+/// A patch, with what is known about it.
 struct Cell {
-    face: usize,
-    sides: [[f64; 2]; 2],
-    centre: Vector,
-    /// The squared sine of the angular radius.
-    spread: f64,
+    patch: Patch,
+    /// At the centre: exact after a sort, and a little too high from a majorant.
     height: f64,
+    trusts_majorant: bool,
     bound: f64,
 }
 
@@ -59,16 +54,16 @@ pub fn solve(problem: &Problem, gap: f64, control: &Control) -> (LongestSum, Vec
     let finished = search.run(control);
     let Search { open, best_direction, pairing, .. } = search;
     drop(pairing);
-    let best = if control.is_cancelled() {
-        problem.unsorted()
-    } else {
-        problem.ascend(&best_direction, control)
-    };
+    let best = control.with_grace(|control| problem.ascend(&best_direction, control));
     let bound = open.peek().map_or(0.0, |cell| cell.bound);
+    let cap = |patch: &Patch| Cap {
+        centre: patch.centre.into(),
+        radius: patch.spread.sqrt().asin() + 1e-14,
+    };
     let caps = open
         .iter()
         .filter(|cell| finished && cell.bound + 4.0 * problem.rounding() >= best.length)
-        .map(|cell| Cap { centre: cell.centre.into(), radius: cell.spread.sqrt().asin() + 1e-14 })
+        .map(|cell| cap(&cell.patch))
         .collect();
     (problem.report(best, bound, finished), caps)
 }
@@ -78,7 +73,8 @@ struct Search<'a> {
     slack: f64,
     /// The cube is turned to the principal axes, near which the longest sum tends to point.
     axes: Matrix3<f64>,
-    pairing: Pairing,
+    /// Made when first needed, since that takes a while for millions of points.
+    pairing: Option<Pairing>,
     open: BinaryHeap<Cell>,
     best_height: f64,
     best_direction: Vector,
@@ -88,13 +84,18 @@ impl<'a> Search<'a> {
     fn new(problem: &'a Problem, gap: f64) -> Self {
         let axes = problem.axes();
         let faces = if problem.balanced { 0..3 } else { 0..6 };
-        let whole = |face| Cell::new(&axes, face, [[-1.0, 1.0]; 2], f64::INFINITY);
-        let points = gathered(3 * problem.len(), problem.vectors.iter().flatten().copied());
+        let trusts_majorant = problem.len() >= FEWEST_FOR_MAJORANTS;
+        let whole = |face| Cell {
+            patch: Patch::face(&axes, face),
+            height: f64::NAN,
+            trusts_majorant,
+            bound: f64::INFINITY,
+        };
         Self {
             problem,
             slack: problem.slack(gap),
             axes,
-            pairing: Pairing::new(&points, &problem.weights),
+            pairing: None,
             open: faces.map(whole).collect(),
             best_height: 0.0,
             best_direction: axes.column(0).into(),
@@ -103,33 +104,33 @@ impl<'a> Search<'a> {
 
     /// Returns whether the gap closed.
     fn run(&mut self, control: &Control) -> bool {
-        let mut next_reorder = FIRST_REORDER;
+        let is_large = self.problem.len() >= FEWEST_FOR_MAJORANTS;
+        let sizes = if is_large { ROUND_SIZES_FOR_MAJORANTS } else { ROUND_SIZES };
+        let mut next_store = 0;
         loop {
             let target = self.best_height + self.slack;
             if self.open.peek().is_none_or(|cell| cell.bound <= target) {
                 return true;
             }
+            if control.work() >= next_store && !control.should_stop() {
+                self.store(control);
+                next_store =
+                    if is_large { FIRST_REORDER.max(3 * control.work()) } else { u64::MAX };
+            }
             if control.should_stop() {
                 return false;
             }
-            if self.pairing.likes_order() && control.work() >= next_reorder {
-                next_reorder = 3 * control.work();
-                self.reorder();
-            }
-            let round = (self.open.len() / 2).clamp(*ROUND_SIZES.start(), *ROUND_SIZES.end());
+            let round = (self.open.len() / 2).clamp(*sizes.start(), *sizes.end());
             let mut cells = Vec::new();
             while cells.len() < round && self.open.peek().is_some_and(|cell| cell.bound > target) {
                 let parent = self.open.pop().expect("just seen");
-                cells.extend(parent.split(&self.axes, target).filter(|cell| {
-                    self.may_hold_best(cell.bound_from(self.problem.trace_bound(&cell.centre)))
+                cells.extend(parent.split(&self.axes, target, self.problem.len()).filter(|cell| {
+                    self.may_hold_best(
+                        cell.bound_from(self.problem.trace_bound(&cell.patch.centre)),
+                    )
                 }));
             }
             self.measure(&mut cells, control);
-            for cell in &cells {
-                if cell.height > self.best_height {
-                    (self.best_height, self.best_direction) = (cell.height, cell.centre);
-                }
-            }
             cells.retain(|cell| self.may_hold_best(cell.bound));
             if self.open.len() + cells.len() > self.open.capacity() {
                 reserved::<Cell>(self.open.len(), self.open.try_reserve(cells.len()));
@@ -142,87 +143,85 @@ impl<'a> Search<'a> {
         bound + 4.0 * self.problem.rounding() >= self.best_height
     }
 
-    /// Stores the vectors in the order of the best direction. Most cells lie near it, so their
-    /// keys then arrive nearly sorted and the bucket passes stay in the cache.
-    fn reorder(&mut self) {
+    /// Stores the vectors, after the first time in the order of the best direction. Most cells lie
+    /// near it, so their keys then arrive nearly sorted and the passes stay in the cache.
+    fn store(&mut self, control: &Control) {
         let problem = self.problem;
-        let order = problem.order_along(&self.best_direction);
-        let coordinates = order.iter().flat_map(|&m| &problem.vectors[m]).copied();
-        let points = gathered(3 * problem.len(), coordinates);
-        self.pairing = Pairing::new(&points, &problem.weights);
+        let order = self.pairing.take().map(|old| {
+            drop(old);
+            problem.order_along(&self.best_direction, control)
+        });
+        if !control.should_stop() {
+            let coordinate = |m: usize, axis: usize| {
+                problem.vectors[order.as_ref().map_or(m, |order| order[m])][axis]
+            };
+            self.pairing = Some(Pairing::of(3, coordinate, &problem.weights));
+        }
     }
 
     /// Finds the height and bound of each cell. One that is not reached keeps its parent's bound.
-    fn measure(&self, cells: &mut [Cell], control: &Control) {
-        let count = self.problem.len();
-        let parallel = cells.len() * count >= PARALLEL_KEYS;
-        let share =
-            if self.pairing.likes_order() { 1 } else { WIDTH * (KEYS_PER_TASK / count).max(1) };
-        control.map(cells.chunks_mut(share).collect(), parallel, |cells| {
-            let mut scratch = self.pairing.borrow();
-            for cells in cells.chunks_mut(WIDTH) {
-                let mut centres = [Lanes::default(); 3];
-                for (lane, cell) in cells.iter().enumerate() {
-                    (0..3).for_each(|axis| centres[axis].0[lane] = cell.centre[axis]);
-                }
-                let heights = self.pairing.sums(&centres, cells.len(), &mut scratch, control);
-                let Some(heights) = heights else { break };
-                control.add_work(cells.len() as u64);
-                for (cell, height) in cells.iter_mut().zip(heights.0) {
-                    cell.height = height;
-                    cell.bound = cell.bound.min(cell.bound_from(height));
-                }
+    fn measure(&mut self, cells: &mut [Cell], control: &Control) {
+        let (problem, points) =
+            (self.problem, self.pairing.as_ref().expect("stored first").points());
+        for cell in cells.iter_mut().filter(|cell| cell.trusts_majorant) {
+            cell.trusts_majorant = majorant::pays(problem.len(), &cell.patch);
+        }
+        let (mut rough, plain): (Vec<_>, Vec<_>) =
+            cells.iter_mut().partition(|cell| cell.trusts_majorant);
+        control.map(rough.iter_mut().collect(), true, |cell| {
+            if let Some(found) = majorant::bounds(problem, points, &cell.patch, control) {
+                control.add_work(1);
+                cell.height = found.centre;
+                cell.bound = cell.bound.min(found.patch).min(cell.bound_from(found.centre));
             }
-            self.pairing.give_back(scratch);
         });
+        self.sort(plain, control);
+        // Only a sort shows that a height is attained. The highest go first, and may spare the rest.
+        rough.sort_by(|a, b| b.height.total_cmp(&a.height));
+        let rest = rough.split_off(rough.len().min(2));
+        for mut cells in [rough, rest] {
+            cells.retain(|cell| cell.height > self.best_height);
+            self.sort(cells, control);
+        }
+    }
+
+    fn sort(&mut self, cells: Vec<&mut Cell>, control: &Control) {
+        let pairing = self.pairing.as_ref().expect("stored first");
+        let centres: Vec<[f64; 3]> = cells.iter().map(|cell| cell.patch.centre.into()).collect();
+        for (cell, height) in cells.into_iter().zip(pairing.all_sums(&centres, control)) {
+            let Some(height) = height else { continue };
+            // Clustered points or a steep cost can make the fit worse than the plain bound.
+            cell.trusts_majorant &= cell.height - height < 0.5 * (cell.bound_from(height) - height);
+            (cell.height, cell.bound) = (height, cell.bound.min(cell.bound_from(height)));
+            if height > self.best_height {
+                (self.best_height, self.best_direction) = (height, cell.patch.centre);
+            }
+        }
     }
 }
 
 impl Cell {
-    fn new(axes: &Matrix3<f64>, face: usize, sides: [[f64; 2]; 2], bound: f64) -> Self {
-        let [x, y] = sides.map(|[low, high]| 0.5 * (low + high));
-        let middle = Vector::new(1.0, x, y);
-        let sine_squared = |corner: Vector| {
-            let across = middle.cross(&(corner - middle)).norm_squared();
-            across / (middle.norm_squared() * corner.norm_squared())
-        };
-        // A cap is convex, so it holds the cell if it holds the corners.
-        let corners = [(0, 0), (0, 1), (1, 0), (1, 1)];
-        let corners = corners.map(|(i, j)| Vector::new(1.0, sides[0][i], sides[1][j]));
-        let spread = corners.map(sine_squared).into_iter().fold(0.0, f64::max);
-        let centre: Vector = (0..3).map(|k| axes.column((face + k) % 3) * middle[k]).sum();
-        let centre = centre.normalize() * if face < 3 { 1.0 } else { -1.0 };
-        Self { face, sides, centre, spread, height: f64::NAN, bound }
-    }
-
     fn bound_from(&self, height: f64) -> f64 {
-        or_infinite(height / (1.0 - self.spread).sqrt())
+        or_infinite(height / self.patch.cosine())
     }
 
-    /// Splits into parts just small enough to be pruned if they are as high as this cell, which
-    /// saves the sorts of the sizes in between.
-    fn split(self, axes: &Matrix3<f64>, target: f64) -> impl Iterator<Item = Self> {
-        let prunable = 1.0 - (self.height / target).powi(2);
-        let shrink = match (SPLIT_CAUTION * self.spread / prunable).sqrt() {
-            shrink if shrink < FINAL_SHRINKS.end => shrink.max(FINAL_SHRINKS.start),
-            _ => USUAL_SHRINK,
-        };
-        let widths = self.sides.map(|[low, high]| high - low);
-        let diagonal = (widths[0].powi(2) + widths[1].powi(2)) / (shrink * shrink);
-        let options = (1..=8usize).filter_map(|columns| {
-            let room = diagonal - (widths[0] / columns as f64).powi(2);
-            (room > 0.0).then(|| [columns, (widths[1] / room.sqrt()).ceil().min(64.0) as usize])
-        });
-        let parts = options.min_by_key(|[columns, rows]| columns * rows).unwrap_or([2, 2]);
-        // Neighbours compute their common edge alike, so no direction falls between them.
-        let edge = move |side: usize, k: usize| match self.sides[side] {
-            [_, high] if k == parts[side] => high,
-            [low, _] => low + widths[side] * k as f64 / parts[side] as f64,
-        };
-        (0..parts[0] * parts[1]).map(move |index| {
-            let (i, j) = (index % parts[0], index / parts[0]);
-            let sides = [[edge(0, i), edge(0, i + 1)], [edge(1, j), edge(1, j + 1)]];
-            Self::new(axes, self.face, sides, self.bound)
+    /// Splits into parts just small enough to be pruned if they are as high as this cell.
+    fn split(self, axes: &Matrix3<f64>, target: f64, count: usize) -> impl Iterator<Item = Self> {
+        let Self { patch, mut height, trusts_majorant, bound } = self;
+        let mut enough = 0.0f64;
+        if trusts_majorant {
+            // What a majorant adds to the height shrinks in step with the radius, not with its square.
+            height *= 1.0 - majorant::misfit(count, &patch);
+            let share = ((target - height) / (bound - height)).max(0.0);
+            enough = patch.spread * share * share;
+        }
+        let shrink = patch.shrink_towards(enough.max(1.0 - (height / target).powi(2)));
+        let shrink = if trusts_majorant { shrink.min(MOST_MAJORANT_SHRINK) } else { shrink };
+        patch.split(axes, shrink).map(move |patch| Self {
+            patch,
+            height: f64::NAN,
+            trusts_majorant,
+            bound,
         })
     }
 }

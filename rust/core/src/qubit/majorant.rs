@@ -1,0 +1,276 @@
+//! A bound on the height over a whole cap of directions, from two passes and no sort.
+//!
+//! For any convex `φ`, `w k <= φ(k) + φ*(w)`. So the height along `u` is at most
+//! `sum φ(v.u) + sum φ*(w)`, whatever the order. Here `φ'` is piecewise linear, and goes through the
+//! weight that each knot would meet along the cap's centre, so the bound is nearly exact there.
+//! Across the cap no key moves further than the distance between two knots. Each `φ(v.u)` therefore
+//! stays below a parabola, and their sum is a quadratic in `u`, whose maximum is known.
+//!
+//! That maximum exceeds the true one by far less than the height times `1 - cos r`, which a sort at
+//! the centre has to allow. Flat problems then need tens of cells where they needed thousands.
+
+use pulp::Simd;
+
+use super::patch::Patch;
+use super::{Problem, Vector};
+use crate::Control;
+use crate::kernels::lanes::{Lanes, TO_INTEGER, WIDTH, Wide, vectorised};
+use crate::kernels::sum::Compensated;
+use crate::search::memory::filled;
+
+/// Terms that each lane sums plainly before the sum is compensated.
+const BLOCK: usize = 32;
+/// Groups of eight points between two looks at the clock.
+const STRETCH: usize = 1 << 15;
+/// Wider knots fit a smooth distribution of the keys too loosely, unless the cap forces them.
+const WIDEST_KNOTS: f64 = 0.02;
+/// The curvature errs about as much as the fit does, so this asks for a third of a sort's allowance.
+const LEAST_GAIN: f64 = 12.0;
+
+pub struct Bounds {
+    /// On the height at the centre.
+    pub centre: f64,
+    /// On the height anywhere in the patch.
+    pub patch: f64,
+}
+
+/// `φ` from one knot to the next.
+#[derive(Clone, Copy, Default)]
+struct Piece {
+    /// `φ'` at the lower knot, and `φ''`.
+    start: f64,
+    slope: f64,
+    /// By how much `φ''` is greater in the piece below and in the piece above, over the squared stray.
+    rises: [f64; 2],
+}
+
+/// The distance between knots, for vectors of length 1, that best balances the two errors: of the fit
+/// at the centre, which grows with it, and of the curvature, which shrinks.
+fn knot_distance(count: usize, radius: f64) -> f64 {
+    (radius.powi(3) * (count as f64).sqrt()).powf(0.4).min(WIDEST_KNOTS).max(radius)
+}
+
+/// About how far the bound at the centre lies above the height, relative to the height.
+pub fn misfit(count: usize, patch: &Patch) -> f64 {
+    0.5 * knot_distance(count, patch.spread.sqrt()) / count as f64
+}
+
+/// Whether the bound should be far enough below a sort's to make up for its slower passes.
+pub fn pays(count: usize, patch: &Patch) -> bool {
+    LEAST_GAIN * misfit(count, patch) < patch.spread
+}
+
+/// `points` holds the problem's vectors in any order, as each coordinate of eight after another.
+/// `None` if `control` stopped it.
+pub fn bounds(
+    problem: &Problem,
+    points: &[Lanes],
+    patch: &Patch,
+    control: &Control,
+) -> Option<Bounds> {
+    let (count, sine) = (problem.len(), patch.spread.sqrt());
+    let sag = patch.spread / (1.0 + patch.cosine());
+    let chord = (2.0 * sag).sqrt() * (1.0 + 1e-9) + 1e-15;
+    let (width, stray) = (problem.longest * knot_distance(count, chord), problem.longest * chord);
+    let across = patch.centre.cross(&Vector::ith(patch.centre.iamin(), 1.0)).normalize();
+    let frame = [across, patch.centre.cross(&across), patch.centre].map(Into::into);
+    let knots = Knots { frame, lowest: -problem.longest - 2.0 * width, width, stray, count };
+    let Sums { total, gradient, curvature: [xx, yy, xy, radial] } = vectorised!(
+        control.isa(),
+        |simd| knots.sums(simd, points.as_chunks().0, &problem.weights, control)
+    )?;
+
+    // A unit vector in the cap is the centre, plus s <= sine across it, less at least s² / 2 along it.
+    let plain = 4.0 * count as f64 * f64::EPSILON;
+    let sideways = (0.5 * (xx + yy) + (0.5 * (xx - yy)).hypot(xy)) * (1.0 + plain);
+    let slope = gradient[0].hypot(gradient[1]) + plain * problem.reach;
+    let outwards = gradient[2] - plain * problem.reach;
+    let bend = sideways - outwards.max(0.0);
+    let peak = if bend < 0.0 { sine.min(slope / -bend) } else { sine };
+    let rest =
+        (sideways * radial).sqrt() * sine * sag + (0.5 * radial * sag - outwards.min(0.0)) * sag;
+    // No term is larger than the furthest knot times the greatest weight, and a compensated sum keeps
+    // the error of one block.
+    let largest = -knots.lowest * problem.weights[0].abs().max(problem.weights[count - 1].abs());
+    let centre = total + 2.0 * BLOCK as f64 * f64::EPSILON * largest * count as f64;
+    Some(Bounds {
+        centre,
+        patch: centre + (slope + 0.5 * bend * peak) * peak + rest * (1.0 + plain),
+    })
+}
+
+struct Knots {
+    /// Two directions across the cap, and its centre.
+    frame: [[f64; 3]; 3],
+    lowest: f64,
+    width: f64,
+    /// How far a key can move within the cap: at most `width`.
+    stray: f64,
+    count: usize,
+}
+
+/// The bound at the centre, and its first and second derivatives in the frame.
+struct Sums {
+    total: f64,
+    gradient: [f64; 3],
+    curvature: [f64; 4],
+}
+
+impl Knots {
+    #[inline(always)]
+    fn sums<S: Simd>(
+        &self,
+        simd: S,
+        groups: &[[Lanes; 3]],
+        weights: &[f64],
+        control: &Control,
+    ) -> Option<Sums> {
+        let mut sizes = filled((-2.0 * self.lowest / self.width) as usize + 2, 0u32);
+        for (number, group) in groups.iter().enumerate() {
+            (number % STRETCH != 0 || !control.should_stop()).then_some(())?;
+            let (indices, _) = self.locate(Wide::dot(simd, group, &self.frame[2]));
+            let used = WIDTH.min(self.count - number * WIDTH);
+            if used == WIDTH && indices == [indices[0]; WIDTH] {
+                sizes[indices[0] as usize] += WIDTH as u32;
+            } else {
+                indices[..used].iter().for_each(|&index| sizes[index as usize] += 1);
+            }
+        }
+        let (pieces, mut total) = self.fit(simd, &sizes, weights);
+
+        let zero = Wide::splat(simd, 0.0);
+        let (mut block, mut gradient, mut curvature) = (zero, [zero; 3], [zero; 4]);
+        for (number, group) in groups.iter().enumerate() {
+            (number % STRETCH != 0 || !control.should_stop()).then_some(())?;
+            let (x, y) =
+                (Wide::dot(simd, group, &self.frame[0]), Wide::dot(simd, group, &self.frame[1]));
+            let key = Wide::dot(simd, group, &self.frame[2]);
+            let (mut indices, offset) = self.locate(key);
+            if (number + 1) * WIDTH > self.count {
+                // The lanes that only fill up the last group get the piece that is all zero.
+                indices[self.count - number * WIDTH..].fill(sizes.len() as u32);
+            }
+            let mut fields = [Lanes::default(); 4];
+            for (lane, &index) in indices.iter().enumerate() {
+                let Piece { start, slope, rises } = pieces[index as usize];
+                (fields[0].0[lane], fields[1].0[lane]) = (start, slope);
+                (fields[2].0[lane], fields[3].0[lane]) = (rises[0], rises[1]);
+            }
+            let [start, slope, rise_below, rise_above] = fields;
+            // How far the key can stray into the pieces below and above.
+            let (below, above) = (
+                (zero + self.stray - offset).max(0.0),
+                (offset + (self.stray - self.width)).max(0.0),
+            );
+            let second = (below * below * rise_below).max(above * above * rise_above) + slope;
+            let first = offset * slope + start;
+            block = block + (first + start) * offset * 0.5;
+            gradient =
+                [gradient[0] + first * x, gradient[1] + first * y, gradient[2] + first * key];
+            let [xx, yy, xy, radial] = curvature;
+            curvature = [
+                xx + second * x * x,
+                yy + second * y * y,
+                xy + second * x * y,
+                radial + second * key * key,
+            ];
+            if (number + 1) % BLOCK == 0 || number + 1 == groups.len() {
+                total.add(std::mem::replace(&mut block, zero).lanes.sum());
+            }
+        }
+        let (gradient, curvature) =
+            (gradient.map(|sum| sum.lanes.sum()), curvature.map(|sum| sum.lanes.sum()));
+        Some(Sums { total: total.value(), gradient, curvature })
+    }
+
+    /// The piece of each key, and how far above that piece's lower knot it lies.
+    #[inline(always)]
+    fn locate<S: Simd>(&self, keys: Wide<S>) -> ([u32; WIDTH], Wide<S>) {
+        let rounded = (keys - self.lowest) * (1.0 / self.width) - 0.5 + TO_INTEGER;
+        let mut indices = [0; WIDTH];
+        for (index, value) in indices.iter_mut().zip(rounded.lanes.0) {
+            *index = value.to_bits() as u32;
+        }
+        (indices, keys - ((rounded - TO_INTEGER) * self.width + self.lowest))
+    }
+
+    /// The pieces for keys in these numbers, then one that is zero, and the sum of `φ*` over the weights.
+    ///
+    /// The keys of a piece are as many as the weights in its range, so the value of `φ` at its knot
+    /// drops out of the two sums.
+    #[inline(always)]
+    fn fit<S: Simd>(&self, simd: S, sizes: &[u32], weights: &[f64]) -> (Vec<Piece>, Compensated) {
+        let (mut pieces, mut total, mut rank) =
+            (filled(sizes.len() + 1, Piece::default()), Compensated::default(), 0);
+        let between = |rank: usize| {
+            0.5 * (weights[rank.saturating_sub(1)] + weights[rank.min(self.count - 1)])
+        };
+        for (index, &size) in sizes.iter().enumerate() {
+            let (start, knot, end) =
+                (between(rank), index as f64 * self.width + self.lowest, rank + size as usize);
+            let slope = (between(end) - start) / self.width;
+            let inverse = if slope > 0.0 { 0.5 / slope } else { 0.0 };
+            pieces[index] = Piece { start, slope, rises: [0.0; 2] };
+            for weights in weights[rank..end].chunks(BLOCK * WIDTH) {
+                let (groups, rest) = weights.as_chunks();
+                let mut sum = Wide::splat(simd, 0.0);
+                for &group in groups {
+                    let (w, excess) = (Lanes(group).on(simd), Lanes(group).on(simd) - start);
+                    sum = sum + (w * knot + excess * excess * inverse);
+                }
+                let rest: f64 =
+                    rest.iter().map(|w| w * knot + (w - start) * (w - start) * inverse).sum();
+                total.add(sum.lanes.sum() + rest);
+            }
+            rank = end;
+        }
+        let scale = 1.0 / (self.stray * self.stray);
+        for index in 1..sizes.len() - 1 {
+            let rise = |other: usize| (pieces[other].slope - pieces[index].slope).max(0.0) * scale;
+            pieces[index].rises = [rise(index - 1), rise(index + 1)];
+        }
+        (pieces, total)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::Matrix3;
+    use rand::{RngExt, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+    use crate::kernels::pairing::Pairing;
+
+    #[test]
+    fn no_direction_in_a_patch_is_higher_than_its_bound() {
+        let (mut rng, control, axes) =
+            (Xoshiro256PlusPlus::seed_from_u64(0), Control::new(1), Matrix3::identity());
+        for case in 0..24 {
+            // Odd powers crowd the points and steepen the weights, and rounding makes ties.
+            let shaped =
+                |x: f64| if case % 4 == 3 { (3.0 * x).round() } else { x.powi(1 + 2 * (case % 3)) };
+            let vectors: Vec<[f64; 3]> =
+                (0..1001).map(|_| [0; 3].map(|_| shaped(rng.random_range(-1.0..1.0)))).collect();
+            let weights: Vec<f64> =
+                (-500..=500).map(|t| (f64::from(t) / 500.0).powi(1 + 2 * (case / 12))).collect();
+            let problem = Problem::new(&vectors, &weights);
+            let pairing = Pairing::of(3, |m, axis| problem.vectors[m][axis], &problem.weights);
+            // The search heads for the highest part, where the bound is closest.
+            let mut patch = Patch::face(&axes, 0).split(&axes, 3.0).nth(4).unwrap();
+            for _ in 0..12 {
+                let bound = bounds(&problem, pairing.points(), &patch, &control).unwrap().patch;
+                let parts: Vec<Patch> = patch.clone().split(&axes, 5.0).collect();
+                let centres: Vec<[f64; 3]> = parts.iter().map(|part| part.centre.into()).collect();
+                let heights = pairing.all_sums(&centres, &control).into_iter().flatten();
+                let (height, highest) =
+                    heights.zip(parts).max_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
+                assert!(height <= bound);
+                patch = highest;
+                if patch.spread < 1e-10 {
+                    break;
+                }
+            }
+        }
+    }
+}
