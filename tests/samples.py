@@ -74,6 +74,32 @@ def qubit_problem(seed, most):
     return ensemble, balanced_cost(COSTS[seed % len(COSTS)], count, rng)
 
 
+def uneven_qubit_problem(seed, count, steepest=4):
+    """The seeds go through every shape, with awkward priors and costs."""
+    rng, steps = np.random.default_rng([seed, 14]), np.arange(1.0, count + 1)
+    priors = [
+        rng.random(count),
+        rng.random(count) * (rng.random(count) < 0.6) + (steps == 1),
+        10 ** rng.uniform(-14, 0, count),
+        1 + 1e-9 * rng.standard_normal(count),
+        np.where(steps == 1, 30 * count, 1.0),
+        np.ones(count),
+        rng.exponential(size=count),
+    ][seed % 7]
+    cost = [
+        steps,
+        steps**2,
+        gw.costs.limited(count, min(2, count - 1), 5),
+        steps**steepest,
+        -steps,
+        rng.uniform(-1, 5, count),
+        steps > 1,
+        1 / steps,
+    ][seed % 8]
+    states = vectors(SHAPES[seed % len(SHAPES)], count, rng)
+    return gw.Ensemble.from_bloch(states, priors / priors.sum()), 1.0 * cost
+
+
 def mixed_states(count, dim, rng, rank=None):
     roots = rng.standard_normal((count, dim, 2 * (rank or dim))).view(complex)
     states = roots @ roots.conj().swapaxes(1, 2)
@@ -116,7 +142,8 @@ ENDLESS = {
     "exhaustive": "gw.solve(random(16, seed=0), method='exhaustive', progress=watch)",
     "branch_and_bound": "gw.solve(random(300, seed=0), method='branch_and_bound', "
     "time_limit=900, progress=watch)",
-    "direction": "gw.solve(random(1_000_000, seed=0), progress=watch)",
+    "direction": "gw.solve(random(3_000_000, seed=0), progress=watch)",
+    "ball": "gw.solve(random(1_000_000, seed=0), gw.costs.power(10**6, 2), progress=watch)",
     "sdp": "gw.solve(random(30, 7, seed=0), time_limit=900, progress=watch)",
     "worst_case": "gw.worst_case_prior(random(600, 12, seed=0), time_limit=900, progress=watch)",
     "verify": "gw.verify(gw.solve(random(18, seed=0)), 'enumeration', progress=watch)",

@@ -11,6 +11,7 @@ __all__ = [
     "MOST_COVER_COORDINATES",
     "MOST_FACILITIES",
     "VERSION",
+    "BallBracket",
     "BoundedPermutation",
     "Cap",
     "CellSearch",
@@ -26,11 +27,14 @@ __all__ = [
     "Units",
     "advance_cover",
     "antiprism_height_bound",
+    "are_collinear",
     "baseline",
     "benevolent_numbering",
     "check_symmetry",
     "cover_roots",
     "descend",
+    "enclosing_ball",
+    "estimate_cells",
     "estimate_cover",
     "factorisation_units",
     "factorise_all",
@@ -99,6 +103,30 @@ def longest_sum(
 ) -> LongestSum | None:
     """Maximise |sum_t weights[t] vectors[n[t]]|. None if `method` does not apply."""
 
+@final
+class BallBracket:
+    """Each matrix is [t, x, y, z] for (t I + x X + y Y + z Z) / 2."""
+
+    numberings: list[Indices]
+    effects: list[list[float]]
+    value: float
+    dual: list[float]
+    average: list[float]
+    finished: bool
+    evaluated: int
+
+def enclosing_ball(
+    vectors: Floats,
+    priors: Floats,
+    levels: Floats,
+    limits: Limits,
+    *,
+    tolerance: float,
+    least_scale: float,
+) -> BallBracket:
+    """The guesswork of any qubits, to `tolerance` times the greater of itself and `least_scale`."""
+
+def are_collinear(vectors: Floats) -> bool: ...
 def baseline(vectors: Floats, weights: Floats) -> float:
     """The same maximum from a scalar loop, to compare with."""
 
@@ -161,15 +189,12 @@ def descend(
     """Low eigenvalues, by local search from the start vectors."""
 
 def search_cells(
-    family: _OperatorFamily,
-    limits: Limits,
-    *,
-    low: float,
-    high: float,
-    alarm: float,
-    most_cells: int,
+    family: _OperatorFamily, goal: object, most_cells: int, limits: Limits
 ) -> CellSearch:
-    """Try to cover all pure states with cells that pass for eigenvalues from `low` to `high`."""
+    """Try to cover all pure states with cells that pass for a `CellGoal`."""
+
+def estimate_cells(family: _OperatorFamily, goal: object, population: int, limits: Limits) -> float:
+    """About how many sorts that would take, from a sample of each generation of cells."""
 
 def operator_units(items: int, positions: int, dim: int) -> Units: ...
 def lowest_eigenvalues(

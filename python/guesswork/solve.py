@@ -1,18 +1,17 @@
 """Chooses a method and runs it."""
 
-from ._base import checks, linalg
+from ._base import checks
 from ._base.progress import ProgressOption
-from ._base.run import OutOfTimeError, RunContext
-from ._input.cost import Cost, SortedCost, sort_cost
+from ._base.run import RunContext
+from ._input.cost import Cost, sort_cost
 from .ensemble import Ensemble, check_ensemble
 from .errors import NotApplicableError
-from .methods.bracket import Bracket, blind_bracket, to_solution
+from .methods import choice
+from .methods.bracket import to_solution
 from .methods.qubit import uniform
 from .solution import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Solution
 
 METHODS = ("auto", *uniform.METHODS, "classical", "sdp")
-# No other method could improve on a gap that is only rounding, whatever the tolerance.
-_ROUNDING_GAP = 1e-10
 
 
 def solve(
@@ -20,6 +19,7 @@ def solve(
     cost: Cost = None,
     *,
     method: str = "auto",
+    symmetry: bool = True,
     tol: float | None = None,
     time_limit: float | None = None,
     threads: int | None = None,
@@ -30,11 +30,15 @@ def solve(
     Args:
         ensemble: The states and their priors.
         cost: N numbers, or a function of the query count 1..N. None means 1..N.
-        method: "auto" picks the fastest that applies. "benevolent", "exhaustive",
-            "branch_and_bound" and "direction" need qubits, uniform priors and a balanced cost.
-            "classical" needs commuting states. "sdp" takes anything.
+        method: "auto" picks the fastest that applies. "direction" needs qubits, or states that
+            span two dimensions. "benevolent", "exhaustive" and "branch_and_bound" also need
+            uniform priors and a balanced cost. "classical" needs commuting states. "sdp" takes
+            anything.
+        symmetry: Whether "sdp" looks for symmetries of the states, which can shorten a proof a
+            thousandfold. The value does not depend on it.
         tol: The gap allowed between the bounds, relative to the value less the cheapest cost.
-            By default 1e-11 for the four qubit methods and 1e-6 for the others.
+            By default 1e-11 for qubits with uniform priors and a balanced cost, unless the method
+            is "sdp" or "classical", and otherwise 1e-6.
         time_limit: Seconds after which the best bounds so far are returned. By default 60 for
             "sdp" and none for the others; `math.inf` lifts the limit.
         threads: By default, one for each core. The result does not depend on it.
@@ -53,17 +57,17 @@ def solve(
     """
     check_ensemble(ensemble)
     method = checks.choice(method, "method", METHODS)
-    sorted_cost = sort_cost(cost, len(ensemble))
     with RunContext(threads, time_limit, progress) as run:
+        sorted_cost = sort_cost(cost, len(ensemble))
         obstacle = uniform.obstacle(ensemble, sorted_cost)
-        if obstacle and method in uniform.METHODS:
-            raise NotApplicableError(f"method '{method}' needs {obstacle}: use method 'auto'")
-        if obstacle or method in ("classical", "sdp"):
-            tol = checks.tolerance(tol, GENERAL_TOLERANCE)
-            bracket, method = _solve_general(ensemble, sorted_cost, method, tol, run)
-        else:
+        if obstacle is None and method not in ("classical", "sdp"):
             tol = checks.tolerance(tol, QUBIT_TOLERANCE)
             bracket, method = uniform.solve(ensemble, sorted_cost, method, tol, run)
+        elif method in uniform.METHODS and method != "direction":
+            raise NotApplicableError(f"method '{method}' needs {obstacle}: use method 'auto'")
+        else:
+            tol = checks.tolerance(tol, GENERAL_TOLERANCE)
+            bracket, method = choice.solve(ensemble, sorted_cost, method, symmetry, tol, run)
         return to_solution(bracket, method, ensemble, sorted_cost, tol, run)
 
 
@@ -90,37 +94,3 @@ def worst_case_prior(
     with RunContext(threads, time_limit, progress) as run:
         bracket, priors = general.worst_case(ensemble, sorted_cost, tol, run)
         return to_solution(bracket, "sdp", ensemble.with_priors(priors), sorted_cost, tol, run)
-
-
-def _solve_general(
-    ensemble: Ensemble, sorted_cost: SortedCost, method: str, tol: float, run: RunContext
-) -> tuple[Bracket, str]:
-    from .methods import classical
-
-    average = linalg.total(ensemble.states, ensemble.priors)
-    try:
-        attempt = classical.solve(ensemble, sorted_cost, average, run)
-    except OutOfTimeError:
-        return blind_bracket(ensemble, sorted_cost, average), "classical"
-    if attempt and attempt.bracket.is_within(
-        min(max(tol, _ROUNDING_GAP), GENERAL_TOLERANCE), sorted_cost
-    ):
-        return attempt.bracket, "classical"
-    commuting = attempt.bracket if attempt and attempt.commute else None
-    if commuting and (method == "classical" or commuting.is_within(tol, sorted_cost)):
-        return commuting, "classical"
-    if method == "classical":
-        raise NotApplicableError(
-            "method 'classical' needs states that commute, and these do not: use method 'auto'"
-        )
-    from .methods import general
-
-    try:
-        bracket = general.solve(ensemble, sorted_cost, tol, run, average)
-    except NotApplicableError:
-        if commuting is None:
-            raise
-        return commuting, "classical"
-    if commuting and commuting.value - commuting.bound < bracket.value - bracket.bound:
-        return commuting, "classical"
-    return bracket, "sdp"

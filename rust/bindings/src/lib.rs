@@ -23,15 +23,15 @@ mod _core {
     use crate::check::factor::{Factorisations, factorisation_units, factorise_all};
     #[pymodule_export]
     use crate::operator::{
-        CellSearch, CellVerdict, NumberingSearch, ScoredNumbering, descend, greatest_trace_norm,
-        lowest_eigenvalues, operator_units, search_cells,
+        CellSearch, CellVerdict, NumberingSearch, ScoredNumbering, descend, estimate_cells,
+        greatest_trace_norm, lowest_eigenvalues, operator_units, search_cells,
     };
     #[pymodule_export]
     use crate::qap::{BoundedPermutation, qap_exact, qap_heuristic};
     #[pymodule_export]
     use crate::qubit::{
-        Cap, LongestPlacement, LongestSum, antiprism_height_bound, baseline, benevolent_numbering,
-        longest_sum, scan_vectors, vector_units,
+        BallBracket, Cap, LongestPlacement, LongestSum, antiprism_height_bound, are_collinear,
+        baseline, benevolent_numbering, enclosing_ball, longest_sum, scan_vectors, vector_units,
     };
     #[pymodule_export]
     use crate::run::Units;
@@ -39,7 +39,7 @@ mod _core {
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
     #[pymodule_export]
-    const MOST_COORDINATES: usize = guesswork_core::operator::cells::MOST_COORDINATES;
+    const MOST_COORDINATES: usize = guesswork_core::operator::MOST_COORDINATES;
     #[pymodule_export]
     const MOST_COVER_COORDINATES: usize = guesswork_check::cell::MOST_COORDINATES;
     #[pymodule_export]

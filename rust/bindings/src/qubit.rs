@@ -1,11 +1,13 @@
 //! The searches for the longest weighted sum of vectors.
 
-use guesswork_core::qubit::{Problem, benevolent, branch_and_bound, direction, exhaustive, tiles};
+use guesswork_core::qubit::{
+    Problem, ball, benevolent, branch_and_bound, direction, exhaustive, tiles,
+};
 use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::run::{Indices, Limits, Stretch, Units, indices};
+use crate::run::{Indices, Limits, Stretch, Units, indices, slice};
 
 #[pyclass(frozen, get_all, module = "guesswork._core")]
 pub struct LongestSum {
@@ -26,7 +28,7 @@ pub struct Cap {
 }
 
 fn rows<'a>(vectors: &'a PyReadonlyArray2<f64>) -> PyResult<&'a [[f64; 3]]> {
-    Ok(vectors.as_slice()?.as_chunks().0)
+    Ok(slice(vectors)?.as_chunks().0)
 }
 
 #[pyfunction]
@@ -114,4 +116,48 @@ pub fn antiprism_height_bound(count: usize) -> f64 {
 #[pyfunction]
 pub fn benevolent_numbering(py: Python<'_>, count: usize) -> PyResult<Indices> {
     indices(py, benevolent::numbering(count))
+}
+
+#[pyclass(frozen, get_all, module = "guesswork._core")]
+pub struct BallBracket {
+    numberings: Vec<Indices>,
+    effects: Vec<[f64; 4]>,
+    value: f64,
+    dual: [f64; 4],
+    average: [f64; 4],
+    finished: bool,
+    evaluated: u64,
+}
+
+#[pyfunction]
+#[pyo3(signature = (vectors, priors, levels, limits, *, tolerance, least_scale))]
+pub fn enclosing_ball(
+    py: Python<'_>,
+    vectors: PyReadonlyArray2<f64>,
+    priors: PyReadonlyArray1<f64>,
+    levels: PyReadonlyArray1<f64>,
+    limits: Limits,
+    tolerance: f64,
+    least_scale: f64,
+) -> PyResult<BallBracket> {
+    let (vectors, priors, levels) = (rows(&vectors)?, priors.as_slice()?, levels.as_slice()?);
+    let problem = ball::Problem { vectors, priors, levels, tolerance, least_scale };
+    let (found, evaluated) = limits.run(py, |control| ball::solve(&problem, control))?;
+    let ball::BallBracket { numberings, effects, value, dual, average, finished } = found;
+    let numberings =
+        numberings.into_iter().map(|order| indices(py, order)).collect::<PyResult<_>>()?;
+    Ok(BallBracket {
+        numberings,
+        effects,
+        value,
+        dual,
+        average,
+        finished,
+        evaluated: evaluated.max(1),
+    })
+}
+
+#[pyfunction]
+pub fn are_collinear(vectors: PyReadonlyArray2<f64>) -> PyResult<bool> {
+    Ok(ball::are_collinear(rows(&vectors)?))
 }

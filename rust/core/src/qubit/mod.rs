@@ -1,20 +1,26 @@
-//! The longest weighted sum of vectors in space: maximise `|sum_t w[t] v[n[t]]|` over numberings.
+//! Searches over directions in space. [`ball`] takes any qubit problem.
+//!
+//! The others find the longest weighted sum of vectors: maximise `|sum_t w[t] v[n[t]]|` over numberings.
 //!
 //! This is the guesswork of a uniform qubit ensemble, with `v` the Bloch vectors and `w` the
 //! cost less its mean. Weights ascend. They are *balanced* if reversing them negates them.
 
+pub mod ball;
 pub mod baseline;
 pub mod benevolent;
 pub mod branch_and_bound;
 pub mod direction;
+mod enclosure;
 pub mod exhaustive;
+mod majorant;
+mod patch;
 mod polygon;
 pub mod tiles;
 
 use nalgebra::{Complex, Matrix3, Vector3};
 
 use crate::Control;
-use crate::kernels::pairing::argsort;
+use crate::kernels::pairing::argsort_within;
 use crate::kernels::spectrum::Spectrum;
 use crate::kernels::sum::vector_sum;
 use crate::search::memory::collected;
@@ -53,6 +59,8 @@ pub struct Problem {
     /// The sum of `v v^T`, which shares its eigenvalues with the Gram matrix.
     scatter: Matrix3<f64>,
     weight_norm: f64,
+    /// A bound on the length of any vector.
+    longest: f64,
 }
 
 /// A numbering with its weighted sum.
@@ -91,7 +99,17 @@ impl Problem {
         let reach = (weight_norm * scatter.trace().sqrt())
             .min(longest * weights.iter().map(|w| w.abs()).sum::<f64>());
         let unit = vector_unit * weight_unit;
-        Self { vectors, weights, balanced, centre, unit, reach, scatter, weight_norm }
+        Self {
+            vectors,
+            weights,
+            balanced,
+            centre,
+            unit,
+            reach,
+            scatter,
+            weight_norm,
+            longest: longest * (1.0 + 1e-14),
+        }
     }
 
     fn len(&self) -> usize {
@@ -141,16 +159,16 @@ impl Problem {
         self.candidate(collected(0..self.len()))
     }
 
-    /// The numbering whose sum reaches furthest along `direction`.
-    fn order_along(&self, direction: &Vector) -> Vec<usize> {
-        argsort(self.vectors.iter().map(|v| v.dot(direction)))
+    /// The numbering whose sum reaches furthest along `direction`, or a rough one if stopped.
+    fn order_along(&self, direction: &Vector, control: &Control) -> Vec<usize> {
+        argsort_within(self.vectors.iter().map(|v| v.dot(direction)), control)
     }
 
     /// Sorts along `direction`, then along the resulting sum, for as long as the sum grows.
     fn ascend(&self, direction: &Vector, control: &Control) -> Candidate {
-        let mut best = self.candidate(self.order_along(direction));
+        let mut best = self.candidate(self.order_along(direction, control));
         for _ in 0..(MOST_ASCENT_KEYS / self.len()).min(MOST_ASCENT_STEPS) {
-            let next = self.candidate(self.order_along(&best.sum));
+            let next = self.candidate(self.order_along(&best.sum, control));
             if next.length <= best.length || control.should_stop() {
                 break;
             }

@@ -1,0 +1,102 @@
+"""Chooses among the methods that take any priors and cost, and falls back from one to the next."""
+
+from typing import NamedTuple
+
+from .. import _core
+from .._base import linalg
+from .._base.run import OutOfTimeError, RunContext
+from .._base.types import Array
+from .._input.cost import SortedCost
+from ..ensemble import Ensemble
+from ..errors import NotApplicableError
+from ..solution import GENERAL_TOLERANCE
+from . import classical
+from .bracket import Bracket, blind_bracket
+from .qubit import ball
+
+# No other method could improve on a gap that is only rounding, whatever the tolerance.
+_ROUNDING_GAP = 1e-10
+
+
+class Choice(NamedTuple):
+    """A bracket, and the method that found it."""
+
+    bracket: Bracket
+    method: str
+
+
+def solve(
+    ensemble: Ensemble,
+    sorted_cost: SortedCost,
+    method: str,
+    use_symmetry: bool,
+    tol: float,
+    run: RunContext,
+) -> Choice:
+    """The result of `method`. For "auto", that of the first to close the gap, if any does."""
+    # Qubits that do not commute skip the classical attempt, which takes longer than solving them.
+    is_plain_qubit = ensemble.dim == 2 and not _core.are_collinear(ensemble.bloch_vectors)
+    order = {
+        "auto": ("direction", "sdp") if is_plain_qubit else ("classical", "direction", "sdp"),
+        "sdp": ("classical", "sdp"),
+    }.get(method, (method,))
+    attempts, found = _Attempts(ensemble, sorted_cost, use_symmetry, tol, run), list[Choice]()
+    for name in order:
+        try:
+            bracket = attempts.run(name)
+        except OutOfTimeError:
+            found.append(Choice(blind_bracket(ensemble, sorted_cost, attempts.average()), name))
+            break
+        except NotApplicableError:
+            if name == order[-1] and not found:
+                raise
+            continue
+        found.append(Choice(bracket, name))
+        if bracket.is_within(tol, sorted_cost):
+            return found[-1]
+        if not bracket.finished or bracket.is_within(_ROUNDING_GAP, sorted_cost):
+            break
+    return min(found, key=lambda choice: choice.bracket.value - choice.bracket.bound)
+
+
+class _Attempts:
+    def __init__(
+        self,
+        ensemble: Ensemble,
+        sorted_cost: SortedCost,
+        use_symmetry: bool,
+        tol: float,
+        run: RunContext,
+    ) -> None:
+        self._ensemble, self._cost, self._use_symmetry = ensemble, sorted_cost, use_symmetry
+        self._tol, self._run = tol, run
+        self._average: Array | None = None
+
+    def average(self) -> Array:
+        if self._average is None:
+            self._average = linalg.total(self._ensemble.states, self._ensemble.priors)
+        return self._average
+
+    def run(self, method: str) -> Bracket:
+        """Raises `NotApplicableError` if the method does not apply."""
+        ensemble, cost, tol, run = self._ensemble, self._cost, self._tol, self._run
+        if method == "direction":
+            if (bracket := ball.solve(ensemble, cost, tol, run)) is None:
+                raise NotApplicableError(
+                    "method 'direction' needs qubits, or states that span two dimensions, but "
+                    f"these have dimension {ensemble.dim} and do not: use method 'auto'"
+                )
+            return bracket
+        if method == "sdp":
+            from . import general
+
+            return general.solve(ensemble, cost, tol, run, self.average(), self._use_symmetry)
+        attempt = classical.solve(ensemble, cost, self.average(), run)
+        if attempt and (
+            attempt.commute
+            or attempt.bracket.is_within(min(max(tol, _ROUNDING_GAP), GENERAL_TOLERANCE), cost)
+        ):
+            return attempt.bracket
+        raise NotApplicableError(
+            "method 'classical' needs states that commute, and these do not: use method 'auto'"
+        )

@@ -1,0 +1,67 @@
+"""Qubit ensembles with any priors and cost. `rust/core/src/qubit/ball.rs` has the method."""
+
+import numpy as np
+
+from ... import _core
+from ..._base import linalg, subspace
+from ..._base.run import RunContext
+from ..._base.types import EPSILON, Array, Floats
+from ..._input.cost import SortedCost
+from ...ensemble import Ensemble
+from .. import operators
+from ..bracket import Bracket
+
+# Half the tolerance goes to the search, which leaves the rest for rounding.
+_SEARCH_SHARE = 0.5
+# Multiplies [t, x, y, z] into the entries of (t I + x X + y Y + z Z) / 2.
+_ENTRIES = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, -1j, 1j, 0], [1, 0, 0, -1]]) / 2
+
+
+def solve(
+    ensemble: Ensemble, sorted_cost: SortedCost, tol: float, run: RunContext
+) -> Bracket | None:
+    """None if the states that occur span more or fewer than two dimensions of a larger space."""
+    if ensemble.dim == 2:
+        return _solve(ensemble.bloch_vectors, ensemble.priors, sorted_cost, tol, run)
+    states, priors = ensemble.states, ensemble.priors
+    basis = subspace.span(states if priors.all() else states[priors > 0], run, 2)
+    if basis.shape[1] != 2:
+        return None
+    support = operators.support(states, basis, run)
+    traces = np.maximum(linalg.traces(support.states), 1e-100)
+    vectors = linalg.pauli_vectors(support.states) / traces[:, None] * (priors > 0)[:, None]
+    found = _solve(vectors, priors * traces, sorted_cost, tol, run)
+    dual: Array = support.lifted_dual(found.dual, priors, sorted_cost.levels)
+    return found._replace(
+        effects=support.lifted_effects(found.effects),
+        bound=float(np.trace(dual).real),
+        dual=dual,
+        average=linalg.total(states, priors),
+    )
+
+
+def _solve(
+    vectors: Floats, priors: Floats, sorted_cost: SortedCost, tol: float, run: RunContext
+) -> Bracket:
+    found = _core.enclosing_ball(
+        vectors,
+        priors,
+        sorted_cost.levels,
+        run.limits("directions"),
+        tolerance=_SEARCH_SHARE * tol,
+        least_scale=sorted_cost.scale(0.0),
+    )
+    # One array holds all the matrices: each call into NumPy shows in the time of a small solve.
+    matrices = (np.array([found.dual, found.average, *found.effects]) @ _ENTRIES).reshape(-1, 2, 2)
+    # Under a cost so steep that rounding swamps the value, only their sum is an upper bound.
+    value, rounding = max(found.value, 0.0), 8 * EPSILON * sorted_cost.spread
+    return Bracket(
+        numberings=np.array(found.numberings),
+        effects=matrices[2:],
+        value=value + rounding if rounding > tol * sorted_cost.scale(value) else value,
+        bound=found.dual[0],
+        dual=matrices[0],
+        average=matrices[1],
+        evaluated=found.evaluated,
+        finished=found.finished,
+    )

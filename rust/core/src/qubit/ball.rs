@@ -1,0 +1,352 @@
+//! Qubit states with any priors and cost, as a smallest enclosing ball (see [`super::enclosure`]).
+//!
+//! Numberings that stick out of the present ball are found by sorting along directions. For the
+//! proof, let `F(s, u)` be the least `s r0 + u.r` over all numberings: one sort. If a numbering's
+//! `y - r` points into a cell with centre `c` and angular radius `ρ`, then its room
+//! `r0 - y0 - |y - r|` is at least `(F(cos ρ, c) - y.c) / cos ρ - y0`. `F` does not depend on the
+//! dual, so no sort is lost when the ball moves.
+
+use std::sync::Arc;
+
+use itertools::Itertools;
+use nalgebra::Matrix3;
+
+use super::Vector;
+use super::enclosure::{Ball, Dual, Enclosure};
+use super::patch::Patch;
+use crate::Control;
+use crate::kernels::pairing::{Pairing, argsort_within};
+use crate::kernels::sum::{Compensated, vector_sum};
+use crate::search::memory::{collected, reserved};
+
+/// Up to here, listing every numbering is quicker than any search.
+const MOST_FOR_LISTING: usize = 5;
+/// A descent usually settles within this many sorts, and is cut short for many states.
+const MOST_DESCENT_STEPS: usize = 30;
+const MOST_DESCENT_KEYS: usize = 20_000;
+/// The numberings that are kept for later pivots hold about this many states in all.
+const POOL_STATES: usize = 1_000_000;
+const SMALLEST_POOL: usize = 6;
+/// Pivots on one pool, and rounds of descents, after which rounding must be making them cycle.
+const MOST_PIVOTS: usize = 100;
+/// A search takes in a few hundred numberings. With this many, a full pool is forgetting them.
+const MOST_NEWCOMERS: i32 = 20_000;
+/// A numbering is taken in if it sticks out by this share of the slack.
+const PIVOT_SHARE: f64 = 0.1;
+/// A guess at the room along a cell's centre errs by about this share of `|y - r| sin² ρ`.
+const GUESS_ERROR: f64 = 0.01;
+/// The fewest cells that are split in one round; more are if more fail.
+const SMALLEST_ROUND: usize = 6;
+/// A cell this small is not split again, since rounding hides what that would gain.
+const SMALLEST_SPREAD: f64 = 1e-17;
+
+/// Each state is `prior (1 + vector.σ) / 2`, and the `levels` of the cost ascend from zero.
+pub struct Problem<'a> {
+    pub vectors: &'a [[f64; 3]],
+    pub priors: &'a [f64],
+    pub levels: &'a [f64],
+    /// The gap allowed, relative to the value or to `least_scale`, whichever is greater.
+    pub tolerance: f64,
+    pub least_scale: f64,
+}
+
+/// A measurement and a feasible dual. Matrices are `[t, x, y, z]` for `(t + x X + y Y + z Z) / 2`.
+#[derive(Debug, PartialEq)]
+pub struct BallBracket {
+    pub numberings: Vec<Vec<usize>>,
+    pub effects: Vec<[f64; 4]>,
+    pub value: f64,
+    /// Rounding is allowed for.
+    pub dual: [f64; 4],
+    pub average: [f64; 4],
+    /// False if the control stopped the search.
+    pub finished: bool,
+}
+
+/// # Panics
+/// If the lengths differ, the levels do not ascend from zero, or a number is NaN or above 4.
+pub fn solve(problem: &Problem, control: &Control) -> BallBracket {
+    let Problem { vectors, priors, levels, .. } = *problem;
+    assert!(vectors.len() == levels.len() && priors.len() == levels.len());
+    assert!(levels.is_sorted() && levels[0] >= 0.0);
+    assert!(
+        [vectors.as_flattened(), priors, levels].iter().all(|n| n.iter().all(|x| x.abs() <= 4.0))
+    );
+    let mut search = Search::new(problem, control);
+    let (room, finished) =
+        if levels.len() <= MOST_FOR_LISTING { (search.list(), true) } else { search.cover() };
+
+    let Search { best, enclosure: Enclosure { dual, .. }, rounding, pool, .. } = search;
+    drop(pool);
+    let matrix = |trace: f64, vector: Vector| [trace, vector.x, vector.y, vector.z];
+    let trace = dual.trace + room.min(0.0) - rounding;
+    let average = vector_sum(vectors.iter().zip(priors).map(|(&v, &p)| Vector::from(v) * p));
+    let effect =
+        |b: &Vector| matrix(if best.balls.len() == 1 { 2.0 } else { 2.0 * b.norm() }, 2.0 * b);
+    let effects = best.effects.iter().map(effect).collect_vec();
+    let outcomes = best.balls.iter().zip(effects).filter(|(_, effect)| effect[0] > 0.0);
+    let (numberings, effects) =
+        outcomes.map(|(ball, effect)| (collected(ball.numbering.iter().copied()), effect)).unzip();
+    BallBracket {
+        numberings,
+        effects,
+        value: best.value,
+        // No level is negative, so zero is feasible.
+        dual: if trace > 0.0 && room.is_finite() { matrix(trace, dual.centre) } else { [0.0; 4] },
+        average: matrix(1.0, average),
+        finished,
+    }
+}
+
+/// Whether all the vectors lie on one line through the origin, to rounding.
+pub fn are_collinear(vectors: &[[f64; 3]]) -> bool {
+    let vectors = || vectors.iter().map(|&v| Vector::from(v));
+    let line = vectors().find(|v| v.amax() > 1e-3).unwrap_or_else(Vector::x);
+    vectors().all(|v| v.cross(&line).amax() <= 1e-12)
+}
+
+struct Search<'a> {
+    problem: &'a Problem<'a>,
+    control: &'a Control<'a>,
+    /// More than the error in any computed room.
+    rounding: f64,
+    pool: Vec<Ball>,
+    enclosure: Enclosure,
+    /// The one with the lowest value so far.
+    best: Enclosure,
+    /// By how much a numbering still sticks out that the pivots failed to take in.
+    stall: f64,
+    /// Numberings that may still be taken in before the search counts as stalled.
+    pivots_left: i32,
+}
+
+/// A patch with `F(cos ρ, c)`.
+struct Cell {
+    patch: Patch,
+    least: f64,
+    /// `F(1, c)`, once a descent has started here.
+    at_centre: Option<f64>,
+}
+
+impl Cell {
+    /// No numbering that points into the cell has less room. Minus infinity for a NaN.
+    fn room(&self, dual: &Dual) -> f64 {
+        let room =
+            (self.least - dual.centre.dot(&self.patch.centre)) / self.patch.cosine() - dual.trace;
+        if room.is_nan() { f64::NEG_INFINITY } else { room }
+    }
+}
+
+impl Problem<'_> {
+    fn ball(&self, numbering: Vec<usize>) -> Ball {
+        let mut sums = [Compensated::default(); 4];
+        for (&state, level) in numbering.iter().zip(self.levels) {
+            let ([x, y, z], weight) = (self.vectors[state], level * self.priors[state]);
+            sums.iter_mut().zip([1.0, x, y, z]).for_each(|(sum, part)| sum.add(weight * part));
+        }
+        let [trace, x, y, z] = sums.map(Compensated::value);
+        Ball { trace, centre: Vector::new(x, y, z), numbering: Arc::new(numbering) }
+    }
+
+    /// The best numbering after the outcome `(1 + direction.σ) / 2`: the likeliest state first.
+    fn ball_along(&self, direction: &Vector, control: &Control) -> Ball {
+        control.add_work(1);
+        let key = |(&v, p): (&[f64; 3], &f64)| -p * (1.0 + direction.dot(&Vector::from(v)));
+        self.ball(argsort_within(self.vectors.iter().zip(self.priors).map(key), control))
+    }
+}
+
+impl<'a> Search<'a> {
+    fn new(problem: &'a Problem, control: &'a Control) -> Self {
+        let blind = control.with_grace(|control| problem.ball_along(&Vector::zeros(), control));
+        // No numbering costs more than the reverse of the blind one, if that was sorted in full.
+        let reversed = blind.numbering.iter().rev().zip(problem.levels);
+        let dearest: f64 = if control.should_stop() {
+            problem.levels[problem.levels.len() - 1]
+        } else {
+            reversed.map(|(&state, level)| level * problem.priors[state]).sum()
+        };
+        let enclosure = Enclosure::of(blind.clone());
+        // A key is up to twice its prior, a sum takes 80 roundings, and dividing by cos ρ doubles that.
+        let rounding = 192.0 * f64::EPSILON * dearest + 1e-150;
+        Self {
+            problem,
+            control,
+            rounding,
+            pool: vec![blind],
+            best: enclosure.clone(),
+            enclosure,
+            stall: 0.0,
+            pivots_left: MOST_NEWCOMERS,
+        }
+    }
+
+    /// How far below zero a room may be.
+    fn slack(&self) -> f64 {
+        let gap = self.problem.tolerance * self.best.value.max(self.problem.least_scale);
+        (gap - 2.0 * self.rounding).max(2.0 * self.rounding).max(2.0 * self.stall)
+    }
+
+    fn pivot_threshold(&self) -> f64 {
+        (PIVOT_SHARE * self.slack()).max(1.01 * self.stall).max(self.rounding)
+    }
+
+    /// The least room in the pool, and who has it.
+    fn tightest(&self) -> (f64, &Ball) {
+        let rooms = self.pool.iter().map(|ball| (self.enclosure.dual.room(ball), ball));
+        rooms.min_by(|a, b| a.0.total_cmp(&b.0)).expect("the pool is never empty")
+    }
+
+    /// Encloses the whole pool.
+    fn pivot(&mut self) {
+        for _ in 0..MOST_PIVOTS {
+            let (room, ball) = self.tightest();
+            if room >= -self.rounding / 16.0 {
+                break;
+            }
+            self.enclosure = self.enclosure.with(ball);
+            if self.enclosure.value <= self.best.value {
+                self.best = self.enclosure.clone();
+            }
+        }
+        self.stall = self.stall.max(-self.tightest().0);
+    }
+
+    /// Solves over every numbering. Returns the least room.
+    fn list(&mut self) -> f64 {
+        let count = self.problem.levels.len();
+        self.pool = (0..count).permutations(count).map(|order| self.problem.ball(order)).collect();
+        self.control.add_work(self.pool.len() as u64);
+        self.pivot();
+        self.tightest().0
+    }
+
+    /// Sorts along `direction`, then along what sticks out, for as long as that grows. Returns
+    /// `F(1, direction)`, and whether it found a numbering to take in.
+    fn descend(&mut self, mut direction: Vector) -> (f64, bool) {
+        let (dual, count) = (self.enclosure.dual, self.problem.levels.len());
+        let mut ball = self.problem.ball_along(&direction, self.control);
+        let along = ball.along(&direction);
+        for _ in 0..(MOST_DESCENT_KEYS / count).min(MOST_DESCENT_STEPS) {
+            direction = (dual.centre - ball.centre).try_normalize(0.0).unwrap_or(direction);
+            let next = self.problem.ball_along(&direction, self.control);
+            if dual.room(&next) >= dual.room(&ball) {
+                break;
+            }
+            ball = next;
+        }
+        let sticks_out = dual.room(&ball) < -self.pivot_threshold();
+        if sticks_out {
+            self.pivots_left -= 1;
+            if self.pivots_left < 0 {
+                self.stall = -dual.room(&ball);
+            }
+            if self.pool.len() >= SMALLEST_POOL.max(POOL_STATES / count) {
+                self.pool.sort_by(|a, b| dual.room(a).total_cmp(&dual.room(b)));
+                self.pool.pop();
+            }
+            self.pool.push(ball);
+            self.pivot();
+        }
+        (along, sticks_out)
+    }
+
+    /// Descends from the axes, and then from the present outcomes for as long as that helps.
+    fn warm_up(&mut self) {
+        let mut starts =
+            (0..6).map(|face| Patch::face(&Matrix3::identity(), face).centre).collect_vec();
+        for _ in 0..(MOST_DESCENT_KEYS / self.problem.levels.len()).clamp(1, MOST_PIVOTS) {
+            starts.retain(|&start| !self.control.should_stop() && self.descend(start).1);
+            if starts.is_empty() {
+                return;
+            }
+            starts = self.enclosure.effects.iter().filter_map(|b| b.try_normalize(0.0)).collect();
+        }
+    }
+
+    /// Covers the sphere. Returns the least room that any numbering can have, and whether it finished.
+    fn cover(&mut self) -> (f64, bool) {
+        self.warm_up();
+        if self.best.value <= self.slack() || self.control.should_stop() {
+            return (f64::NEG_INFINITY, self.best.value <= self.slack());
+        }
+        let (&Problem { vectors, priors, levels, .. }, axes) = (self.problem, Matrix3::identity());
+        // The pairing maximises, so it gets the states negated.
+        let pairing = Pairing::of(
+            4,
+            |m, k| -priors[m] * if k == 0 { 1.0 } else { vectors[m][k - 1] },
+            levels,
+        );
+        let whole = |face| Cell {
+            patch: Patch::face(&axes, face),
+            least: f64::NEG_INFINITY,
+            at_centre: None,
+        };
+        let (mut open, mut passed) = ((0..6).map(whole).collect_vec(), Vec::new());
+        let finished = loop {
+            let (dual, slack) = (self.enclosure.dual, self.slack());
+            reserved::<Cell>(passed.len(), passed.try_reserve(open.len()));
+            let passes =
+                |cell: &mut Cell| cell.room(&dual) >= -slack || cell.patch.spread < SMALLEST_SPREAD;
+            passed.extend(open.extract_if(.., passes));
+            if open.is_empty() || self.control.should_stop() {
+                break open.is_empty();
+            }
+            open.sort_by(|a, b| b.room(&dual).total_cmp(&a.room(&dual)));
+            let kept = open.len().saturating_sub((open.len() / 2).clamp(SMALLEST_ROUND, 4096));
+            let parts = |cell: &Cell| {
+                let (at_centre, radius) = self.guess(cell);
+                let shrink = cell.patch.shrink_towards(2.0 * (at_centre + slack) / radius);
+                cell.patch.clone().split(&axes, shrink)
+            };
+            let patches = open[kept..].iter().flat_map(parts).collect_vec();
+            let probe = |p: &Patch| [p.cosine(), p.centre.x, p.centre.y, p.centre.z];
+            let sums = pairing.all_sums(&patches.iter().map(probe).collect_vec(), self.control);
+            let measured = patches
+                .into_iter()
+                .zip(sums)
+                .map(|(patch, sum)| Some(Cell { patch, least: -sum?, at_centre: None }));
+            let Some(cells) = measured.collect::<Option<Vec<Cell>>>() else { break false };
+
+            open.truncate(kept);
+            open.extend(cells);
+            // Splitting is wasted on a cell that holds a numbering which sticks out.
+            while let Some(index) = self.likeliest_to_stick_out(&open) {
+                let (along, has_moved) = self.descend(open[index].patch.centre);
+                open[index].at_centre = Some(along);
+                if has_moved {
+                    reserved::<Cell>(open.len(), open.try_reserve(passed.len()));
+                    let (dual, slack) = (self.enclosure.dual, self.slack());
+                    open.extend(passed.extract_if(.., |cell| cell.room(&dual) < -slack));
+                }
+            }
+        };
+        let rooms = open.iter().chain(&passed).map(|cell| cell.room(&self.enclosure.dual));
+        (rooms.fold(f64::MAX, f64::min), finished)
+    }
+
+    fn likeliest_to_stick_out(&self, cells: &[Cell]) -> Option<usize> {
+        let cautious = |cell: &Cell| {
+            let (room, radius) = self.guess(cell);
+            room + if cell.at_centre.is_some() {
+                0.0
+            } else {
+                GUESS_ERROR * radius * cell.patch.spread
+            }
+        };
+        let (index, room) =
+            cells.iter().map(cautious).enumerate().min_by(|a, b| a.1.total_cmp(&b.1))?;
+        (room < -1.01 * self.pivot_threshold() && !self.control.should_stop()).then_some(index)
+    }
+
+    /// Roughly the room along a cell's centre itself, and the `|y - r|` of the numbering there.
+    fn guess(&self, cell: &Cell) -> (f64, f64) {
+        let (Enclosure { balls, dual, .. }, patch) = (&self.enclosure, &cell.patch);
+        let nearest =
+            balls.iter().min_by(|a, b| a.along(&patch.centre).total_cmp(&b.along(&patch.centre)));
+        let radius = nearest.map_or(0.0, |ball| ball.trace - dual.trace);
+        let least =
+            cell.at_centre.unwrap_or(cell.least + (dual.trace + radius) * (1.0 - patch.cosine()));
+        (least - dual.trace - dual.centre.dot(&patch.centre), radius)
+    }
+}
