@@ -3,7 +3,7 @@
 python3 run.py solve examples/noisy30.csv    or any other guesswork command
 python3 run.py test                          the Rust and Python tests, and the docs' examples
 python3 run.py bench [--long]                the benchmarks, written into docs/
-python3 run.py solids                        the table in docs/reference/values.md
+python3 run.py values                        the tables in docs/reference/values.md
 """
 
 import hashlib
@@ -54,14 +54,14 @@ def main(task: str = "--help", *options: str) -> None:
     """Do one of the tasks above."""
     if sys.version_info < (3, 11):  # noqa: UP036 (this runs before pip can check)
         give_up("guesswork needs Python 3.11 or later")
-    install("dev" if task in ("test", "bench", "solids") else "exact,plot")
+    install("dev" if task in ("test", "bench", "values") else "exact,plot")
     if task == "test":
         call("cargo", "test", "--locked")
         call(PYTHON, "-m", "pytest", "--numprocesses=2", *options)
     elif task == "bench":
         call(PYTHON, "-m", "pytest", "benches", "--write-docs", "--benchmark-quiet", *options)
-    elif task == "solids":
-        call(PYTHON, "benches/solids.py")
+    elif task == "values":
+        call(PYTHON, "benches/values.py", *options)
     else:
         call(PYTHON, "-m", "guesswork", task, *options, cwd=None)
 

@@ -7,6 +7,7 @@ from statistics import median
 from time import perf_counter
 
 UNEVEN = "random(1000, seed=0).with_priors(np.random.default_rng(0).dirichlet(np.ones(1000)))"
+BB84_CUBED = "bb84().tensor(bb84()).tensor(bb84())"
 
 # getrusage would include the parent's memory at the moment of the fork, so Linux asks /proc.
 _PEAK = """
@@ -45,10 +46,10 @@ def isolated(code):
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def isolated_solve(arguments):
+def isolated_solve(arguments, before=""):
     """`gw.solve(arguments)` in a new process: a summary of the solution, and the peak memory."""
     fields = "status=s.status, value=s.value, lower_bound=s.lower_bound, seconds=s.stats.seconds"
-    return isolated(f"s = gw.solve({arguments})\nresult = dict({fields})")
+    return isolated(f"{before}\ns = gw.solve({arguments})\nresult = dict({fields})")
 
 
 def shown(duration):

@@ -1,13 +1,15 @@
-"""Any dimension and priors. Each problem runs in a new process, so its time includes imports."""
+"""Any dimension and priors. Each problem runs in a new process."""
+
+from functools import partial
 
 import pytest
 
 import guesswork as gw
 
-from measure import UNEVEN, isolated_solve, shown
+from measure import BB84_CUBED, alternating, isolated_solve, shown
 
 # The kinds of problem on which GuessworkQuantumSideInfo.jl reports, for one draw and for two.
-# The values are those of the released solver, and `verify` confirms each.
+# The values are those of release 0.1.0.
 KINDS = {
     "2 random qubits": ("random(2, 2, seed=0)", 1.3141601, 1.9163961),
     "3 random qubits": ("random(3, 2, seed=0)", 1.4144704, 2.2891459),
@@ -23,7 +25,6 @@ PROVEN = [
         (f"{name}, two independent draws", f"{code}.tensor({code})", two, 10)
         for name, (code, _, two) in KINDS.items()
     ),
-    ("1,000 qubit states, random priors", UNEVEN, 207.2329551, 10),
     ("20 random qutrits", "random(20, 3, seed=0)", 5.4041382, 2),
     ("16 random states, d = 4", "random(16, 4, seed=0)", 4.0995592, 10),
     ("6 random states, d = 16", "random(6, 16, seed=0)", 1.1173864, 60),
@@ -49,22 +50,62 @@ def test_theorem_1(timed, row):
     row("`two_outcome`, N = 10, d = 4", shown(taken), "3 s", taken <= 3)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(
-    ("name", "code"),
+    ("name", "code", "value", "target"),
     [
-        ("16 random states, d = 5", "random(16, 5, seed=0)"),
-        ("25 random states, d = 5", "random(25, 5, seed=0)"),
-        ("12 random states, d = 6", "random(12, 6, seed=0)"),
-        ("16 random states, d = 6", "random(16, 6, seed=0)"),
-        ("BB84, three independent draws", "bb84().tensor(bb84()).tensor(bb84())"),
+        ("bb84*bb84", "bb84().tensor(bb84())", 3.7654022603, 0.1),
+        ("bb84*bb84*bb84", BB84_CUBED, 9.5944194468, 5),
+        ("mub*mub", "mub().tensor(mub())", 9.8243643060, 5),
+        ("trine*trine*trine", "trine().tensor(trine()).tensor(trine())", 4.1336770, 10),
+        ("mub:4", "mub(4)", 6.0720459, 10),
+        ("sic:4", "sic(4)", 4.9521471, 10),
+        pytest.param("mub:5", "mub(5), time_limit=180", 8.5065469, 180, marks=pytest.mark.long),
     ],
 )
-def test_how_far_the_default_call_gets(timed, row, name, code):
-    (result, peak), _ = timed(lambda: isolated_solve(code), rounds=1)
-    assert 1 < result["lower_bound"] <= result["value"]
-    bracket = f"{result['lower_bound']:.6f} to {result['value']:.6f}"
-    row(
-        f"`sdp`, {name}",
-        f"{bracket}, {result['status']}, {shown(result['seconds'])}, {peak:.0f} MB",
-    )
+def test_symmetric(row, name, code, value, target):
+    """The first solve loads the modules, so the time is that of the solve alone."""
+    result, peak = isolated_solve(code, "gw.solve(mub(3))")
+    assert (result["status"], result["value"]) == ("optimal", pytest.approx(value, abs=1e-7))
+    met = result["seconds"] <= target and peak < 1000
+    measured = f"{shown(result['seconds'])}, {peak:.0f} MB"
+    row(f"Prove `{name}`", measured, f"{shown(target)}, 1,000 MB", met)
+
+
+@pytest.mark.parametrize(
+    ("name", "code", "limit", "target"),
+    [
+        ("`mub:7`", "mub(7)", 10, 0.005),
+        *(
+            pytest.param(name, code, 60, target, marks=pytest.mark.long)
+            for name, code, target in (
+                ("16 random states, d = 6", "random(16, 6, seed=0)", 0.06),
+                ("16 random states, d = 12", "random(16, 12, seed=0)", 0.06),
+                ("`psk:16,2`", "psk(16, 2)", 0.06),
+                ("30 random states, d = 8", "random(30, 8, seed=0)", 0.17),
+            )
+        ),
+    ],
+)
+def test_bracketed(row, name, code, limit, target):
+    result, peak = isolated_solve(f"{code}, time_limit={limit}")
+    gap = 1 - result["lower_bound"] / result["value"]
+    assert 0 <= gap < 1
+    measured = f"a gap of {gap:.1%} below {result['value']:.4f}, {shown(result['seconds'])}"
+    met = gap < target and peak < 1000
+    row(f"Bracket {name}, within {limit} s", f"{measured}, {peak:.0f} MB", f"{target:.1%}", met)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("count", "dim"), [(25, 5), (12, 6)])
+def test_the_reach_without_symmetry(row, count, dim):
+    result, peak = isolated_solve(f"random({count}, {dim}, seed=0)")
+    assert result["status"] == "optimal"
+    row(f"Prove {count} random states, d = {dim}", f"{shown(result['seconds'])}, {peak:.0f} MB")
+
+
+def test_the_search_for_symmetry_where_there_is_none(row):
+    ensemble = gw.ensembles.random(20, 3, seed=0)
+    calls = [partial(gw.solve, ensemble, symmetry=symmetry) for symmetry in (True, False)]
+    searching, plain = alternating(calls, 7)
+    measured = f"{searching / plain:.2f} times the solve without"
+    row("20 random qutrits, with the search for symmetry", measured, "1.1", searching < 1.1 * plain)

@@ -80,23 +80,57 @@ def test_time_to_a_proof(timed, row, name, ensemble, method, target):
     row(f"`{method}`, {name}", shown(taken), shown(target), taken <= target)
 
 
-@pytest.mark.parametrize(
-    ("count", "tol", "target", "memory"),
-    [(100_000, 1e-11, 30, 300), pytest.param(1_000_000, 1e-6, 600, 1000, marks=pytest.mark.long)],
-)
-def test_from_a_file_to_the_printed_result(timed, row, tmp_path, count, tol, target, memory):
-    path = tmp_path / "states.csv"
-    np.savetxt(
-        path, random(count, seed=0).bloch_vectors, delimiter=",", header="x,y,z", comments=""
-    )
-    code = f"s = gw.solve(gw.load({str(path)!r}), tol={tol})\nprint(s)\nresult = s.status"
+def test_from_a_file_to_the_printed_result(timed, row, tmp_path):
+    path, vectors = tmp_path / "states.csv", random(100_000, seed=0).bloch_vectors
+    np.savetxt(path, vectors, delimiter=",", header="x,y,z", comments="")
+    code = f"s = gw.solve(gw.load({str(path)!r}))\nprint(s)\nresult = s.status"
     (status, peak), taken = timed(lambda: isolated(code), rounds=1)
     assert status == "optimal"
-    work, met = (
-        f"N = {count:,}, gap {tol:g}, from CSV to printed result",
-        taken <= target and peak < memory,
+    work, met = "N = 100,000, from CSV to printed result", taken <= 30 and peak < 300
+    row(work, f"{shown(taken)}, {peak:.0f} MB", "30 s, 300 MB", met)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("place", "lengths"),
+    [
+        ("on the sphere", "1"),
+        ("in the ball", "np.random.default_rng(0).random((10**6, 1)) ** (1 / 3)"),
+    ],
+)
+def test_a_million_states(row, place, lengths):
+    result, peak = isolated_solve(
+        f"gw.Ensemble.from_bloch(random(10**6, seed=0).bloch_vectors * {lengths})"
     )
-    row(work, f"{shown(taken)}, {peak:.0f} MB", f"{shown(target)}, {memory:,} MB", met)
+    assert result["status"] == "optimal"
+    met = result["seconds"] <= 45 and peak < 500
+    row(f"N = 1,000,000 {place}", f"{shown(result['seconds'])}, {peak:.0f} MB", "45 s, 500 MB", met)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a timer signal")
+@pytest.mark.parametrize(("name", "power"), [("uniform", 1), ("the cost t²", 2)])
+def test_stopping_ten_million_states(row, name, power):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    ensemble, delays = random(10**7, seed=0), []
+    solve = partial(gw.solve, ensemble, gw.costs.power(10**7, power))
+    overruns = [seconds(partial(solve, time_limit=limit)) - limit for limit in (0.5, 1.5, 4)]
+    previous = signal.signal(signal.SIGALRM, interrupt)
+    for moment in (0.3, 1, 3):
+        start = time.perf_counter()
+        signal.setitimer(signal.ITIMER_REAL, moment)
+        with pytest.raises(KeyboardInterrupt):
+            solve()
+        delays.append(time.perf_counter() - start - moment)
+    signal.signal(signal.SIGALRM, previous)
+    measured = f"{shown(max(overruns))} after a time limit, {shown(max(delays))} after Ctrl-C"
+    row(
+        f"Stop N = 10,000,000, {name}, the slowest of three",
+        measured,
+        "1 s",
+        max(overruns + delays) <= 1,
+    )
 
 
 @pytest.mark.parametrize("count", [300, pytest.param(1000, marks=pytest.mark.long)])

@@ -16,7 +16,7 @@ from guesswork.ensembles import SOLIDS, random, solid
 from guesswork.verify.check import Check, Options
 
 import samples
-from measure import UNEVEN, alternating, isolated, seconds, shown
+from measure import BB84_CUBED, UNEVEN, alternating, isolated, seconds, shown
 
 
 def isolated_verify(code, method="auto"):
@@ -37,6 +37,7 @@ def isolated_verify(code, method="auto"):
         ("examples/noisy30.csv", "gw.load('examples/noisy30.csv')", "auto", 0.05, math.inf),
         ("1,000 qubit states with random priors", UNEVEN, "auto", 5, math.inf),
         ("two independent draws from BB84", "bb84().tensor(bb84())", "auto", 5, math.inf),
+        ("three independent draws from BB84", BB84_CUBED, "auto", 60, 500),
         ("20 random qutrits", "random(20, 3, seed=0)", "auto", 5, math.inf),
         ("14 random states by enumeration", "random(14, seed=0)", "enumeration", 3, 200),
     ],
