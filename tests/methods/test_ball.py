@@ -45,14 +45,21 @@ def test_against_the_method_sdp(count):
         assert gw.verify(ours).confirmed
 
 
-def test_a_tolerance_of_1e_11_is_reached_unless_rounding_is_larger():
+def test_a_tolerance_of_1e_11_is_reached():
     for seed in range(300):
         ensemble, cost = samples.uneven_qubit_problem(seed, 2 + seed % 40, steepest=2)
         solution = gw.solve(ensemble, cost, method="direction", tol=1e-11)
         oracles.assert_sound(solution)
-        # A value close to the cheapest cost leaves a gap of rounding, at the size of the spread.
-        share = 1e-11 if solution.status == "optimal" else 5e-13
-        assert solution.value - solution.lower_bound <= share * np.ptp(cost) + 1e-14
+        # Only a value within a hair of the cheapest cost asks for a gap below the rounding.
+        if solution.status != "optimal":
+            assert solution.value - cost.min() < 5e-3 * np.ptp(cost)
+            assert solution.value - solution.lower_bound < 5e-14 * np.ptp(cost)
+
+
+@pytest.mark.parametrize("seed", [263, 289])
+def test_auto_goes_on_to_any_method_that_reaches_the_tolerance(seed):
+    problem = samples.uneven_qubit_problem(seed, 2 + seed % 40, steepest=2)
+    assert gw.solve(*problem, tol=1e-11).status == "optimal"
 
 
 def test_nearly_uniform_priors_give_nearly_the_uniform_value():

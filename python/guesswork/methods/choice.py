@@ -14,7 +14,7 @@ from . import classical
 from .bracket import Bracket, blind_bracket
 from .qubit import ball
 
-# No other method could improve on a gap that is only rounding, whatever the tolerance.
+# States whose classical bracket is this narrow commute up to rounding, whatever the tolerance.
 _ROUNDING_GAP = 1e-10
 
 
@@ -54,9 +54,18 @@ def solve(
         found.append(Choice(bracket, name))
         if bracket.is_within(tol, sorted_cost):
             return found[-1]
-        if not bracket.finished or bracket.is_within(_ROUNDING_GAP, sorted_cost):
+        if not bracket.finished or _is_as_close_as_can_be(found[-1], tol, sorted_cost):
             break
     return min(found, key=lambda choice: choice.bracket.value - choice.bracket.bound)
+
+
+def _is_as_close_as_can_be(choice: Choice, tol: float, sorted_cost: SortedCost) -> bool:
+    """Whether the gap is only rounding, and the next method could not get within `tol` either."""
+    bracket = choice.bracket
+    is_reachable = bracket._replace(bound=bracket.value).is_within(tol, sorted_cost)
+    return bracket.is_within(_ROUNDING_GAP, sorted_cost) and (
+        choice.method == "classical" or not is_reachable
+    )
 
 
 class _Attempts:

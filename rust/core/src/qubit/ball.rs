@@ -39,6 +39,12 @@ const GUESS_ERROR: f64 = 0.01;
 const SMALLEST_ROUND: usize = 6;
 /// A cell this small is not split again, since rounding hides what that would gain.
 const SMALLEST_SPREAD: f64 = 1e-17;
+/// The error of a room, in epsilons of `r0`: 5 from the keys, 5 from the cell's centre and cosine,
+/// and 4 from the dual's terms, all divided by `cos ρ > 0.57`.
+const KEY_ROUNDINGS: f64 = 25.0;
+/// A paired sum errs by this many epsilons of the sum of its terms' sizes, even over `cos ρ`. That
+/// sum is at most twice the blind `r0`, plus twice what the negative keys of a wide cell take off.
+const SUM_ROUNDINGS: f64 = 80.0;
 
 /// Each state is `prior (1 + vector.σ) / 2`, and the `levels` of the cost ascend from zero.
 pub struct Problem<'a> {
@@ -110,6 +116,8 @@ struct Search<'a> {
     control: &'a Control<'a>,
     /// More than the error in any computed room.
     rounding: f64,
+    /// No numbering has a greater `r0`.
+    dearest: f64,
     pool: Vec<Ball>,
     enclosure: Enclosure,
     /// The one with the lowest value so far.
@@ -167,12 +175,13 @@ impl<'a> Search<'a> {
             reversed.map(|(&state, level)| level * problem.priors[state]).sum()
         };
         let enclosure = Enclosure::of(blind.clone());
-        // A key is up to twice its prior, a sum takes 80 roundings, and dividing by cos ρ doubles that.
-        let rounding = 192.0 * f64::EPSILON * dearest + 1e-150;
+        let summing = (problem.levels.len() as f64).min(SUM_ROUNDINGS) * 2.0 * blind.trace;
+        let rounding = f64::EPSILON * (KEY_ROUNDINGS * dearest + summing) + 1e-150;
         Self {
             problem,
             control,
             rounding,
+            dearest,
             pool: vec![blind],
             best: enclosure.clone(),
             enclosure,
@@ -302,10 +311,11 @@ impl<'a> Search<'a> {
             let patches = open[kept..].iter().flat_map(parts).collect_vec();
             let probe = |p: &Patch| [p.cosine(), p.centre.x, p.centre.y, p.centre.z];
             let sums = pairing.all_sums(&patches.iter().map(probe).collect_vec(), self.control);
-            let measured = patches
-                .into_iter()
-                .zip(sums)
-                .map(|(patch, sum)| Some(Cell { patch, least: -sum?, at_centre: None }));
+            // A key is no further below zero than its prior times the spread.
+            let negatives = 2.0 * SUM_ROUNDINGS * f64::EPSILON * self.dearest;
+            let measured = patches.into_iter().zip(sums).map(|(patch, sum)| {
+                Some(Cell { least: -sum? - negatives * patch.spread, patch, at_centre: None })
+            });
             let Some(cells) = measured.collect::<Option<Vec<Cell>>>() else { break false };
 
             open.truncate(kept);
