@@ -33,6 +33,8 @@ _MOST_FOR_TREES = 1000
 _MOST_WITHOUT_TIME_LIMIT = {"exhaustive": 16, "branch_and_bound": 120}
 # Up to here, the whole tree takes fewer microseconds than the direction search.
 _MOST_FOR_AUTO_TREE = 5
+# The search gets this share of the tolerance, less what rounding needs, and at least half.
+_SEARCH_SHARE = 0.9
 
 
 def obstacle(ensemble: Ensemble, sorted_cost: SortedCost) -> str | None:
@@ -51,8 +53,8 @@ def solve(
 ) -> tuple[Bracket, str]:
     """Return the bracket of `method`, or of the fastest one for "auto", and that method's name."""
     vectors, count = ensemble.bloch_vectors, len(ensemble)
-    # Half the tolerance goes to the search, which leaves the rest for rounding.
-    gap = 0.5 * tol * sorted_cost.least_qubit_scale * count
+    allowed = tol * sorted_cost.least_qubit_scale
+    gap = count * max(allowed / 2, _SEARCH_SHARE * allowed - 32 * EPSILON * sorted_cost.spread)
     if method == "auto":
         candidates = [
             "benevolent",

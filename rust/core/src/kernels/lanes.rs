@@ -56,10 +56,16 @@ macro_rules! vectorised {
     };
     (@ $token:expr, $simd:ident, $kernel:expr) => {{
         let $simd = $token;
-        pulp::Simd::vectorize($simd, #[inline(always)] || $kernel)
+        pulp::Simd::vectorize($simd, $crate::kernels::lanes::once(#[inline(always)] || $kernel))
     }};
 }
 pub(crate) use vectorised;
+
+/// A closure that could be called twice is called through a shim, which is not always inlined.
+#[inline(always)]
+pub(crate) fn once<R, F: FnOnce() -> R>(kernel: F) -> F {
+    kernel
+}
 
 /// The number of values in [`Lanes`].
 pub const WIDTH: usize = 8;
@@ -87,6 +93,19 @@ impl Lanes {
     pub(crate) fn sum(self) -> f64 {
         let half: [f64; 4] = from_fn(|lane| self.0[lane] + self.0[lane + 4]);
         (half[0] + half[2]) + (half[1] + half[3])
+    }
+
+    #[inline(always)]
+    pub(crate) fn least(self) -> f64 {
+        let lesser = |a: f64, b: f64| if a < b { a } else { b };
+        let half: [f64; 4] = from_fn(|lane| lesser(self.0[lane], self.0[lane + 4]));
+        lesser(lesser(half[0], half[2]), lesser(half[1], half[3]))
+    }
+
+    /// One bit for each lane.
+    #[inline(always)]
+    pub(crate) fn lanes_equal_to(&self, value: f64) -> u8 {
+        (0..WIDTH).fold(0, |bits, lane| bits | u8::from(self.0[lane] == value) << lane)
     }
 
     /// `values` in groups of eight, the last one filled up with `filler`.
@@ -160,6 +179,27 @@ impl<S: Simd> Wide<S> {
             *slot = self.simd.select_f64s(is_above, self.simd.splat_f64s(chosen), *slot);
         }
         otherwise
+    }
+
+    /// `chosen` in the lanes where this is below `bar`, and infinity in the others.
+    #[inline(always)]
+    pub fn admit_below(mut self, bar: f64, chosen: Lanes) -> Self {
+        let (simd, chosen) = (self.simd, S::as_simd_f64s(&chosen.0).0);
+        for (part, slot) in S::as_mut_simd_f64s(&mut self.lanes.0).0.iter_mut().enumerate() {
+            let is_below = simd.less_than_f64s(*slot, simd.splat_f64s(bar));
+            *slot = simd.select_f64s(is_below, chosen[part], simd.splat_f64s(f64::INFINITY));
+        }
+        self
+    }
+
+    /// `self + left * right`, with one rounding.
+    #[inline(always)]
+    pub fn plus_products(mut self, left: Self, right: Self) -> Self {
+        let (left, right) = (S::as_simd_f64s(&left.lanes.0).0, S::as_simd_f64s(&right.lanes.0).0);
+        for (part, sum) in S::as_mut_simd_f64s(&mut self.lanes.0).0.iter_mut().enumerate() {
+            *sum = self.simd.mul_add_f64s(left[part], right[part], *sum);
+        }
+        self
     }
 
     /// `self + vector * factor`, with one rounding.

@@ -16,12 +16,14 @@ use super::{Problem, Vector};
 use crate::Control;
 use crate::kernels::lanes::{Lanes, TO_INTEGER, WIDTH, Wide, vectorised};
 use crate::kernels::sum::Compensated;
-use crate::search::memory::filled;
+use crate::search::memory::{collected, filled};
 
 /// Terms that each lane sums plainly before the sum is compensated.
 const BLOCK: usize = 32;
-/// Groups of eight points between two looks at the clock.
-const STRETCH: usize = 1 << 15;
+/// Blocks between two looks at the clock.
+const STRETCH: usize = 1 << 10;
+/// The counters among which the keys of one piece are dealt.
+const COUNTERS: usize = 4;
 /// Wider knots fit a smooth distribution of the keys too loosely, unless the cap forces them.
 const WIDEST_KNOTS: f64 = 0.02;
 /// The curvature errs about as much as the fit does, so this asks for a third of a sort's allowance.
@@ -116,82 +118,127 @@ struct Sums {
     curvature: [f64; 4],
 }
 
+/// Some keys, each with its piece and its distance above that piece's lower knot. Going through a
+/// block in several short loops lets the processor overlap the work on different points.
+#[derive(Default)]
+struct Block {
+    keys: [Lanes; BLOCK],
+    indices: [[u32; WIDTH]; BLOCK],
+    offsets: [Lanes; BLOCK],
+}
+
+/// Brings a group into the cache while the processor has other work.
+#[inline(always)]
+fn touch(groups: &[[Lanes; 3]], index: usize) {
+    if let Some([x, y, z]) = groups.get(index) {
+        std::hint::black_box(x.0[0].to_bits() ^ y.0[0].to_bits() ^ z.0[0].to_bits());
+    }
+}
+
 impl Knots {
     #[inline(always)]
     fn sums<S: Simd>(
         &self,
         simd: S,
-        groups: &[[Lanes; 3]],
+        all: &[[Lanes; 3]],
         weights: &[f64],
         control: &Control,
     ) -> Option<Sums> {
-        let mut sizes = filled((-2.0 * self.lowest / self.width) as usize + 2, 0u32);
-        for (number, group) in groups.iter().enumerate() {
-            (number % STRETCH != 0 || !control.should_stop()).then_some(())?;
-            let (indices, _) = self.locate(Wide::dot(simd, group, &self.frame[2]));
-            let used = WIDTH.min(self.count - number * WIDTH);
-            if used == WIDTH && indices == [indices[0]; WIDTH] {
-                sizes[indices[0] as usize] += WIDTH as u32;
-            } else {
-                indices[..used].iter().for_each(|&index| sizes[index as usize] += 1);
-            }
-        }
+        let sizes = self.histogram(simd, all, control)?;
         let (pieces, mut total) = self.fit(simd, &sizes, weights);
 
         let zero = Wide::splat(simd, 0.0);
-        let (mut block, mut gradient, mut curvature) = (zero, [zero; 3], [zero; 4]);
-        for (number, group) in groups.iter().enumerate() {
+        let (mut gradient, mut curvature) = ([zero; 3], [zero; 4]);
+        let (mut block, mut fields) = (Block::default(), [[Lanes::default(); 4]; BLOCK]);
+        for (number, groups) in all.chunks(BLOCK).enumerate() {
             (number % STRETCH != 0 || !control.should_stop()).then_some(())?;
-            let (x, y) =
-                (Wide::dot(simd, group, &self.frame[0]), Wide::dot(simd, group, &self.frame[1]));
-            let key = Wide::dot(simd, group, &self.frame[2]);
-            let (mut indices, offset) = self.locate(key);
-            if (number + 1) * WIDTH > self.count {
-                // The lanes that only fill up the last group get the piece that is all zero.
-                indices[self.count - number * WIDTH..].fill(sizes.len() as u32);
+            // The lanes that only fill up the last group get the piece that is all zero.
+            self.locate(simd, groups, number, sizes.len(), &mut block);
+            for (at, (fields, indices)) in
+                fields.iter_mut().zip(&block.indices[..groups.len()]).enumerate()
+            {
+                touch(all, (number + 1) * BLOCK + at);
+                for (lane, &index) in indices.iter().enumerate() {
+                    let Piece { start, slope, rises } = pieces[index as usize];
+                    (fields[0].0[lane], fields[1].0[lane]) = (start, slope);
+                    (fields[2].0[lane], fields[3].0[lane]) = (rises[0], rises[1]);
+                }
             }
-            let mut fields = [Lanes::default(); 4];
-            for (lane, &index) in indices.iter().enumerate() {
-                let Piece { start, slope, rises } = pieces[index as usize];
-                (fields[0].0[lane], fields[1].0[lane]) = (start, slope);
-                (fields[2].0[lane], fields[3].0[lane]) = (rises[0], rises[1]);
+            let mut sum = zero;
+            for (at, group) in groups.iter().enumerate() {
+                let x = Wide::dot(simd, group, &self.frame[0]);
+                let y = Wide::dot(simd, group, &self.frame[1]);
+                let (key, offset) = (block.keys[at], block.offsets[at].on(simd));
+                let [start, slope, rise_below, rise_above] = fields[at];
+                // How far the key can stray into the pieces below and above.
+                let below = (zero + self.stray - offset).max(0.0);
+                let above = (offset + (self.stray - self.width)).max(0.0);
+                let second = (below * below * rise_below).max(above * above * rise_above) + slope;
+                let first = offset * slope + start;
+                sum = sum + (first + start) * offset;
+                gradient =
+                    [gradient[0] + first * x, gradient[1] + first * y, gradient[2] + first * key];
+                let [xx, yy, xy, radial] = curvature;
+                curvature = [
+                    xx + second * x * x,
+                    yy + second * y * y,
+                    xy + second * x * y,
+                    radial + second * key * key,
+                ];
             }
-            let [start, slope, rise_below, rise_above] = fields;
-            // How far the key can stray into the pieces below and above.
-            let (below, above) = (
-                (zero + self.stray - offset).max(0.0),
-                (offset + (self.stray - self.width)).max(0.0),
-            );
-            let second = (below * below * rise_below).max(above * above * rise_above) + slope;
-            let first = offset * slope + start;
-            block = block + (first + start) * offset * 0.5;
-            gradient =
-                [gradient[0] + first * x, gradient[1] + first * y, gradient[2] + first * key];
-            let [xx, yy, xy, radial] = curvature;
-            curvature = [
-                xx + second * x * x,
-                yy + second * y * y,
-                xy + second * x * y,
-                radial + second * key * key,
-            ];
-            if (number + 1) % BLOCK == 0 || number + 1 == groups.len() {
-                total.add(std::mem::replace(&mut block, zero).lanes.sum());
-            }
+            total.add(0.5 * sum.lanes.sum());
         }
         let (gradient, curvature) =
             (gradient.map(|sum| sum.lanes.sum()), curvature.map(|sum| sum.lanes.sum()));
         Some(Sums { total: total.value(), gradient, curvature })
     }
 
-    /// The piece of each key, and how far above that piece's lower knot it lies.
+    /// The number of keys in each piece.
     #[inline(always)]
-    fn locate<S: Simd>(&self, keys: Wide<S>) -> ([u32; WIDTH], Wide<S>) {
-        let rounded = (keys - self.lowest) * (1.0 / self.width) - 0.5 + TO_INTEGER;
-        let mut indices = [0; WIDTH];
-        for (index, value) in indices.iter_mut().zip(rounded.lanes.0) {
-            *index = value.to_bits() as u32;
+    fn histogram<S: Simd>(
+        &self,
+        simd: S,
+        all: &[[Lanes; 3]],
+        control: &Control,
+    ) -> Option<Vec<u32>> {
+        let pieces = (-2.0 * self.lowest / self.width) as usize + 2;
+        // Neighbouring keys mostly share a piece, and would wait for each other at one counter.
+        let (mut counters, mut block) = (filled(pieces + 1, [0u32; COUNTERS]), Block::default());
+        for (number, groups) in all.chunks(BLOCK).enumerate() {
+            (number % STRETCH != 0 || !control.should_stop()).then_some(())?;
+            self.locate(simd, groups, number, pieces, &mut block);
+            for (at, indices) in block.indices[..groups.len()].iter().enumerate() {
+                touch(all, (number + 1) * BLOCK + at);
+                for (lane, &index) in indices.iter().enumerate() {
+                    counters[index as usize][lane % COUNTERS] += 1;
+                }
+            }
         }
-        (indices, keys - ((rounded - TO_INTEGER) * self.width + self.lowest))
+        Some(collected(counters[..pieces].iter().map(|counts| counts.iter().sum())))
+    }
+
+    /// Fills in the block with this `number`. Lanes beyond the last point get the piece `spare`.
+    #[inline(always)]
+    fn locate<S: Simd>(
+        &self,
+        simd: S,
+        groups: &[[Lanes; 3]],
+        number: usize,
+        spare: usize,
+        block: &mut Block,
+    ) {
+        let (lowest, width, per_width) = (self.lowest, self.width, 1.0 / self.width);
+        for (at, group) in groups.iter().enumerate() {
+            let keys = Wide::dot(simd, group, &self.frame[2]);
+            let rounded = (keys - lowest) * per_width - 0.5 + TO_INTEGER;
+            for (index, value) in block.indices[at].iter_mut().zip(rounded.lanes.0) {
+                *index = value.to_bits() as u32;
+            }
+            block.keys[at] = keys.lanes;
+            block.offsets[at] = (keys - ((rounded - TO_INTEGER) * width + lowest)).lanes;
+        }
+        let used = (self.count - number * BLOCK * WIDTH).min(BLOCK * WIDTH);
+        block.indices.as_flattened_mut()[used..].fill(spare as u32);
     }
 
     /// The pieces for keys in these numbers, then one that is zero, and the sum of `φ*` over the weights.
