@@ -1,6 +1,6 @@
 """The Rust searches. Arrays are C-ordered, weights ascend, and numberings go by place."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar, Protocol, final, type_check_only
 
 from ._base.run import Limits
@@ -271,12 +271,18 @@ class BoundedPermutation:
 def qap_exact(
     a: Indices, b: Indices, start: Sequence[int], limits: Limits
 ) -> BoundedPermutation: ...
+
+@type_check_only
+class _HeuristicSettings(Protocol):
+    @property
+    def seed(self) -> int: ...
+    @property
+    def iterations(self) -> int: ...
+    @property
+    def target(self) -> float: ...
+    @property
+    def report(self) -> Callable[[Indices], object] | None: ...
+
 def qap_heuristic(
-    name: str,
-    matrices: Sequence[Floats],
-    limits: Limits,
-    *,
-    seed: int,
-    iterations: int,
-    target: float,
+    name: str, matrices: Sequence[Floats], settings: _HeuristicSettings, limits: Limits
 ) -> Indices: ...

@@ -15,6 +15,7 @@ from .._base.types import EPSILON, Array, Indices, ReadOnlyArrays, frozen
 from ..errors import InputError, NotApplicableError
 from ..solution import Stats, Status
 from . import low_rank, scoring
+from .heuristics import Settings
 from .low_rank import PermutationAndGap
 from .scoring import Number
 
@@ -77,7 +78,7 @@ def solve(
 
     The matrices may be asymmetric, negative and have diagonals, up to size 5,000. Those with the
     low-rank structure of `instance` take seconds at size 1,000. Others go to branch and bound,
-    which proves optima up to about size 15, and beyond size 22 needs a `time_limit`.
+    which proves optima up to about size 20, and beyond size 22 needs a `time_limit`.
 
     `time_limit`, `threads` and `progress` are as in `guesswork.solve`.
 
@@ -149,10 +150,10 @@ def _good_start(a: Array, b: Array, run: RunContext) -> Indices:
         name, share, moves = "descent", _DESCENT_SHARE, 1 if run.time_limit == math.inf else 2**63
     else:
         # A tree that will finish needs only a brief search; one that will not relies on it.
-        brief = min(4 * size**2, size**4 // 50)
+        brief = max(size**8 // 1_000_000, size)
         name, share, moves = "tabu", _TABU_SHARE, brief if size <= _MOST_PROVEN else 100 * size**2
     floats, limits = [np.array(m, dtype=float) for m in (a, b)], run.limits("moves", share=share)
-    return _core.qap_heuristic(name, floats, limits, seed=0, iterations=moves, target=-math.inf)
+    return _core.qap_heuristic(name, floats, Settings(seed=0, iterations=moves), limits)
 
 
 def _search_tree(a: Array, b: Array, start: Indices, run: RunContext) -> PermutationAndGap:

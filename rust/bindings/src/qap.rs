@@ -1,7 +1,9 @@
 //! The quadratic assignment solver and heuristics.
 
+use std::sync::OnceLock;
+
 use guesswork_core::qap::exact;
-use guesswork_core::qap::heuristics::{Heuristic, search};
+use guesswork_core::qap::heuristics::{Heuristic, Settings, search};
 use numpy::{PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -32,26 +34,45 @@ pub fn qap_exact(
     })
 }
 
+/// Python's `Settings` of a heuristic.
+#[derive(FromPyObject)]
+pub struct HeuristicSettings {
+    seed: u64,
+    iterations: u64,
+    target: f64,
+    report: Option<Py<PyAny>>,
+}
+
 #[pyfunction]
-#[pyo3(signature = (name, matrices, limits, *, seed, iterations, target))]
 pub fn qap_heuristic(
     py: Python<'_>,
     name: &str,
     matrices: [PyReadonlyArray2<f64>; 2],
+    settings: HeuristicSettings,
     limits: Limits,
-    seed: u64,
-    iterations: u64,
-    target: f64,
 ) -> PyResult<Indices> {
     let heuristic = match name {
         "descent" => Heuristic::Descent,
         "annealing" => Heuristic::Annealing,
         "tabu" => Heuristic::Tabu,
+        "memetic" => Heuristic::Memetic,
         _ => return Err(PyValueError::new_err(format!("no heuristic is called {name}"))),
     };
     let size = matrices[0].shape()[0];
     let matrices = [matrices[0].as_slice()?, matrices[1].as_slice()?];
-    let (permutation, _) = limits
-        .run(py, |control| search(heuristic, matrices, size, seed, iterations, target, control))?;
-    indices(py, permutation)
+    let (HeuristicSettings { seed, iterations, target, report }, failure) =
+        (settings, OnceLock::new());
+    let reporter = report.map(|report| {
+        let failure = &failure;
+        move |permutation: &[usize]| {
+            let call = |py: Python| report.call1(py, (indices(py, permutation.to_vec())?,));
+            Python::attach(call).map_err(|error| failure.set(error)).is_ok()
+        }
+    });
+    let settings =
+        Settings { seed, iterations, target, reporter: reporter.as_ref().map(|call| call as _) };
+    let (permutation, _) =
+        limits.run(py, |control| search(heuristic, matrices, size, &settings, control))?;
+    drop(reporter);
+    failure.into_inner().map_or_else(|| indices(py, permutation), Err)
 }

@@ -18,7 +18,7 @@ pub trait Tree: Sync {
     /// Folds what one stack found into the shared incumbent.
     fn merge(&self, incumbent: &mut Self::Incumbent, found: Self::Incumbent);
 
-    /// Whether the incumbent makes the rest of the search pointless.
+    /// Whether the search should return with its nodes still open.
     fn is_settled(&self, _incumbent: &Self::Incumbent) -> bool {
         false
     }

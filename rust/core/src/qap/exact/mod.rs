@@ -1,16 +1,34 @@
-//! Branch and bound with the Gilmore-Lawler bound, in exact integers.
+//! Branch and bound. Objectives and bounds are exact integers.
 
-use itertools::Itertools;
+mod assignment;
+mod branching;
+mod buffer;
+mod convex;
+mod integer;
+mod spectra;
+mod square;
+mod subproblem;
+mod symmetry;
 
-use super::{Integer, assignment};
 use crate::Control;
 use crate::search::tree::{Tree, explore};
+use branching::{Brancher, Node};
+use integer::{Integer, bits_needed};
+use subproblem::Subproblem;
 
 /// The most facilities; a bound costs their number cubed.
 pub const MOST_FACILITIES: usize = 256;
 /// The multiplications that one thread does in about a millisecond.
 const WORK_PER_TURN: u64 = 500_000;
-const UNPLACED: u16 = u16::MAX;
+/// The share of a time limit after which an unfinished proof pauses, so that the bound can be raised.
+const FIRST_TRY: f64 = 0.25;
+/// A proof that has got through this share of its tree by then may still end, and resumes early.
+const HOPEFUL: f64 = 0.02;
+const EARLY_RESUMPTION: f64 = 0.35;
+/// The first target lies this share of the gap above the bound, and no later one much nearer.
+const FIRST_RISE: f64 = 1.0 / 64.0;
+/// Each target should take about this many times the work of the one before.
+const WORK_GROWTH: f64 = 2.5;
 
 #[derive(Debug, PartialEq)]
 pub struct BoundedPermutation {
@@ -27,9 +45,7 @@ pub struct BoundedPermutation {
 pub fn solve(a: &[i64], b: &[i64], start: &[usize], control: &Control) -> BoundedPermutation {
     let size = start.len();
     assert!(size <= MOST_FACILITIES && a.len() == size * size && b.len() == size * size);
-    let largest = |matrix: &[i64]| matrix.iter().map(|&x| (x as f64).abs()).fold(1.0, f64::max);
-    // A cost is at most 2n products and a price at most 2n costs; a few of those are added.
-    let bits = (64.0 * (size * size) as f64 * largest(a) * largest(b)).log2();
+    let bits = bits_needed(a, b);
     if bits < 62.0 {
         solve_in::<i64>(a, b, start, control)
     } else if bits < 126.0 {
@@ -45,79 +61,35 @@ fn solve_in<T: Integer>(
     start: &[usize],
     control: &Control,
 ) -> BoundedPermutation {
-    let size = start.len();
-    let search = Search::<T> { size, a: Matrix::new(a, size), b: Matrix::new(b, size) };
+    let brancher = Brancher::<T>::new(a, b, start.len(), control);
+    let (a, b) = (&brancher.a, &brancher.b);
     let locations: Vec<u16> = start.iter().map(|&location| location as u16).collect();
-    let mut best = Incumbent { objective: search.placed_cost(&locations), locations };
-    let root = Node { locations: vec![UNPLACED; size], bound: None };
-    let open = explore(&search, vec![root], &mut best, control);
-    let bound = open.iter().map(|node| node.bound).fold(Some(best.objective), Option::min);
+    let mut best = Incumbent { objective: Subproblem::new(a, b, &locations).fixed, locations };
+    let has_diagonal = |matrix: &[i64]| matrix.iter().step_by(start.len() + 1).any(|&x| x != 0);
+    let is_even =
+        a.is_symmetric && b.is_symmetric && !(has_diagonal(a.given) && has_diagonal(b.given));
+    let whole = Search { brancher: &brancher, control, is_even, target: T::MAX, pause: FIRST_TRY };
+
+    let mut open = explore(&whole, vec![Node::root(start.len())], &mut best, control);
+    let mut bound = least_bound(&open, best.objective);
+    if !open.is_empty() {
+        let done = 1.0 - open.iter().map(|node| node.share).sum::<f64>();
+        let pause = if done >= HOPEFUL { EARLY_RESUMPTION } else { f64::INFINITY };
+        bound = bound.map(|bound| Search { pause, ..whole }.raise(bound, &mut best));
+        if bound < Some(best.objective) {
+            open = explore(&Search { pause: f64::INFINITY, ..whole }, open, &mut best, control);
+            bound = bound.max(least_bound(&open, best.objective));
+        }
+    }
     BoundedPermutation {
         permutation: best.locations.iter().map(|&location| location.into()).collect(),
         bound: bound.map(|bound| bound.to_string()),
     }
 }
 
-struct Matrix<T> {
-    size: usize,
-    entries: Vec<T>,
-    /// For each row, its other columns by ascending entry.
-    ascending: Vec<Vec<usize>>,
-    /// For each row, the first index that can be exchanged with it without changing the matrix.
-    twin: Vec<usize>,
-}
-
-impl<T: Integer> Matrix<T> {
-    fn new(entries: &[i64], size: usize) -> Self {
-        let at = |i: usize, j: usize| entries[i * size + j];
-        let ascending = |i| (0..size).filter(|&j| j != i).sorted_by_key(|&j| at(i, j)).collect();
-        let are_twins = |i, j| {
-            let swapped = |k| {
-                if k == i {
-                    j
-                } else if k == j {
-                    i
-                } else {
-                    k
-                }
-            };
-            (0..size).all(|k| at(i, k) == at(j, swapped(k)) && at(k, i) == at(swapped(k), j))
-        };
-        Self {
-            size,
-            entries: entries.iter().map(|&entry| entry.into()).collect(),
-            ascending: (0..size).map(ascending).collect(),
-            twin: (0..size).map(|i| (0..i).find(|&j| are_twins(i, j)).unwrap_or(i)).collect(),
-        }
-    }
-
-    fn at(&self, row: usize, column: usize) -> T {
-        self.entries[row * self.size + column]
-    }
-
-    /// For each free index, the entries whose products with the other matrix's make up its
-    /// Gilmore-Lawler cost: the diagonal, those towards and from `placed`, and the rest sorted.
-    fn profiles(&self, free: &[usize], placed: &[usize], descending: bool) -> Vec<T> {
-        let mut is_free = [false; MOST_FACILITIES];
-        free.iter().for_each(|&i| is_free[i] = true);
-        let mut profiles = Vec::with_capacity(free.len() * (free.len() + 2 * placed.len()));
-        for &i in free {
-            profiles.push(self.at(i, i));
-            profiles.extend(placed.iter().flat_map(|&j| [self.at(i, j), self.at(j, i)]));
-            let start = profiles.len();
-            profiles
-                .extend(self.ascending[i].iter().filter(|&&j| is_free[j]).map(|&j| self.at(i, j)));
-            if descending {
-                profiles[start..].reverse();
-            }
-        }
-        profiles
-    }
-}
-
-struct Node<T> {
-    locations: Vec<u16>,
-    bound: Option<T>,
+/// What is proven while these nodes are `open`, if everything else is at least `rest`.
+fn least_bound<T: Integer>(open: &[Node<T>], rest: T) -> Option<T> {
+    open.iter().map(|node| node.bound).fold(Some(rest), Option::min)
 }
 
 #[derive(Clone)]
@@ -126,25 +98,65 @@ struct Incumbent<T> {
     objective: T,
 }
 
-struct Search<T> {
-    size: usize,
-    a: Matrix<T>,
-    b: Matrix<T>,
+#[derive(Clone, Copy)]
+struct Search<'a, T> {
+    brancher: &'a Brancher<'a, T>,
+    control: &'a Control<'a>,
+    /// Whether every objective is even, since its terms come in equal pairs.
+    is_even: bool,
+    /// Only objectives below this are looked for.
+    target: T,
+    /// The share of the time limit at which the search returns.
+    pause: f64,
 }
 
-impl<T: Integer> Tree for Search<T> {
+impl<T: Integer> Search<'_, T> {
+    /// Proves ever higher targets, from `bound` up, and returns the last. A depth-first proof of the
+    /// optimum cannot do that, because it leaves nodes near the root open until its end.
+    fn raise(self, mut bound: T, best: &mut Incumbent<T>) -> T {
+        let least_rise = FIRST_RISE * (best.objective - bound).to_float();
+        let (mut rise, mut last_work) = (least_rise, 1.0);
+        while bound < best.objective {
+            let (target, before) =
+                ((bound + T::ceiling(rise)).min(best.objective), self.control.work());
+            let root = Node::root(best.locations.len());
+            let open = explore(&Self { target, ..self }, vec![root], best, self.control);
+            bound =
+                least_bound(&open, target.min(best.objective)).map_or(bound, |new| new.max(bound));
+            if !open.is_empty() {
+                break;
+            }
+            let work = (self.control.work() - before) as f64;
+            let factor = WORK_GROWTH.ln() / (work / last_work).max(1.01).ln();
+            (rise, last_work) = ((rise * factor.clamp(0.5, 2.0)).max(0.25 * least_rise), work);
+        }
+        bound.min(best.objective)
+    }
+}
+
+impl<T: Integer> Tree for Search<'_, T> {
     type Node = Node<T>;
     type Incumbent = Incumbent<T>;
 
     fn advance(&self, stack: &mut Vec<Node<T>>, best: &mut Incumbent<T>) -> u64 {
-        let budget = (WORK_PER_TURN / (self.size as u64).pow(3)).max(1);
-        let mut scored = 0;
-        while scored < budget
+        let Brancher { a, b, .. } = self.brancher;
+        let (budget, mut work, mut scored) =
+            ((WORK_PER_TURN / (a.size as u64).pow(3)).max(1), 0, 0);
+        while work < budget
             && let Some(node) = stack.pop()
         {
-            if node.bound < Some(best.objective) {
+            let cutoff = self.target.min(best.objective - i64::from(self.is_even).into());
+            if node.bound < Some(cutoff) {
                 scored += 1;
-                self.expand(node, stack, best);
+                let problem = Subproblem::new(a, b, &node.locations);
+                if problem.size() == 0 {
+                    self.merge(
+                        best,
+                        Incumbent { locations: node.locations, objective: problem.fixed },
+                    );
+                } else {
+                    work += self.brancher.expand(&node, problem, cutoff, stack);
+                }
             }
         }
         scored
@@ -155,73 +167,8 @@ impl<T: Integer> Tree for Search<T> {
             *best = found;
         }
     }
-}
 
-impl<T: Integer> Search<T> {
-    /// The objective over the pairs of placed facilities.
-    fn placed_cost(&self, locations: &[u16]) -> T {
-        let placed = || locations.iter().enumerate().filter(|(_, k)| **k != UNPLACED);
-        let mut cost = T::ZERO;
-        for (i, &k) in placed() {
-            for (j, &l) in placed() {
-                cost += self.a.at(i, j) * self.b.at(k.into(), l.into());
-            }
-        }
-        cost
-    }
-
-    fn expand(&self, node: Node<T>, stack: &mut Vec<Node<T>>, best: &mut Incumbent<T>) {
-        let fixed = self.placed_cost(&node.locations);
-        let (facilities, placed): (Vec<usize>, Vec<usize>) =
-            (0..self.size).partition(|&i| node.locations[i] == UNPLACED);
-        let free = facilities.len();
-        if free == 0 {
-            return self.merge(best, Incumbent { locations: node.locations, objective: fixed });
-        }
-        let taken: Vec<usize> = placed.iter().map(|&i| node.locations[i].into()).collect();
-        let locations: Vec<usize> = (0..self.size).filter(|k| !taken.contains(k)).collect();
-
-        // Facility i at location k pays its pairs with the placed facilities exactly, and its row
-        // among the free ones no less than in opposite orders (the rearrangement inequality).
-        let flows = self.a.profiles(&facilities, &placed, false);
-        let distances = self.b.profiles(&locations, &taken, true);
-        let length = flows.len() / free;
-        let mut costs = Vec::with_capacity(free * free);
-        for flows in flows.chunks_exact(length) {
-            costs.extend(distances.chunks_exact(length).map(|distances| {
-                flows.iter().zip(distances).fold(T::ZERO, |sum, (&f, &d)| sum + f * d)
-            }));
-        }
-        let bound = fixed + assignment::reduce(&mut costs, free);
-        if bound >= best.objective {
-            return;
-        }
-
-        // Branch on the facility or location that leaves the fewest children, then the least room.
-        let room = best.objective - bound;
-        let line = |choice: usize| {
-            (0..free).map(move |k| if choice < free { (choice, k) } else { (k, choice - free) })
-        };
-        let remaining = |&choice: &usize| {
-            let left =
-                line(choice).map(|(i, k)| room - costs[i * free + k]).filter(|&r| r > T::ZERO);
-            left.fold((0, T::ZERO), |(count, sum), room| (count + 1, sum + room))
-        };
-        let choice = (0..2 * free).min_by_key(remaining).expect("a facility is free");
-        let mut children: Vec<(T, usize, usize)> = Vec::with_capacity(free);
-        for (i, k) in line(choice) {
-            // Twins have the same subtree up to a relabelling, so one of them stands for all.
-            let twins = |i: usize, k: usize| (self.a.twin[i], self.b.twin[k]);
-            let (extra, i, k) = (costs[i * free + k], facilities[i], locations[k]);
-            if extra < room && children.iter().all(|&(_, j, l)| twins(j, l) != twins(i, k)) {
-                children.push((extra, i, k));
-            }
-        }
-        children.sort_unstable();
-        for &(extra, facility, location) in children.iter().rev() {
-            let mut locations = node.locations.clone();
-            locations[facility] = location as u16;
-            stack.push(Node { locations, bound: node.bound.max(Some(bound + extra)) });
-        }
+    fn is_settled(&self, _: &Incumbent<T>) -> bool {
+        self.control.work() > 0 && self.control.time_used() > self.pause
     }
 }

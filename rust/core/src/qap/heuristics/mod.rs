@@ -1,14 +1,20 @@
 //! Seeded local searches over pairwise swaps. They prove nothing, so they work in `f64`.
 
+mod memetic;
+mod moves;
+mod swaps;
+mod tabu;
+
+use std::time::{Duration, Instant};
+
 use pulp::Simd;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::swaps::Swaps;
 use crate::Control;
 use crate::kernels::lanes::vectorised;
-use crate::search::memory::{collected, filled};
+use swaps::Swaps;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Heuristic {
@@ -18,27 +24,40 @@ pub enum Heuristic {
     Annealing,
     /// Taillard's robust tabu search. An iteration is one move.
     Tabu,
+    /// A population improved by tabu search. An iteration is one move of those searches.
+    Memetic,
+}
+
+/// Receives each better permutation and returns whether the search may go on.
+pub type Reporter<'a> = &'a (dyn Fn(&[usize]) -> bool + Sync);
+
+/// What a search starts from and when it ends.
+pub struct Settings<'a> {
+    pub seed: u64,
+    pub iterations: u64,
+    /// An objective that is low enough.
+    pub target: f64,
+    pub reporter: Option<Reporter<'a>>,
 }
 
 /// The multiplications after which reading the clock costs next to nothing.
 const WORK_PER_CLOCK_READING: usize = 200_000;
 /// A rise of this many temperatures is accepted once in 500 million tries, so none is made.
 const HOPELESS_RISE: f64 = 20.0;
-/// Tabu search forces a placement that has been unused for this many times n² moves.
-const OVERDUE_SWEEPS: i64 = 5;
+/// A report waits until the search has run this much longer than at the last one, so that the
+/// hundreds of early improvements cost no time.
+const REPORT_SPACING: f64 = 1.05;
+const SHORTEST_REPORT_WAIT: Duration = Duration::from_micros(200);
 
-/// Returns the best permutation of `size` met within `iterations`, or before `control` stops the
-/// search or the objective reaches `target`.
+/// Returns the best permutation of `size` met before the `settings` or `control` end the search.
 pub fn search(
     heuristic: Heuristic,
     [a, b]: [&[f64]; 2],
     size: usize,
-    seed: u64,
-    iterations: u64,
-    target: f64,
+    settings: &Settings,
     control: &Control,
 ) -> Vec<usize> {
-    let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let (mut rng, started) = (Xoshiro256PlusPlus::seed_from_u64(settings.seed), Instant::now());
     let mut best: Vec<usize> = (0..size).collect();
     best.shuffle(&mut rng);
     if size < 2 {
@@ -46,12 +65,23 @@ pub fn search(
     }
     vectorised!(control.isa(), |simd| {
         let swaps = Swaps::new(simd, a, b, best.clone());
-        let lowest = swaps.objective;
-        let mut walk = Walk { swaps, rng, best, lowest, target, effort: 0, control };
+        let mut walk = Walk {
+            lowest: swaps.objective,
+            swaps,
+            rng,
+            best,
+            settings,
+            effort: 0,
+            control,
+            reported: f64::INFINITY,
+            started,
+            next_report: Duration::ZERO,
+        };
         match heuristic {
-            Heuristic::Descent => walk.descend(iterations),
-            Heuristic::Annealing => walk.anneal(iterations),
-            Heuristic::Tabu => walk.tabu(iterations),
+            Heuristic::Descent => walk.descend(settings.iterations),
+            Heuristic::Annealing => walk.anneal(settings.iterations),
+            Heuristic::Tabu => tabu::search(&mut walk, settings.iterations),
+            Heuristic::Memetic => memetic::search(&mut walk, settings.iterations),
         };
         walk.record();
         walk.best
@@ -63,10 +93,14 @@ struct Walk<'a, S> {
     rng: Xoshiro256PlusPlus,
     best: Vec<usize>,
     lowest: f64,
-    target: f64,
+    settings: &'a Settings<'a>,
     /// Multiplications since the clock was last read.
     effort: usize,
     control: &'a Control<'a>,
+    /// The objective of the last report.
+    reported: f64,
+    started: Instant,
+    next_report: Duration,
 }
 
 impl<S: Simd> Walk<'_, S> {
@@ -78,6 +112,22 @@ impl<S: Simd> Walk<'_, S> {
         }
     }
 
+    /// Passes on the best permutation if it is new and a report is due. `None` ends the search.
+    fn report(&mut self, reporter: Reporter) -> Option<()> {
+        let (objective, permutation) = if self.swaps.objective < self.lowest {
+            (self.swaps.objective, &self.swaps.permutation)
+        } else {
+            (self.lowest, &self.best)
+        };
+        if objective < self.reported && self.started.elapsed() >= self.next_report {
+            reporter(permutation).then_some(())?;
+            self.reported = objective;
+            self.next_report =
+                self.started.elapsed().mul_f64(REPORT_SPACING) + SHORTEST_REPORT_WAIT;
+        }
+        Some(())
+    }
+
     /// `None` if the search must end, after `effort` more multiplications.
     #[inline(always)]
     fn spend(&mut self, effort: usize) -> Option<()> {
@@ -87,8 +137,11 @@ impl<S: Simd> Walk<'_, S> {
             if self.control.should_stop() {
                 return None;
             }
+            if let Some(reporter) = self.settings.reporter {
+                self.report(reporter)?;
+            }
         }
-        (self.lowest > self.target).then_some(())
+        (self.lowest > self.settings.target).then_some(())
     }
 
     #[inline(always)]
@@ -151,51 +204,6 @@ impl<S: Simd> Walk<'_, S> {
                 }
             }
             self.spend(STAGE as usize * size)?;
-        }
-        Some(())
-    }
-
-    #[inline(always)]
-    fn tabu(&mut self, moves: u64) -> Option<()> {
-        let size = self.swaps.size();
-        let mut deltas = filled(size * size, 0.0);
-        for (r, row) in deltas.chunks_exact_mut(size).enumerate() {
-            for (s, delta) in row.iter_mut().enumerate().skip(r + 1) {
-                *delta = self.swaps.delta(r, s);
-            }
-            self.spend(size * size)?;
-        }
-        // The move after which facility i may return to location k. The start values differ so
-        // that the placements do not all become overdue together.
-        let mut free_after = collected((0..size * size).map(|index| -(index as i64)));
-        let overdue = OVERDUE_SWEEPS * (size * size) as i64;
-        let mut spare = Default::default();
-        for now in 1..=moves.min(i64::MAX as u64) as i64 {
-            let gain_needed = self.lowest - self.swaps.objective - self.swaps.noise;
-            // Rank 0: a new best or a long-unused placement. Rank 1: allowed. Rank 2: tabu.
-            let mut chosen = (3, f64::INFINITY, 0, 1);
-            let locations = &self.swaps.permutation;
-            for r in 0..size {
-                for s in r + 1..size {
-                    let delta = deltas[r * size + s];
-                    let free = free_after[r * size + locations[s]]
-                        .min(free_after[s * size + locations[r]]);
-                    let aspired = (delta < gain_needed) | (free < now - overdue);
-                    let rank = if aspired { 0 } else { 1 + u8::from(free >= now) };
-                    if (rank < chosen.0) | ((rank == chosen.0) & (delta < chosen.1)) {
-                        chosen = (rank, delta, r, s);
-                    }
-                }
-            }
-            let (_, delta, r, s) = chosen;
-            for facility in [r, s] {
-                let tenure = self.rng.random::<f64>().powi(3) * (8 * size) as f64;
-                free_after[facility * size + locations[facility]] = now + 1 + tenure as i64;
-            }
-            self.swaps.apply(r, s, delta);
-            self.swaps.update(r, s, &mut deltas, &mut spare);
-            self.record();
-            self.spend(8 * size * size)?;
         }
         Some(())
     }

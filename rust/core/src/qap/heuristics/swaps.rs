@@ -3,7 +3,7 @@
 use pulp::Simd;
 
 use crate::kernels::lanes::{Lanes, WIDTH, Wide};
-use crate::search::memory::filled;
+use crate::search::memory::{collected, filled};
 
 /// A matrix with each row followed by the matching column, in whole vectors.
 struct Lines {
@@ -12,6 +12,7 @@ struct Lines {
     half: usize,
     stride: usize,
     lanes: Vec<Lanes>,
+    diagonal: Vec<Lanes>,
 }
 
 impl Lines {
@@ -27,7 +28,8 @@ impl Lines {
                 }
             }
         }
-        Self { size, half, stride, lanes }
+        let diagonal = Lanes::pack(&collected((0..size).map(|i| entry(i, i))), 0.0);
+        Self { size, half, stride, lanes, diagonal }
     }
 
     #[inline(always)]
@@ -46,7 +48,7 @@ impl Lines {
         for k in 0..self.stride {
             self.lanes.swap(r * self.stride + k, s * self.stride + k);
         }
-        for part in self.lanes.chunks_exact_mut(self.half) {
+        for part in self.lanes.chunks_exact_mut(self.half).chain([&mut self.diagonal[..]]) {
             let held = part[r / WIDTH].0[r % WIDTH];
             part[r / WIDTH].0[r % WIDTH] = part[s / WIDTH].0[s % WIDTH];
             part[s / WIDTH].0[s % WIDTH] = held;
@@ -58,10 +60,17 @@ impl Lines {
     fn crossing(&self, r: usize, s: usize) -> f64 {
         self.at(r, r) + self.at(s, s) - self.at(r, s) - self.at(s, r)
     }
+
+    /// The same for `r` and the eight indices of one `group`.
+    #[inline(always)]
+    fn crossings<S: Simd>(&self, simd: S, r: usize, group: usize) -> Wide<S> {
+        let (row, column) = (self.line(r)[group], self.line(r)[self.stride - self.half + group]);
+        self.diagonal[group].on(simd) + self.at(r, r) - row - column
+    }
 }
 
 pub struct Swaps<S> {
-    simd: S,
+    pub simd: S,
     a: Lines,
     /// `b` with its rows and columns in the order of the permutation.
     b: Lines,
@@ -126,70 +135,70 @@ impl<S: Simd> Swaps<S> {
         self.objective += delta;
     }
 
-    /// After the trade of `r` and `s`, brings `deltas[i * size + j]` up to date for all `i < j`:
-    /// in O(1) each, unless the pair includes `r` or `s` (Taillard 1991).
+    /// Goes to another permutation, one trade at a time.
     #[inline(always)]
-    pub fn update(&self, r: usize, s: usize, deltas: &mut [f64], spare: &mut [Vec<f64>; 2]) {
-        let size = self.size();
-        for start in (0..self.a.stride).step_by(self.a.half) {
-            for (difference, lines) in spare.iter_mut().zip([&self.a, &self.b]) {
-                difference.clear();
-                for k in start..start + lines.half {
-                    difference.extend((lines.line(r)[k].on(self.simd) - lines.line(s)[k]).lanes.0);
-                }
-            }
-            let [x, y] = &*spare;
-            for (i, row) in deltas.chunks_exact_mut(size).enumerate() {
-                let (xi, yi) = (x[i], y[i]);
-                let from = i / WIDTH * WIDTH;
-                for ((delta, xj), yj) in row[from..].iter_mut().zip(&x[from..]).zip(&y[from..]) {
-                    *delta += self.factor * (xi - xj) * (yj - yi);
-                }
-            }
-        }
-        for moved in [r, s] {
-            for other in (0..size).filter(|&other| other != moved) {
-                deltas[moved.min(other) * size + moved.max(other)] = self.delta(moved, other);
+    pub fn move_to(&mut self, permutation: &[usize]) {
+        for (r, location) in permutation.iter().enumerate() {
+            let s = self.permutation.iter().position(|held| held == location).expect("it is held");
+            if s != r {
+                self.apply(r, s, self.delta(r, s));
             }
         }
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use itertools::Itertools;
-    use rand::{RngExt, SeedableRng};
-
-    use super::*;
-
-    #[test]
-    fn incremental_costs_match_recomputed_objectives() {
-        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
-        for (size, symmetric) in [2, 5, 8, 11].into_iter().cartesian_product([false, true]) {
-            let [a, b] = [(); 2].map(|()| {
-                let m = (0..size * size).map(|_| f64::from(rng.random_range(-9..10))).collect_vec();
-                let mirrored =
-                    |k: usize| if symmetric { m[k % size * size + k / size] } else { 0.0 };
-                (0..size * size).map(|k| m[k] + mirrored(k)).collect_vec()
-            });
-            let objective = |p: &[usize]| -> f64 {
-                (0..size * size).map(|k| a[k] * b[p[k / size] * size + p[k % size]]).sum()
+    /// The deltas of each of the `pair` with every facility, in O(n²).
+    #[inline(always)]
+    pub fn all_deltas(&self, pair: [usize; 2], deltas: &mut [[Lanes; 2]]) {
+        let mut first = 0;
+        while first < self.a.half {
+            first += match self.a.half - first {
+                1 => self.some_deltas::<1>(pair, first, deltas),
+                2 => self.some_deltas::<2>(pair, first, deltas),
+                3 | 5 | 6 => self.some_deltas::<3>(pair, first, deltas),
+                _ => self.some_deltas::<4>(pair, first, deltas),
             };
-            let mut swaps = Swaps::new(pulp::Scalar, &a, &b, (0..size).rev().collect());
-            let mut deltas =
-                (0..size * size).map(|k| swaps.delta(k / size, k % size)).collect_vec();
-            for _ in 0..20 {
-                let s = rng.random_range(1..size);
-                let r = rng.random_range(0..s);
-                swaps.apply(r, s, deltas[r * size + s]);
-                swaps.update(r, s, &mut deltas, &mut Default::default());
-                assert_eq!(swaps.objective, objective(&swaps.permutation));
-                for (i, j) in (0..size).tuple_combinations() {
-                    let mut traded = swaps.permutation.clone();
-                    traded.swap(i, j);
-                    assert_eq!(deltas[i * size + j], objective(&traded) - swaps.objective);
+        }
+    }
+
+    /// The sums of several groups stay in registers while the matrices pass once.
+    #[inline(always)]
+    fn some_deltas<const GROUPS: usize>(
+        &self,
+        pair: [usize; 2],
+        first: usize,
+        deltas: &mut [[Lanes; 2]],
+    ) -> usize {
+        let (simd, half) = (self.simd, self.a.half);
+        let mut sums = [[Wide::splat(simd, 0.0); 2]; GROUPS];
+        for (a, b) in self.a.lanes.chunks_exact(half).zip(self.b.lanes.chunks_exact(half)) {
+            let (flows, distances) = (&a[first..first + GROUPS], &b[first..first + GROUPS]);
+            for (side, &r) in pair.iter().enumerate() {
+                let flow = Wide::splat(simd, a[r / WIDTH].0[r % WIDTH]);
+                let distance = b[r / WIDTH].0[r % WIDTH];
+                for group in 0..GROUPS {
+                    sums[group][side] = sums[group][side]
+                        .plus_products(flow - flows[group], distances[group].on(simd) - distance);
                 }
             }
+        }
+        for (group, sums) in (first..).zip(sums) {
+            for (side, &r) in pair.iter().enumerate() {
+                let crossing = self.a.crossings(simd, r, group) * self.b.crossings(simd, r, group);
+                deltas[group][side] = (sums[side] * self.factor + crossing).lanes;
+            }
+        }
+        GROUPS
+    }
+
+    /// After the trade of `r` and `s`, the delta of any other pair (i, j) has grown by the sum of
+    /// `(x[i] - x[j]) (y[j] - y[i])` (Taillard 1991). Gives `[x, y]` for the rows, and then for the
+    /// columns unless both matrices are symmetric.
+    #[inline(always)]
+    pub fn changes(&self, [r, s]: [usize; 2], changes: &mut Vec<[Lanes; 2]>) {
+        changes.resize(self.a.stride, Default::default());
+        for (k, change) in changes.iter_mut().enumerate() {
+            let x = (self.a.line(r)[k].on(self.simd) - self.a.line(s)[k]) * self.factor;
+            *change = [x.lanes, (self.b.line(r)[k].on(self.simd) - self.b.line(s)[k]).lanes];
         }
     }
 }

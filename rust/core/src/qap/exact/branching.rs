@@ -1,0 +1,236 @@
+//! Bounds a node and chooses its children.
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use itertools::Itertools;
+
+use super::convex::Convex;
+use super::integer::{Integer, bits_needed};
+use super::square::Square;
+use super::subproblem::{Bounds, Matrix, Subproblem, UNPLACED};
+use crate::Control;
+use crate::kernels::lanes::vectorised;
+
+/// With fewer free facilities, the Gilmore-Lawler bound alone is quicker.
+const SMALLEST_CONVEX: usize = 8;
+/// A convex bound takes about as long as this many of those.
+const CONVEX_WORK: u64 = 5;
+/// The steps of a relaxation that starts from its parent's, at least, and of one that has no parent.
+const STEPS: usize = 8;
+const ROOT_STEPS: usize = 100;
+/// A node of such a size, with this share of the root's gap left, has a subtree large enough to pay
+/// for bounding the children of several lines. Beyond those sizes no proof would end anyway.
+const PROBED_SIZES: RangeInclusive<usize> = 13..=32;
+const PROBED_GAP: f64 = 0.45;
+const PROBED_LINES: usize = 6;
+/// A subtree's size is taken to grow as this power of its gap.
+const EFFORT_POWER: i32 = 3;
+
+pub struct Node<T> {
+    pub locations: Vec<u16>,
+    pub bound: Option<T>,
+    /// Its part of the whole tree, if siblings were equal.
+    pub share: f64,
+    tries_convex: bool,
+    /// The parent's relaxation, and the row and column of it that this node has lost.
+    inherited: Option<(Arc<Square>, [usize; 2])>,
+    /// How far the root's bound was from the cutoff.
+    root_gap: Option<f64>,
+}
+
+impl<T> Node<T> {
+    pub fn root(size: usize) -> Self {
+        let locations = vec![UNPLACED; size];
+        Self {
+            locations,
+            bound: None,
+            share: 1.0,
+            tries_convex: true,
+            inherited: None,
+            root_gap: None,
+        }
+    }
+}
+
+pub struct Brancher<'a, T> {
+    pub a: Matrix<'a, T>,
+    pub b: Matrix<'a, T>,
+    convex: Convex<'a>,
+    fits_floats: bool,
+    control: &'a Control<'a>,
+}
+
+/// A node with its bounds.
+struct Scored<'n, T> {
+    node: &'n Node<T>,
+    problem: Subproblem<T>,
+    bounds: Bounds<T>,
+    /// Where the convex relaxation ended, if the children should try it too.
+    state: Option<Arc<Square>>,
+}
+
+/// One way to branch: the children, each as its bound and its place among the free rows and columns.
+type Line<T> = Vec<(T, [usize; 2])>;
+
+impl<'a, T: Integer> Brancher<'a, T> {
+    pub fn new(a: &'a [i64], b: &'a [i64], size: usize, control: &'a Control<'a>) -> Self {
+        let fits_floats = bits_needed(a, b) < f64::MANTISSA_DIGITS.into();
+        let (a, b) = (Matrix::new(a, size, false), Matrix::new(b, size, true));
+        Self { convex: Convex::new(&a, &b), a, b, fits_floats, control }
+    }
+
+    /// Pushes the children that may hold an objective below `cutoff`, the most promising last.
+    /// Returns the work done, in Gilmore-Lawler bounds.
+    pub fn expand(
+        &self,
+        node: &Node<T>,
+        problem: Subproblem<T>,
+        cutoff: T,
+        stack: &mut Vec<Node<T>>,
+    ) -> u64 {
+        let mut work = 0;
+        let scored = self.score(node, problem, cutoff, &mut work);
+        if scored.bounds.whole >= cutoff {
+            return work;
+        }
+        let gap = (cutoff - scored.bounds.whole).to_float();
+        let root_gap = node.root_gap.unwrap_or(gap);
+        let size = scored.problem.size();
+        let is_large =
+            PROBED_SIZES.contains(&size) && gap >= PROBED_GAP * root_gap && scored.state.is_some();
+        let mut lines = self.lines(&scored, cutoff, if is_large { PROBED_LINES } else { 1 });
+        if lines.len() > 1 {
+            let mut probed = vec![None; size * size];
+            for line in &mut lines {
+                for (bound, at) in line.iter_mut().take_while(|_| !self.control.should_stop()) {
+                    *bound = *probed[at[0] * size + at[1]].get_or_insert_with(|| {
+                        let child = scored.child(*bound, *at, 1, root_gap);
+                        let problem = Subproblem::new(&self.a, &self.b, &child.locations);
+                        self.score(&child, problem, cutoff, &mut work).bounds.whole.max(*bound)
+                    });
+                }
+                line.retain(|&(bound, _)| bound < cutoff);
+            }
+        }
+        let effort = |line: &Line<T>| -> f64 {
+            line.iter()
+                .map(|&(bound, _)| ((cutoff - bound).to_float() / gap).powi(EFFORT_POWER))
+                .sum()
+        };
+        let mut line =
+            lines.into_iter().min_by(|a, b| effort(a).total_cmp(&effort(b))).expect("there is one");
+        line.sort_unstable();
+        stack.extend(
+            line.iter().rev().map(|&(bound, at)| scored.child(bound, at, line.len(), root_gap)),
+        );
+        work
+    }
+
+    fn score<'n>(
+        &self,
+        node: &'n Node<T>,
+        problem: Subproblem<T>,
+        cutoff: T,
+        work: &mut u64,
+    ) -> Scored<'n, T> {
+        let (a, b, size, isa) = (&self.a, &self.b, problem.size(), self.control.isa());
+        let floats = self
+            .fits_floats
+            .then(|| vectorised!(isa, |simd| problem.float_products(simd, a, b, false)));
+        let relaxed = (node.tries_convex && size >= SMALLEST_CONVEX).then(|| match &floats {
+            Some(linear) => self.relax(node, &problem, linear),
+            None => {
+                let linear = problem.products(a, b, false);
+                let linear = Square::of(size, |i, k| linear[i * size + k].to_float());
+                self.relax(node, &problem, &linear)
+            }
+        });
+        *work += if relaxed.is_some() { CONVEX_WORK } else { 1 };
+        let plain = |problem: &Subproblem<T>| match &floats {
+            Some(linear) => {
+                vectorised!(isa, |simd| problem.float_gilmore_lawler(simd, a, b, linear))
+            }
+            None => problem.gilmore_lawler(a, b),
+        };
+        let (bounds, state) = match relaxed.flatten() {
+            None => (plain(&problem), None),
+            Some((bounds, _)) if bounds.whole >= cutoff => (bounds, None),
+            Some((mut bounds, state)) => {
+                let plain = plain(&problem);
+                let is_better = bounds.whole > plain.whole;
+                bounds.raise(&plain);
+                (bounds, is_better.then(|| Arc::new(state)))
+            }
+        };
+        Scored { node, problem, bounds, state }
+    }
+
+    /// The convex bounds, and where the relaxation ended.
+    fn relax(
+        &self,
+        node: &Node<T>,
+        problem: &Subproblem<T>,
+        linear: &Square,
+    ) -> Option<(Bounds<T>, Square)> {
+        let size = problem.size();
+        let start = match &node.inherited {
+            Some((parent, [row, column])) => Square::of(size, |i, k| {
+                parent.at(i + usize::from(i >= *row), k + usize::from(k >= *column))
+            }),
+            None => Square::of(size, |_, _| 1.0 / size as f64),
+        };
+        let mut relaxation = self.convex.relax(problem, linear, start, self.control)?;
+        let steps = if node.inherited.is_some() { STEPS.max(size - STEPS) } else { ROOT_STEPS };
+        let bounds = relaxation.improve(steps, problem.fixed, self.control)?;
+        Some((bounds, relaxation.state))
+    }
+
+    /// The `count` likeliest ways to branch: one facility over its locations, or the reverse.
+    fn lines(&self, scored: &Scored<T>, cutoff: T, count: usize) -> Vec<Line<T>> {
+        let (Subproblem { facilities, locations, .. }, size) =
+            (&scored.problem, scored.problem.size());
+        let rows = self.a.symmetry.orbits(&facilities.free, &facilities.placed);
+        let columns = self.b.symmetry.orbits(&locations.free, &locations.placed);
+        // Children in one orbit have the same subtree up to a relabelling, so one stands for all.
+        let leads = |labels: &[usize]| {
+            (0..size).filter(|&k| !labels[..k].contains(&labels[k])).collect_vec()
+        };
+        let (rows, columns) = (leads(&rows), leads(&columns));
+        let bound = |i: usize, k: usize| scored.bounds.children[i * size + k];
+        let per_gap = 1.0 / (cutoff - scored.bounds.whole).to_float();
+        let mut efforts = vec![0.0; 2 * size];
+        for &i in &rows {
+            for &k in columns.iter().filter(|&&k| bound(i, k) < cutoff) {
+                let left = (cutoff - bound(i, k)).to_float() * per_gap;
+                let effort = 1.0 + left;
+                efforts[i] += effort;
+                efforts[size + k] += effort;
+            }
+        }
+        let choices = rows.iter().copied().chain(columns.iter().map(|k| size + k));
+        let line = |choice: usize| {
+            let others = if choice < size { &columns } else { &rows };
+            let places = others
+                .iter()
+                .map(|&k| if choice < size { [choice, k] } else { [k, choice - size] });
+            places.map(|[i, k]| (bound(i, k), [i, k])).filter(|child| child.0 < cutoff).collect()
+        };
+        choices.k_smallest_by(count, |&a, &b| efforts[a].total_cmp(&efforts[b])).map(line).collect()
+    }
+}
+
+impl<T: Integer> Scored<'_, T> {
+    fn child(&self, bound: T, at: [usize; 2], siblings: usize, root_gap: f64) -> Node<T> {
+        let mut locations = self.node.locations.clone();
+        locations[self.problem.facilities.free[at[0]]] = self.problem.locations.free[at[1]] as u16;
+        Node {
+            locations,
+            bound: self.node.bound.max(Some(bound)),
+            share: self.node.share / siblings as f64,
+            tries_convex: self.state.is_some(),
+            inherited: self.state.clone().map(|state| (state, at)),
+            root_gap: Some(root_gap),
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! The signed integer types that objectives are computed in.
+
+use std::fmt::Display;
+use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
+
+use ethnum::{AsI256, I256};
+
+/// The bits of the largest number that a search over these two matrices can meet.
+pub fn bits_needed(a: &[i64], b: &[i64]) -> f64 {
+    let largest = |matrix: &[i64]| matrix.iter().map(|&x| (x as f64).abs()).fold(1.0, f64::max);
+    // A cost is at most 2n products and a price at most 2n costs; a few of those are added.
+    (64.0 * a.len() as f64 * largest(a) * largest(b)).log2()
+}
+
+pub trait Integer:
+    Copy
+    + Ord
+    + Send
+    + Sync
+    + Display
+    + From<i64>
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + AddAssign
+    + SubAssign
+{
+    const MAX: Self;
+    const ZERO: Self;
+
+    /// The least integer that is not below `value`, which must be in range.
+    fn ceiling(value: f64) -> Self;
+
+    fn to_float(self) -> f64;
+}
+
+macro_rules! integer {
+    ($type:ty, $zero:expr, $from_float:expr, $to_float:expr) => {
+        impl Integer for $type {
+            const MAX: Self = <$type>::MAX;
+            const ZERO: Self = $zero;
+
+            fn ceiling(value: f64) -> Self {
+                // Without newer instructions, `ceil` is a call to the C library.
+                let cut: Self = $from_float(value);
+                cut + Self::from(i64::from(cut.to_float() < value))
+            }
+
+            fn to_float(self) -> f64 {
+                $to_float(self)
+            }
+        }
+    };
+}
+integer!(i64, 0, |x| x as i64, |x| x as f64);
+integer!(i128, 0, |x| x as i128, |x| x as f64);
+integer!(I256, I256::ZERO, f64::as_i256, I256::as_f64);

@@ -1,0 +1,128 @@
+//! A population of permutations that are crossed, and improved by short tabu searches.
+
+use pulp::Simd;
+use rand::RngExt;
+use rand::seq::SliceRandom;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::Walk;
+use super::tabu::{Memory, Tabu};
+
+/// Few enough to have converged a little after ten seconds at size 100.
+const POPULATION: usize = 6;
+/// Two members are alike if they differ in less than this share of the facilities.
+const LIKENESS: f64 = 0.2;
+/// After this many children in a row that replace nobody, all but the best member start anew.
+const MOST_IDLE_CHILDREN: usize = 30;
+/// The tabu searches that improve one child, and the swaps per facility that shake it between them.
+const SEARCHES: usize = 10;
+const SHAKE: f64 = 0.07;
+/// A search ends after this many moves per facility without a better permutation.
+const PATIENCE: usize = 6;
+/// Each search draws its longest tenure, in multiples of n, on a log scale between these. Uniform
+/// random matrices favour short tenures, and the family `cuts` long ones.
+const TENURES: [f64; 2] = [0.7, 4.0];
+
+#[derive(Clone)]
+struct Member {
+    permutation: Vec<usize>,
+    objective: f64,
+}
+
+impl Member {
+    /// The facilities that the two place differently.
+    fn distance(&self, other: &Self) -> usize {
+        self.permutation.iter().zip(&other.permutation).filter(|(a, b)| a != b).count()
+    }
+}
+
+#[inline(always)]
+pub fn search<S: Simd>(walk: &mut Walk<S>, moves: u64) -> Option<()> {
+    let size = walk.swaps.size();
+    let (mut tabu, mut population, mut idle) = (Tabu::new(size), Vec::<Member>::new(), 0);
+    loop {
+        let start = if population.len() < POPULATION {
+            let mut random = walk.swaps.permutation.clone();
+            random.shuffle(&mut walk.rng);
+            random
+        } else {
+            population.shuffle(&mut walk.rng);
+            cross(&population[0], &population[1], &mut walk.rng)
+        };
+        let child = improve(walk, &mut tabu, &start, moves)?;
+        population.sort_by(|a, b| a.objective.total_cmp(&b.objective));
+        // A child competes with a member that is like it, or else with the worst.
+        let alike = |member: &Member| (member.distance(&child) as f64) < LIKENESS * size as f64;
+        let rival = population.iter().position(alike).unwrap_or(POPULATION - 1);
+        idle += 1;
+        if rival >= population.len() {
+            population.push(child);
+        } else if child.objective < population[rival].objective - walk.swaps.noise {
+            (population[rival], idle) = (child, 0);
+        }
+        if idle > MOST_IDLE_CHILDREN {
+            population.truncate(1);
+            idle = 0;
+        }
+    }
+}
+
+/// Each facility takes its location from either parent. Where both are taken it gets a free one.
+fn cross(first: &Member, second: &Member, rng: &mut Xoshiro256PlusPlus) -> Vec<usize> {
+    let size = first.permutation.len();
+    let (mut child, mut is_taken) = (vec![None; size], vec![false; size]);
+    let mut facilities: Vec<usize> = (0..size).collect();
+    facilities.shuffle(rng);
+    for facility in facilities {
+        let mut offered = [first.permutation[facility], second.permutation[facility]];
+        offered.shuffle(rng);
+        child[facility] = offered.into_iter().find(|&location| !is_taken[location]);
+        child[facility].inspect(|&location| is_taken[location] = true);
+    }
+    let mut free: Vec<usize> = (0..size).filter(|&location| !is_taken[location]).collect();
+    free.shuffle(rng);
+    child
+        .into_iter()
+        .map(|location| location.or_else(|| free.pop()).expect("one is left"))
+        .collect()
+}
+
+/// Tabu searches in a row, each from a shaken copy of the best permutation of the one before.
+/// `None` once the whole search has made its `moves`.
+#[inline(always)]
+fn improve<S: Simd>(
+    walk: &mut Walk<S>,
+    tabu: &mut Tabu,
+    start: &[usize],
+    moves: u64,
+) -> Option<Member> {
+    let size = walk.swaps.size();
+    let mut best = Member { permutation: start.to_vec(), objective: f64::INFINITY };
+    let mut last = best.clone();
+    for round in 0..SEARCHES {
+        for _ in 0..if round > 0 { (SHAKE * size as f64).ceil() as usize } else { 0 } {
+            let (r, s) = walk.random_pair();
+            last.permutation.swap(r, s);
+        }
+        walk.swaps.move_to(&last.permutation);
+        walk.record();
+        last.objective = walk.swaps.objective;
+        tabu.start(walk)?;
+        let longest_tenure =
+            TENURES[0] * (TENURES[1] / TENURES[0]).powf(walk.rng.random()) * size as f64;
+        let mut idle = 0;
+        while idle < PATIENCE * size {
+            (tabu.now < moves as f64).then_some(())?;
+            tabu.step(walk, Memory { longest_tenure, overdue: f64::INFINITY }, last.objective)?;
+            idle += 1;
+            if walk.swaps.objective < last.objective - walk.swaps.noise {
+                last.permutation.clone_from(&walk.swaps.permutation);
+                (last.objective, idle) = (walk.swaps.objective, 0);
+            }
+        }
+        if last.objective < best.objective {
+            best = last.clone();
+        }
+    }
+    Some(best)
+}
