@@ -1,16 +1,28 @@
 """The exact solver and the generated instances."""
 
+import hashlib
+
 import numpy as np
 import pytest
 from scipy.optimize import quadratic_assignment
 
 import guesswork as gw
-from guesswork import qap
+from guesswork import _core, qap
+from guesswork._base.run import Limits
 
 import oracles
 import samples
 
 SMALL = "chr12a chr15a esc8a had12 had14 nug8 nug12 nug15 rou12 scr12 tai12a tai12b"
+DIGESTS = {
+    "sphere": "6b24e205773e",
+    "ball": "ea7c15696576",
+    "clustered": "10c7ce9e96e8",
+    "isotropic": "8628cf0bfe9f",
+    "polygon": "1ae780a204d8",
+    "cuts": "bccf32a2617d",
+    "grid": "15282cf02cdf",
+}
 LARGE = "bur26a els19 esc16a kra30a nug30 tai40a"
 
 
@@ -19,6 +31,8 @@ def matrices(kind, size, rng):
     weights, points = rng.integers(-5, 6, size), rng.integers(-3, 4, (size, 3))
     centred, gram = size * weights - weights.sum(), points @ points.T
     real_weights, real_points = rng.standard_normal(size), rng.standard_normal((size, 3))
+    cells = np.column_stack(np.divmod(np.arange(size), 2 + size % 2))
+    steps = (np.arange(size)[:, None] - np.arange(size)) % size
     return {
         "asymmetric": (a, b),
         "symmetric": (abs(a + a.T), abs(b + b.T)),
@@ -27,6 +41,10 @@ def matrices(kind, size, rng):
         "large": (a * 10**10 + b, b * 10**10 + a.T),
         "float": (a * rng.random(a.shape), b * 1e-9 * rng.random(a.shape)),
         "mixed": (a, b / 7),
+        "grids": (np.abs(cells[:, None] - cells).sum(axis=2), (a + a.T) * (abs(a + a.T) > 4)),
+        "rings": (np.minimum(steps, size - steps), a[0][steps] + 9),
+        "twins": (abs(a + a.T)[np.ix_(*[cells[:, 0]] * 2)], b[np.ix_(*[cells[:, 1]] * 2)]),
+        "one_symmetric": (np.abs(cells[:, None] - cells).sum(axis=2), b + 9),
         "constant": (np.ones_like(a), b),
         "gram": (np.outer(weights, weights), gram),
         "gram_swapped": (-gram, 3 * np.outer(weights + 5, weights + 5)),
@@ -42,7 +60,7 @@ def matrices(kind, size, rng):
 
 KINDS = (
     "asymmetric symmetric sparse huge large float mixed constant gram gram_swapped gram_skew "
-    "gram_float distances nearly_gram"
+    "gram_float distances nearly_gram grids rings twins one_symmetric"
 )
 
 
@@ -70,6 +88,35 @@ def test_against_plain_enumeration(kind, maximize):
             assert (
                 result.bound >= result.objective if maximize else result.bound <= result.objective
             )
+
+
+@pytest.mark.parametrize("kind", KINDS.split())
+def test_the_tree_alone_against_enumeration(kind):
+    """From a bad start, a bound or a symmetry that prunes too much loses the optimum."""
+    for seed in range(6):
+        pair = matrices(kind, 8 + seed // 4, np.random.default_rng(seed))
+        a, b = (
+            m * 1 if m.dtype.kind in "bi" else (m / abs(m).max() * 2**50).astype(int) for m in pair
+        )
+        a, b = (a, b) if seed % 2 else (-b, a)
+        orders = np.array(oracles.all_numberings(len(a)), dtype=np.uint8)
+        rough = sum(
+            a[i, j] * b[orders[:, i], orders[:, j]].astype(float) for i, j in np.ndindex(a.shape)
+        )
+        near = orders[rough <= rough.min() + 1e-12 * float(abs(a).max()) * abs(b).max()][:3000]
+        found = _core.qap_exact(a, b, orders[rough.argmax()].tolist(), Limits())
+        assert int(found.bound) == qap.objective(a, b, found.permutation)
+        assert int(found.bound) == min(qap.objective(a, b, order) for order in near)
+
+
+def test_the_bound_beats_the_projected_eigenvalue_bound():
+    a, b = (m - np.diag(m.diagonal()) for m in matrices("grids", 30, np.random.default_rng(0)))
+    basis = np.linalg.qr(np.eye(30)[:, 1:] - 1 / 30)[0]
+    flows, distances = (np.linalg.eigvalsh(basis.T @ m @ basis) for m in (a, b))
+    rows = np.sort(a.sum(axis=1)) @ np.sort(b.sum(axis=1))[::-1]
+    projected = flows @ distances[::-1] + 2 * rows / 30 - a.sum() * b.sum() / 900
+    result = qap.solve(a, b, time_limit=1)
+    assert projected <= result.bound < result.objective
 
 
 @pytest.mark.parametrize(
@@ -156,12 +203,14 @@ def test_generated_optima_are_exact(family):
     assert (
         problem.optimum == oracles.qap_objective(problem.a, problem.b, problem.permutation) < 2**53
     )
-    result = qap.solve(problem.a, problem.b)
-    assert (result.objective, result.status, result.method) == (
-        problem.optimum,
-        "optimal",
-        "direction",
-    )
+    if family in ("cuts", "grid"):
+        assert min(map(np.linalg.matrix_rank, (problem.a, problem.b))) > 280
+        small = qap.instance(13, family, 1)
+        assert qap.solve(small.a, small.b).bound == small.optimum
+    else:
+        result = qap.solve(problem.a, problem.b)
+        assert (result.objective, result.status) == (problem.optimum, "optimal")
+        assert result.method == "direction"
     assert (
         qap.objective(problem.a, problem.b, qap.swap_descent(problem.a, problem.b, 0))
         >= problem.optimum
@@ -173,6 +222,13 @@ def test_instances_are_reproducible():
     assert (stored.a == again.a).all()
     assert (stored.b == again.b).all()
     assert stored.optimum == again.optimum != qap.instance(8, "ball", 2).optimum
+
+
+@pytest.mark.parametrize(("family", "digest"), DIGESTS.items())
+def test_a_seed_keeps_its_instance(family, digest):
+    problem = qap.instance(60, family, 3)
+    text = repr([problem.a.tolist(), problem.b.tolist(), problem.optimum])
+    assert hashlib.sha256(text.encode()).hexdigest()[:12] == digest
 
 
 def test_an_ensemble_converts():

@@ -1,4 +1,4 @@
-"""Instances whose optimum the direction search can prove."""
+"""Instances with proven optima: of low rank, by the direction search, or planted."""
 
 import math
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from ..ensemble import Ensemble, check_ensemble
 from ..errors import NotApplicableError
 from ..methods.qubit import refine, uniform
 from ..solve import solve
-from . import scoring
+from . import planted, scoring
 from .problem import Instance
 
 _LARGEST_RADIUS = 1000
@@ -59,23 +59,40 @@ _POINTS: dict[str, Callable[[int, np.random.Generator], Floats]] = {
     "isotropic": _isotropic,
     "polygon": _polygon,
 }
-FAMILIES: tuple[str, ...] = tuple(_POINTS)
-"""The kinds of point set that `instance` draws."""
+_PLANTED = {"cuts": planted.cuts, "grid": planted.grid}
+HARD_FAMILIES = tuple(_PLANTED)
+# A family's place in this list is part of its seed.
+FAMILIES: tuple[str, ...] = (*_POINTS, *_PLANTED)
+"""The kinds of instance that `instance` draws."""
 
 
 def instance(n: int, family: str = "sphere", seed: int = 0) -> Instance:
     """A shuffled instance of non-negative integers, up to size 5,000, with its exact optimum.
 
-    With integer weights w that sum to zero and integer points v, a = w w^T + constant and
-    b = constant - v v^T. So the ranks are at most 2 and 4: these are no stand-in for general
-    instances. Every objective is below 2^53, so floats hold it exactly.
+    The families "cuts" and "grid" are hard for heuristics. The others have matrices of rank at most
+    2 and 4, and are no stand-in for general instances. Floats hold every objective exactly.
 
     >>> instance(100, "clustered", seed=3)
     <Instance clustered-100-3: size 100, optimum ...>
     """
     n = checks.whole_number(n, "n", 1, scoring.MOST_SIZE)
     family = checks.choice(family, "family", FAMILIES)
-    rng = np.random.default_rng([checks.whole_number(seed, "seed", 0), n, FAMILIES.index(family)])
+    entropy = [checks.whole_number(seed, "seed", 0), n, FAMILIES.index(family)]
+    if family in _PLANTED:
+        return _planted(n, family, planted.Draws(entropy), f"{family}-{n}-{seed}")
+    return _low_rank(n, family, np.random.default_rng(entropy), f"{family}-{n}-{seed}")
+
+
+def _planted(n: int, family: str, draws: planted.Draws, name: str) -> Instance:
+    a, b, bound = _PLANTED[family](n, draws)
+    facilities, locations = draws.permutation(n), draws.permutation(n)
+    a, b = a[np.ix_(facilities, facilities)], b[np.ix_(locations, locations)]
+    # `Instance` checks in integers that the permutation attains the bound.
+    return Instance(a, b, bound, np.argsort(locations)[facilities], name)
+
+
+def _low_rank(n: int, family: str, rng: np.random.Generator, name: str) -> Instance:
+    """a = w w^T + constant and b = constant - v v^T, for points v and weights w of sum zero."""
     # An objective is at most n^2 (2 top^2) (2 radius^2).
     room = math.isqrt(2**53) // (2 * n)
     top = min(n - 1, math.isqrt(room))
@@ -87,7 +104,7 @@ def instance(n: int, family: str = "sphere", seed: int = 0) -> Instance:
     places = rng.permutation(n)
     a, gram = np.outer(weights[places], weights[places]) + top**2, points @ points.T
     b, permutation = gram.max() - gram, min(numberings, key=lambda n: n.tolist())[places]
-    return Instance(a, b, scoring.score(a, b, permutation), permutation, f"{family}-{n}-{seed}")
+    return Instance(a, b, scoring.score(a, b, permutation), permutation, name)
 
 
 def from_ensemble(ensemble: Ensemble, cost: Cost = None) -> Instance:
