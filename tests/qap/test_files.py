@@ -57,7 +57,6 @@ def test_a_solution_may_count_from_0_or_be_inverted(listed, tmp_path):
         ("3\n" + BODY.replace("4 5", "4 nan"), None, "line 3, column 3"),
         ("1000000000\n1", None, "5,000"),
         ("", None, "no numbers"),
-        ("3\n" + BODY, "3 1\n1 2 3", r"p\.sln.*neither"),
         ("3\n" + BODY, "3 1\n1 2", "1 numbers are missing"),
         ("3\n" + BODY, "3 1\n1 1 3", "once"),
     ],
@@ -94,3 +93,11 @@ def test_any_damage_gives_a_problem_or_an_input_error(tmp_path_factory, junk, at
         assert "p." in str(error)  # noqa: PT017
     else:
         assert problem.a.shape == problem.b.shape
+
+
+def test_a_solution_that_does_not_fit_is_left_out(tmp_path):
+    (tmp_path / "p.dat").write_text("3\n" + BODY)
+    (tmp_path / "p.sln").write_text("3 1\n1 2 3")
+    with pytest.warns(gw.InputWarning, match=r"p\.sln was not used"):
+        problem = qap.read(tmp_path / "p.dat")
+    assert (len(problem.a), problem.optimum, problem.permutation) == (3, None, None)

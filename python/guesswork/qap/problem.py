@@ -10,7 +10,7 @@ import numpy as np
 from .._base import atomic, checks, storage
 from .._base.text import printable
 from .._base.types import Array, FilePath, Indices, ReadOnlyArrays, frozen
-from ..errors import InputError
+from ..errors import InputError, warn
 from . import qaplib, scoring
 from .scoring import Number
 
@@ -66,6 +66,7 @@ def read(path: FilePath) -> Instance:
     """Read a QAPLIB .dat file ("-" is standard input), with any .sln file beside it.
 
     A solution may count from 0 or 1 and may list the inverse permutation: its objective decides.
+    One that does not attain its own objective is left out, with a warning.
     """
     storage.name_of(path)
     problem, solution = paths_of(path)
@@ -75,14 +76,15 @@ def read(path: FilePath) -> Instance:
     if path == "-" or not (solution.exists() or solution == Path(path)):
         return Instance(a, b, optimum, None, problem.stem)
     with storage.reading(solution, qaplib.MOST_BYTES) as data:
-        optimum, listed = qaplib.parse_solution(storage.decode(data), len(a))
+        claimed, listed = qaplib.parse_solution(storage.decode(data), len(a))
         for permutation in (listed, np.argsort(listed)):
-            if _attains(a, b, permutation, optimum):
-                return Instance(a, b, optimum, permutation, problem.stem)
-        raise InputError(
-            f"neither the permutation ({scoring.score(a, b, listed)}) nor its inverse "
-            f"attains the stated objective {optimum}: correct this file, or move it away"
-        )
+            if _attains(a, b, permutation, claimed):
+                return Instance(a, b, claimed, permutation, problem.stem)
+    warn(
+        f"{storage.name_of(solution)} was not used: neither its permutation "
+        f"({scoring.score(a, b, listed)}) nor the inverse attains its objective {claimed}"
+    )
+    return Instance(a, b, optimum, None, problem.stem)
 
 
 def paths_of(path: FilePath) -> tuple[Path, Path]:
