@@ -9,14 +9,19 @@ from typer import Argument, Option
 
 from .. import qap
 from .._base import atomic
+from .._base.run import core_count
 from .._base.text import aligned, printable, quoted
 from ..errors import InputError
 from ..qap import qaplib
+from ..qap.families import HARD_FAMILIES
 from ..qap.problem import paths_of
-from ..qap.runner import to_record
+from ..qap.results import to_record
 from . import shared
 
 _FAMILY_HELP = f"One of {', '.join(qap.FAMILIES)}."
+_DEFAULT_HEURISTICS = ("descent", "annealing", "tabu", "memetic")
+# Here a second separates the heuristics: the best still find some optima, and the worst none.
+_DEFAULT_SIZE = 50
 
 
 def solve_command(
@@ -87,10 +92,12 @@ def bench_command(
         Argument(metavar="[FILE]...", help="QAPLIB files; by default, generated instances."),
     ] = None,
     family: Annotated[
-        list[str] | None, Option(help=f"{_FAMILY_HELP} Repeatable; by default all.")
+        list[str] | None,
+        Option(help=f"{_FAMILY_HELP} Repeatable. By default cuts and grid, or with --size all."),
     ] = None,
     size: Annotated[
-        list[int] | None, Option(metavar="N", help="The size to generate. Repeatable; default 30.")
+        list[int] | None,
+        Option(metavar="N", help="The size. Repeatable. By default 50, or with --family 30."),
     ] = None,
     heuristic: Annotated[
         list[str] | None,
@@ -98,25 +105,66 @@ def bench_command(
             help=f"One of {', '.join(qap.HEURISTICS)}, or your own as MODULE:FUNCTION. Repeatable."
         ),
     ] = None,
+    command: Annotated[
+        list[str] | None,
+        Option(
+            metavar="TEXT",
+            help="A program that reads {file} and prints a permutation; it may also take {seed}, "
+            "{time_limit} and {target}. No shell is used. Repeatable.",
+        ),
+    ] = None,
     seeds: Annotated[int, Option(metavar="N", help="Runs of each heuristic on each instance.")] = 5,
     budget: Annotated[float, Option(metavar="SECONDS", help="The time for each run.")] = 1.0,
+    workers: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            help="Processes, each killed past its budget; by default one for each core but one. "
+            "With 0, nothing is killed.",
+        ),
+    ] = None,
+    checkpoint: Annotated[
+        str | None, Option(metavar="FILE", help="Keep the finished runs here, and resume from it.")
+    ] = None,
     csv: Annotated[str | None, Option(metavar="FILE", help="Write every run as CSV.")] = None,
     plot: shared.Plot = None,
     as_json: shared.Json = False,
     progress: shared.ShowProgress = None,
 ) -> None:
-    """Compare heuristics on instances whose optimum is known."""
-    shared.check_outputs([csv], [str(p) for file in files or [] for p in paths_of(file)], plot)
-    heuristics = {name: _heuristic(name) for name in heuristic or ("descent", "annealing", "tabu")}
+    """Rank heuristics on generated instances or on your own."""
+    inputs = [str(path) for file in files or [] for path in paths_of(file)]
+    shared.check_outputs([csv, checkpoint], inputs, plot)
+    names = heuristic or (() if command else _DEFAULT_HEURISTICS)
+    heuristics = {name: _heuristic(name) for name in names}
+    heuristics |= {text: qap.external(text) for text in command or []}
     problems = [qap.read(file) for file in files or []]
-    if family or size or not files:
+    if family or size:
         problems += [qap.instance(n, name) for name in family or qap.FAMILIES for n in size or [30]]
-    results = qap.benchmark(problems, heuristics, seeds=seeds, budget=budget, progress=progress)
-    shared.deliver(
-        lambda: results.to_csv(csv) if csv else None,
-        lambda: shared.show(as_json, to_record(results), repr(results)),
-        lambda: shared.draw(results, plot),
-    )
+    elif not files:
+        problems = [qap.instance(_DEFAULT_SIZE, name) for name in HARD_FAMILIES]
+
+    def deliver(results: qap.Benchmark) -> None:
+        shared.deliver(
+            lambda: results.to_csv(csv) if csv else None,
+            lambda: shared.show(as_json, to_record(results), repr(results)),
+            lambda: shared.draw(results, plot),
+        )
+
+    try:
+        results = qap.benchmark(
+            problems,
+            heuristics,
+            seeds=seeds,
+            budget=budget,
+            workers=max(core_count() - 1, 1) if workers is None else workers,
+            checkpoint=checkpoint,
+            progress=progress,
+        )
+    except KeyboardInterrupt as interrupt:
+        if (kept := getattr(interrupt, "results", None)) and kept.records:
+            deliver(kept)
+        raise
+    deliver(results)
 
 
 def _heuristic(name: str) -> Any:

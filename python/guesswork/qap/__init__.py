@@ -12,9 +12,19 @@ The objective is the sum of `a[i, j] * b[p[i], p[j]]`, as in SciPy and QAPLIB.
 import sys
 
 from .families import FAMILIES, from_ensemble, instance
-from .heuristics import HEURISTICS, annealing, scipy_2opt, scipy_faq, swap_descent, tabu_search
+from .heuristics import (
+    HEURISTICS,
+    annealing,
+    memetic_search,
+    scipy_2opt,
+    scipy_faq,
+    swap_descent,
+    tabu_search,
+)
 from .problem import Instance, read
-from .runner import Benchmark, benchmark
+from .programs import external
+from .results import Benchmark
+from .runner import benchmark
 from .scoring import objective
 from .solver import Result, solve
 
@@ -26,8 +36,10 @@ __all__ = [
     "Result",
     "annealing",
     "benchmark",
+    "external",
     "from_ensemble",
     "instance",
+    "memetic_search",
     "objective",
     "read",
     "scipy_2opt",

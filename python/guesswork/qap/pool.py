@@ -1,0 +1,179 @@
+"""Runs trials in processes that can be killed one at a time."""
+
+import faulthandler
+import math
+import os
+import pickle
+import shutil
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import suppress
+from typing import Any
+
+import cloudpickle
+from loky import ProcessPoolExecutor
+
+from .._base import processes
+from .._base.run import core_count
+from .._base.text import printable, quoted
+from ..errors import InputError
+from .heuristics import Heuristic, deadline_of
+from .trial import Ending, Journal, Trial, described, run
+
+_POLL_SECONDS = 0.02
+# For a process to start and import a heuristic, or to hand back its result.
+_PATIENCE_SECONDS = 120
+# A worker that nobody has killed this long after its deadline has lost its parent, and ends itself.
+_ORPHAN_SECONDS = 10
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def check_portable(name: str, heuristic: Heuristic) -> None:
+    """Refuse a heuristic that cannot be sent to another process."""
+    try:
+        cloudpickle.dumps(heuristic)
+    except Exception as error:
+        raise InputError(
+            f"the heuristic {quoted(name)} cannot be sent to another process "
+            f"({printable(described(error), 200)}): run it without workers"
+        ) from None
+
+
+def run_all(
+    trials: Iterator[tuple[Any, Trial]], count: int, idle: Callable[[], None]
+) -> Generator[tuple[Any, Ending, Journal], None, None]:
+    """Run the trials on `count` workers, and yield each one's key and outcome as it ends."""
+    with tempfile.TemporaryDirectory(prefix="guesswork-", ignore_cleanup_errors=True) as folder:
+        workers = [_Worker(folder, max(core_count() // count, 1)) for _ in range(count)]
+        busy: dict[_Worker, tuple[Any, _Job]] = {}
+        try:
+            while True:
+                for worker in workers:
+                    if worker not in busy and (waiting := next(trials, None)):
+                        busy[worker] = waiting[0], _Job(worker, waiting[1])
+                if not busy:
+                    return
+                wait([job.future for _, job in busy.values()], _POLL_SECONDS, FIRST_COMPLETED)
+                endings = [(worker, job.ending()) for worker, (_, job) in busy.items()]
+                for worker, ending in endings:
+                    if ending is not None:
+                        key, job = busy.pop(worker)
+                        yield key, ending, job.journal
+                idle()
+        finally:
+            for worker in workers:
+                worker.kill()
+
+
+class _Worker:
+    """A pool of one process, since a pool breaks as a whole when one of its processes dies."""
+
+    def __init__(self, folder: str, threads: int) -> None:
+        self.folder, self.process = folder, 0
+        self._variables = {name: os.environ.get(name, str(threads)) for name in _THREAD_VARIABLES}
+        self._pool: Any = None
+
+    def submit(self, *call: Any) -> "Future[Ending]":
+        if self._pool is not None:
+            # A thread that an earlier trial left behind may have ended the process since.
+            with suppress(BrokenExecutor):
+                return self._pool.submit(*call)
+            self.kill()
+        self._pool = ProcessPoolExecutor(
+            1, initializer=_set_up, initargs=(os.getpid(), self.folder), env=self._variables
+        )
+        return self._pool.submit(*call)
+
+    def kill(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+        if self.process and sys.platform != "win32":
+            # The children of a worker that has died are found by their group alone.
+            with suppress(OSError):
+                os.killpg(self.process, signal.SIGKILL)
+        self._pool, self.process = None, 0
+
+
+class _Job:
+    def __init__(self, worker: _Worker, trial: Trial) -> None:
+        descriptor, self._path = tempfile.mkstemp(dir=worker.folder)
+        os.close(descriptor)
+        self.journal = Journal(len(trial.a), self._path)
+        self._worker, self._deadline = worker, deadline_of(trial.budget)
+        self._seen_running = time.perf_counter()
+        self.future = worker.submit(_work, cloudpickle.dumps(trial), self._path)
+
+    def ending(self) -> Ending | None:
+        """None while the trial may go on."""
+        self._worker.process = int(self.journal.fields["process"][0]) or self._worker.process
+        if (ending := self._finished() if self.future.done() else self._overdue()) is not None:
+            with suppress(OSError):
+                os.remove(self._path)
+        return ending
+
+    def _finished(self) -> Ending:
+        if (failure := self.future.exception()) is None:
+            return self.future.result()
+        seconds = self.journal.seconds()
+        self._worker.kill()
+        if isinstance(failure, BrokenExecutor):
+            return Ending(seconds, None, error="its process crashed or exited")
+        return Ending(seconds, None, error=described(failure))
+
+    def _overdue(self) -> Ending | None:
+        seconds, now = self.journal.seconds(), time.perf_counter()
+        if self.journal.is_running():
+            self._seen_running = now
+            if seconds <= self._deadline:
+                return None
+            used = self.journal.cpu_seconds(processes.cpu_seconds(self._worker.process))
+            self._worker.kill()
+            return Ending(seconds, used, is_killed=True)
+        if now < self._seen_running + _PATIENCE_SECONDS:
+            return None
+        self._worker.kill()
+        return Ending(seconds, None, error=f"its process was stuck for {_PATIENCE_SECONDS} s")
+
+
+def _set_up(parent: int, folder: str) -> None:
+    """Keep Ctrl-C for the parent and the heuristic's output off its results, and end with it."""
+    if sys.platform == "win32":
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    else:
+        os.setsid()
+    with suppress(OSError):
+        os.dup2(2, 1)
+    tempfile.tempdir = folder
+
+    def follow_parent() -> None:
+        import psutil
+
+        with suppress(psutil.Error):
+            watched = psutil.Process(parent)
+            while watched.is_running() and watched.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        shutil.rmtree(folder, ignore_errors=True)
+        if sys.platform != "win32":
+            os.killpg(0, signal.SIGKILL)
+        processes.kill(os.getpid())
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _work(pickled: bytes, path: str) -> Ending:
+    trial: Trial = pickle.loads(pickled)
+    journal = Journal(len(trial.a), path, is_new=False)
+    journal.fields["process"] = os.getpid()
+    # This timer needs no interpreter lock, which a hung extension may hold.
+    if (deadline := deadline_of(trial.budget)) < math.inf:
+        seconds = min(deadline + _ORPHAN_SECONDS + len(trial.a) / 100, threading.TIMEOUT_MAX)
+        faulthandler.dump_traceback_later(seconds, exit=True, file=2)
+    try:
+        return run(trial, journal)
+    finally:
+        faulthandler.cancel_dump_traceback_later()

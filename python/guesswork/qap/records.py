@@ -1,0 +1,92 @@
+"""The record of one run, with every objective recomputed."""
+
+from typing import Any
+
+from . import scoring
+from .heuristics import deadline_of
+from .scoring import Number
+from .trial import Ending, Journal, Trial
+
+Record = dict[str, Any]
+
+# Objectives in floats are equal to this share of the optimum or of its distance from the mean.
+_ROUNDING = 1e-10
+
+
+def scored(trial: Trial, ending: Ending, journal: Journal) -> Record:
+    """All of a record but the names of the run."""
+    results = journal.reports()
+    if ending.permutation is not None:
+        results.append((ending.seconds, ending.permutation))
+    deadline, objective = deadline_of(trial.budget), None
+    trace: list[list[Number]] = []
+    for seconds, permutation in results:
+        if seconds > deadline and trace:
+            break
+        objective = scoring.score(trial.a, trial.b, permutation)
+        if seconds <= deadline and (not trace or trace[-1][1] != objective):
+            trace.append([seconds, objective])
+    error = ending.error
+    if ending.is_killed and not trace:
+        error = "it was killed past its budget, and had reported nothing"
+    average = scoring.mean_objective(trial.a, trial.b)
+    return {
+        "objective": objective,
+        "optimum": trial.optimum,
+        **_gaps(objective, trial.optimum, average, is_in_time=bool(trace)),
+        "seconds": ending.seconds,
+        "over_budget": ending.seconds > deadline,
+        "failed": error is not None,
+        "error": error,
+        "cpu_seconds": ending.cpu_seconds,
+        "random_objective": average,
+        "trace": trace,
+    }
+
+
+def upgraded(record: Record) -> Record:
+    """A record of format version 1 with the fields that it lacks, and any other as it is."""
+    if "trace" in record:
+        return record
+    counts = record["objective"] is not None and not record["over_budget"]
+    share = record["normalised_gap"]
+    return record | {
+        "cpu_seconds": None,
+        "random_objective": record["optimum"] + record["gap"] / share if share else None,
+        "trace": [[record["seconds"], record["objective"]]] if counts else [],
+    }
+
+
+def result_of(record: Record) -> Number | None:
+    """The objective that counts: the last one in time."""
+    return record["trace"][-1][1] if record["trace"] else None
+
+
+def rounding(objective: Number, optimum: Number, average: float | None) -> float:
+    """By how much `objective` may differ from `optimum` and still equal it."""
+    if isinstance(objective, int):
+        return 0
+    return _ROUNDING * max(abs(optimum), 0 if average is None else average - optimum)
+
+
+def beats_optimum(record: Record) -> bool:
+    """Whether the run shows that its instance's stated optimum is none."""
+    objective, optimum = record["objective"], record["optimum"]
+    if objective is None or optimum is None:
+        return False
+    return optimum - objective > rounding(objective, optimum, record["random_objective"])
+
+
+def _gaps(
+    objective: Number | None, optimum: Number | None, average: float, is_in_time: bool
+) -> Record:
+    if optimum is None or objective is None:
+        unknown = dict.fromkeys(("gap", "relative_gap", "normalised_gap"))
+        return unknown | {"hit": None if optimum is None else False}
+    gap, distance = objective - optimum, average - optimum
+    return {
+        "gap": gap,
+        "relative_gap": gap / abs(optimum) if optimum else (None if gap else 0.0),
+        "normalised_gap": gap / distance if distance > 0 else (None if gap else 0.0),
+        "hit": is_in_time and gap <= rounding(objective, optimum, average),
+    }
