@@ -23,7 +23,11 @@ def test_heuristics_are_seeded_and_find_small_optima(name):
     assert first.tolist() == second.tolist()
     optimum = oracles.qap_optimum(a, b)
     found = heuristic(
-        a, b, 1, iterations=5000 if name in ("annealing", "tabu") else 200, target=optimum
+        a,
+        b,
+        1,
+        iterations=5000 if name in ("annealing", "tabu", "memetic") else 200,
+        target=optimum,
     )
     assert qap.objective(a, b, found) == optimum
     assert heuristic([[1]], [[2]], 0).tolist() == [0]
@@ -99,14 +103,106 @@ def test_outputs(tmp_path):
     assert (row["instance"], row["heuristic"]) == ("'=cmd|[red]x", "'@mine")
     assert "=cmd|[red]x" in str(results)
     assert pd.DataFrame(results.records)["hit"].isna().tolist() == [False, False, True, True]
+    assert qap.Benchmark.from_json(tmp_path / "r.json") == results
     written, stored = (
         json.loads(p.read_text())
         for p in (tmp_path / "r.json", samples.FIXTURES / "benchmark_v1.json")
     )
-    assert written["records"] == results.records
-    assert written["version"] == stored["version"]
     for part in ("records", "summary"):
-        assert list(written[part][0]) == list(stored[part][0])
+        assert list(written[part][0])[: len(stored[part][0])] == list(stored[part][0])
+
+
+@pytest.mark.parametrize("name", ["benchmark_v1", "benchmark_v2", "benchmark_v2_checkpoint"])
+def test_stored_benchmarks_open_whole(name, tmp_path):
+    path = samples.FIXTURES / f"{name}.json"
+    results, stored = qap.Benchmark.from_json(path), json.loads(path.read_text())
+    for key, found in (("records", results.records), ("summary", results.summary())):
+        for old, new in zip(stored.get(key, found), found, strict=True):
+            assert all(new[field] == old[field] for field in old if not field.startswith("rank_"))
+    gw.plot.save(results, tmp_path / "results.png")
+    del stored["records"][0]["objective"]
+    (tmp_path / "damaged.json").write_text(json.dumps(stored))
+    with pytest.raises(gw.InputError, match="damaged"):
+        qap.Benchmark.from_json(tmp_path / "damaged.json")
+
+
+@pytest.mark.parametrize("name", qap.HEURISTICS)
+def test_reports_improve_and_do_not_change_the_result(name):
+    problem, heuristic, reported = qap.instance(20, "grid"), qap.HEURISTICS[name], []
+    options = {
+        "iterations": {"descent": 300, "faq": 3, "2opt": 2, "annealing": 10**5}.get(name, 3000)
+    }
+    found = heuristic(problem.a, problem.b, 0, report=reported.append, **options)
+    assert found.tolist() == heuristic(problem.a, problem.b, 0, **options).tolist()
+    objectives = [qap.objective(problem.a, problem.b, p) for p in reported]
+    assert objectives == sorted(set(objectives), reverse=True)
+    assert objectives[-1] >= qap.objective(problem.a, problem.b, found)
+    with pytest.raises(ZeroDivisionError):
+        heuristic(problem.a, problem.b, 0, report=lambda _: 1 / 0, **options)
+
+
+def run_of(heuristic, trace, seconds=10.0, instance="i", optimum=100):
+    """A record with the random objective 200, so that an objective of 110 has the gap 0.1."""
+    objective = trace[-1][1] if trace else None
+    names = {"instance": instance, "size": 3, "heuristic": heuristic, "seed": 0}
+    unused = dict.fromkeys(["gap", "relative_gap", "normalised_gap", "hit", "error", "cpu_seconds"])
+    flags = {"over_budget": False, "failed": not trace, "random_objective": 200.0}
+    values = {"objective": objective, "optimum": optimum, "seconds": seconds, "trace": trace}
+    return names | unused | flags | values
+
+
+def test_ranks_are_the_chances_of_being_beaten():
+    rng = np.random.default_rng(0)
+    objectives = {name: rng.integers(100, 104 + 2 * k, 9).tolist() for k, name in enumerate("abc")}
+    runs = [run_of(name, [[1.0, x]]) for name, found in objectives.items() for x in found]
+    results = qap.Benchmark([*runs, run_of("failing", [])])
+    for row in results.summary()[:3]:
+        own = np.array(objectives[row["heuristic"]])[:, None]
+        rivals = [found for name, found in objectives.items() if name != row["heuristic"]]
+        beaten = sum(np.mean(own > found) + np.mean(own == found) / 2 for found in rivals)
+        assert row["rank"] == pytest.approx(1 + beaten)
+        assert 1 <= row["rank_low"] < row["rank"] < row["rank_high"] <= 3
+        assert (row["best_objective"], row["mean_objective"]) == (own.min(), own.mean())
+    assert results.ranking()[-1] == {
+        "heuristic": "failing",
+        "rank": 4,
+        "rank_low": 4,
+        "rank_high": 4,
+    }
+
+
+@pytest.mark.parametrize("optimum", [100, None])
+def test_running_times_and_curves(optimum):
+    traces = [[[1.0, 150], [2.0, 100]], [[4.0, 110]], [[1.0, 160]]]
+    results = qap.Benchmark([run_of("h", trace, optimum=optimum) for trace in traces])
+    near, exact, never = results.running_times([0.1, 0, -1])
+    assert (near["times"], near["expected_seconds"]) == ([2, 4], (2 + 4 + 10) / 2)
+    assert (exact["times"], exact["expected_seconds"]) == ([2], 2 + 10 + 10)
+    assert (never["times"], never["expected_seconds"]) == ([], None)
+    first, *_, last = results.convergence()
+    assert (first["seconds"], first["normalised_gap"]) == (1, pytest.approx((0.5 + 1 + 0.6) / 3))
+    assert (last["seconds"], last["normalised_gap"]) == (10, pytest.approx((0 + 0.1 + 0.6) / 3))
+    assert gw.plot.time_to_target(results, gap=0.1).lines[0].get_ydata()[-1] == 2 / 3
+    assert gw.plot.running_time(results).lines[0].get_ydata()[-1] == 22
+    assert gw.plot.convergence(results).lines[0].get_ydata()[-1] == last["normalised_gap"]
+
+
+def test_a_false_optimum_is_called_out():
+    problem = qap.instance(8, "grid")
+    wrong = qap.Instance(problem.a, problem.b, problem.optimum + 2, name="wrong")
+    with pytest.warns(gw.InputWarning, match=f"wrong states the optimum {wrong.optimum}, but"):
+        results = qap.benchmark(wrong, lambda *_: problem.permutation, seeds=1)
+    assert "not optimal" in str(results)
+
+
+def test_the_hard_families_tell_the_heuristics_apart():
+    efforts = {
+        "descent": lambda a, b, rng: qap.swap_descent(a, b, rng, iterations=100),
+        "tabu": lambda a, b, rng: qap.tabu_search(a, b, rng, iterations=5000),
+    }
+    problems = [qap.instance(50, family) for family in ("cuts", "grid")]
+    best, worst = qap.benchmark(problems, efforts, seeds=8, budget=None).ranking()
+    assert (best["heuristic"], best["rank_high"] < worst["rank_low"]) == ("tabu", True)
 
 
 def test_bad_arguments():
@@ -115,6 +211,8 @@ def test_bad_arguments():
         ([], {}),
         (["tabu"], {"seeds": 0}),
         (["tabu"], {"budget": -1}),
+        (["tabu"], {"workers": -1}),
+        (["tabu"], {"checkpoint": "-"}),
     ):
         with pytest.raises(gw.InputError):
             qap.benchmark(qap.instance(3), heuristics, **options)

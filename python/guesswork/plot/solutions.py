@@ -1,27 +1,23 @@
-"""Pictures. Each takes an optional Matplotlib axes and returns it. Needs the extra `plot`."""
+"""Pictures of a solution."""
 
-import os
 from typing import Any
 
 import numpy as np
 
-from ._base import atomic, checks, linalg, storage
-from ._base.text import short_label
-from ._base.types import FilePath, Floats
-from .ensemble import label_of
-from .errors import InputError, require
-from .measurement import axis_of
-from .qap import Benchmark
-from .solution import Solution, check_solution
+from .._base import checks, linalg
+from .._base.text import short_label
+from .._base.types import Floats
+from ..ensemble import label_of
+from ..errors import InputError, require
+from ..measurement import axis_of
+from ..solution import Solution, check_solution
+from .canvas import axes_of
 
-__all__ = ["benchmark", "bloch", "directions", "queries", "save"]
-
-_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg")
 # Beyond these, a picture is unreadable or takes many seconds.
 _MOST_LABELLED = 24
 _MOST_POINTS = 5000
 _MOST_BARS = 60
-_MOST_FOR_DIRECTIONS = 20_000
+MOST_FOR_DIRECTIONS = 20_000
 _ACCENT = "#c2185b"
 
 
@@ -34,7 +30,7 @@ def bloch(solution: Solution, ax: Any = None, *, outcome: int = 0) -> Any:
     check_solution(solution)
     vectors, measurement = solution.ensemble.bloch_vectors, solution.measurement
     outcome = checks.whole_number(outcome, "outcome", 0, len(measurement) - 1)
-    ax = _axes(ax, projection="3d")
+    ax = axes_of(ax, projection="3d")
     if ax.name != "3d":
         raise InputError("the Bloch sphere needs a 3D axes: make one with projection='3d'")
     around, down = np.meshgrid(np.linspace(0, 2 * np.pi, 49), np.linspace(0, np.pi, 25))
@@ -69,7 +65,7 @@ def bloch(solution: Solution, ax: Any = None, *, outcome: int = 0) -> Any:
 def queries(solution: Solution, ax: Any = None) -> Any:
     """The distribution of the number of queries."""
     check_solution(solution)
-    ax, chances = _axes(ax), solution.query_distribution
+    ax, chances = axes_of(ax), solution.query_distribution
     counts = np.arange(1, len(chances) + 1)
     if len(chances) <= _MOST_BARS:
         ax.bar(counts, chances, color="#31688e")
@@ -89,9 +85,9 @@ def directions(solution: Solution, ax: Any = None) -> Any:
     check_solution(solution)
     vectors, priors = solution.ensemble.bloch_vectors, solution.ensemble.priors
     checks.whole_number(
-        len(vectors), "the number of states in this picture", 1, _MOST_FOR_DIRECTIONS
+        len(vectors), "the number of states in this picture", 1, MOST_FOR_DIRECTIONS
     )
-    ax = _axes(ax)
+    ax = axes_of(ax)
     rows = 91 if len(vectors) <= 1000 else 31
     down, around = np.linspace(0, 180, rows), np.linspace(-180, 180, 2 * rows - 1)
     dearest_first = np.sort(solution.cost)[::-1]
@@ -117,73 +113,6 @@ def directions(solution: Solution, ax: Any = None) -> Any:
     ax.set(xlabel="phi (degrees)", ylabel="theta (degrees)", title="Guesswork by direction")
     ax.set(xticks=range(-180, 181, 90), yticks=range(0, 181, 45), ylim=(180, 0))
     return ax
-
-
-def benchmark(results: Benchmark, ax: Any = None) -> Any:
-    """Each run's gap as a share of the distance from the mean objective to the optimum."""
-    checks.instance_of(results, Benchmark, "results", "get them from qap.benchmark")
-    ax = _axes(ax)
-    instances, heuristics = (
-        list(dict.fromkeys(r[key] for r in results.records)) for key in ("instance", "heuristic")
-    )
-    scored = [record for record in results.records if record["normalised_gap"] is not None]
-    handles = []
-    for number, heuristic in enumerate(heuristics):
-        runs = [record for record in scored if record["heuristic"] == heuristic]
-        shift = 0.7 * (number + 0.5) / len(heuristics) - 0.35
-        places = [instances.index(run["instance"]) + shift for run in runs]
-        gaps = [run["normalised_gap"] for run in runs]
-        handles.append(
-            ax.scatter(places, gaps, marker="osD^v<>"[number % 7], alpha=0.65, clip_on=False)
-        )
-    smallest = min((abs(r["normalised_gap"]) for r in scored if r["normalised_gap"]), default=1e-3)
-    ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(smallest)))
-    ax.set_ylim(bottom=min([0, *(record["normalised_gap"] for record in scored)]))
-    names = [short_label(name) for name in instances]
-    ax.set_xticks(range(len(names)), names, rotation=20, ha="right", parse_math=False, usetex=False)
-    ax.set(ylabel="gap / (mean objective - optimum)", title="Gap to the optimum in each run")
-    ax.grid(axis="y", color="0.9")
-    legend = ax.legend(handles, ["-"] * len(handles), loc="upper left", bbox_to_anchor=(1, 1))
-    for text, heuristic in zip(legend.get_texts(), heuristics, strict=True):
-        text.set(text=short_label(heuristic), parse_math=False, usetex=False)
-    return ax
-
-
-def save(result: Solution | Benchmark, path: FilePath) -> None:
-    """Write every picture that applies to `result`, side by side, as PNG, PDF, SVG, EPS or JPEG."""
-    file_format = format_of(path)
-    figure_type = require("matplotlib.figure", "plot").Figure
-    if isinstance(result, Benchmark):
-        figure = figure_type(figsize=(8, 4.5), layout="constrained")
-        benchmark(result, figure.add_subplot())
-    else:
-        check_solution(result)
-        is_qubit = result.ensemble.dim == 2
-        panels: list[Any] = [bloch] * is_qubit + [queries]
-        panels += [directions] * (is_qubit and len(result.ensemble) <= _MOST_FOR_DIRECTIONS)
-        figure = figure_type(figsize=(4.6 * len(panels), 4), layout="constrained")
-        for place, draw in enumerate(panels, 1):
-            draw(
-                result,
-                figure.add_subplot(
-                    1, len(panels), place, projection="3d" if draw is bloch else None
-                ),
-            )
-    with atomic.writing(path) as file:
-        figure.savefig(file, format=file_format, dpi=110)
-
-
-def format_of(path: FilePath) -> str:
-    """The picture format that `path` asks for. Raises if it or Matplotlib is not available."""
-    storage.name_of(path)
-    require("matplotlib", "plot")
-    return checks.choice(os.path.splitext(path)[1][1:].lower(), "picture format", _FORMATS)
-
-
-def _axes(ax: Any, **options: Any) -> Any:
-    if ax is not None:
-        return ax
-    return require("matplotlib.pyplot", "plot").figure(layout="constrained").add_subplot(**options)
 
 
 def _on_sphere(polar: Any, azimuth: Any) -> Floats:

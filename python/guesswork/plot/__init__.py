@@ -1,0 +1,54 @@
+"""Pictures. Each takes an optional Matplotlib axes and returns it. Needs the extra `plot`."""
+
+import os
+from typing import Any
+
+from .._base import atomic, checks, storage
+from .._base.types import FilePath
+from ..errors import require
+from ..qap import Benchmark
+from ..solution import Solution, check_solution
+from .benchmarks import benchmark, convergence, running_time, time_to_target
+from .solutions import MOST_FOR_DIRECTIONS, bloch, directions, queries
+
+__all__ = [
+    "benchmark",
+    "bloch",
+    "convergence",
+    "directions",
+    "queries",
+    "running_time",
+    "save",
+    "time_to_target",
+]
+
+_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg")
+
+
+def save(result: Solution | Benchmark, path: FilePath) -> None:
+    """Write every picture that applies to `result`, side by side, as PNG, PDF, SVG, EPS or JPEG."""
+    file_format = format_of(path)
+    figure_type = require("matplotlib.figure", "plot").Figure
+    if isinstance(result, Benchmark):
+        figure = figure_type(figsize=(12, 8), layout="constrained")
+        panels: list[Any] = [benchmark, convergence, time_to_target, running_time]
+        for place, draw in enumerate(panels, 1):
+            draw(result, figure.add_subplot(2, 2, place))
+    else:
+        check_solution(result)
+        is_qubit = result.ensemble.dim == 2
+        panels = [bloch] * is_qubit + [queries]
+        panels += [directions] * (is_qubit and len(result.ensemble) <= MOST_FOR_DIRECTIONS)
+        figure = figure_type(figsize=(4.6 * len(panels), 4), layout="constrained")
+        for place, draw in enumerate(panels, 1):
+            projection = "3d" if draw is bloch else None
+            draw(result, figure.add_subplot(1, len(panels), place, projection=projection))
+    with atomic.writing(path) as file:
+        figure.savefig(file, format=file_format, dpi=110)
+
+
+def format_of(path: FilePath) -> str:
+    """The picture format that `path` asks for. Raises if it or Matplotlib is not available."""
+    storage.name_of(path)
+    require("matplotlib", "plot")
+    return checks.choice(os.path.splitext(path)[1][1:].lower(), "picture format", _FORMATS)
