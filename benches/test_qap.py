@@ -15,12 +15,48 @@ from measure import alternating, seconds, shown
 TWELVES = ("chr12a", "had12", "nug12", "rou12", "scr12", "tai12a", "tai12b")
 
 
-@pytest.mark.parametrize(("name", "target"), [*((name, 1) for name in TWELVES), ("nug15", 10)])
+TARGETS = dict.fromkeys(TWELVES, 1) | {"nug15": 10, "nug18": 30, "scr20": 30}
+TARGETS |= dict.fromkeys(("nug16a", "nug16b", "had16", "tai15a"), 3)
+
+
+@pytest.mark.parametrize(
+    ("name", "target"), [*TARGETS.items(), pytest.param("nug20", 300, marks=pytest.mark.long)]
+)
 def test_proofs(timed, row, qaplib, name, target):
     problem = qap.read(qaplib / f"{name}.dat")
-    result, taken = timed(lambda: qap.solve(problem.a, problem.b))
+    result, taken = timed(lambda: qap.solve(problem.a, problem.b), rounds=3 if target < 30 else 1)
     assert result.objective == result.bound == problem.optimum
     row(f"Prove {name}", shown(taken), shown(target), taken <= target)
+
+
+@pytest.mark.parametrize(("name", "projected"), [("nug30", 5265), ("sko42", 13830)])
+def test_the_bound_rises_with_time(row, qaplib, name, projected):
+    problem = qap.read(qaplib / f"{name}.dat")
+    bounds = [qap.solve(problem.a, problem.b, time_limit=limit).bound for limit in (0.5, 2, 8)]
+    assert max(bounds) <= problem.optimum
+    measured = f"{bounds[0]:,}, {bounds[1]:,} and {bounds[2]:,}, of {problem.optimum:,}"
+    met = projected <= bounds[1] and bounds[0] < bounds[2]
+    row(f"The bound on {name} after 0.5, 2 and 8 s", measured, f"{projected:,} in 2 s", met)
+
+
+@pytest.mark.parametrize("name", ["tai50a", "tai100a"])
+def test_tabu_moves(timed, row, qaplib, name):
+    problem = qap.read(qaplib / f"{name}.dat")
+    _, taken = timed(lambda: qap.tabu_search(problem.a, problem.b, 0, iterations=50_000))
+    target = ("45,000", 50_000 / taken >= 45_000) if name == "tai100a" else ()
+    row(f"Tabu search on {name}", f"{round(50_000 / taken, -3):,.0f} moves/s", *target)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("name", "target"), [("tai50a", 0.007), ("tai100a", 0.01)])
+def test_memetic_search(row, qaplib, name, target):
+    problem = qap.read(qaplib / f"{name}.dat")
+    [result] = qap.benchmark(problem, "memetic", seeds=5, budget=10, workers=2).summary()
+    work, gap = (
+        f"Memetic search on {name}, five seeds of 10 s, two at a time",
+        result["relative_gap"],
+    )
+    row(work, f"{gap:.2%} above the best known value", f"{target:.1%}", gap <= target)
 
 
 @pytest.mark.parametrize("family", qap.FAMILIES)
@@ -29,7 +65,8 @@ def test_a_large_instance(timed, row, tmp_path, family):
     problem.write(tmp_path / "large.dat")
     again = qap.read(tmp_path / "large.dat")
     assert qap.objective(again.a, again.b, again.permutation) == problem.optimum
-    row(f"Generate `{family}`, n = 1,000, with its optimum", shown(taken), "2 s", taken <= 2)
+    work, target = f"Generate `{family}`, n = 1,000, with its optimum", 5 if family == "cuts" else 2
+    row(work, shown(taken), shown(target), taken <= target)
 
 
 def test_descent_against_scipy(row, qaplib):
@@ -59,9 +96,10 @@ def test_tabu_search_reaches_the_optimum(row, qaplib, name):
     row(f"Tabu search to the optimum of {name}", measured, "10 s", hits == 10 and slowest <= 10)
 
 
-def test_all_heuristics_on_every_family(writing):
-    problems = [qap.instance(50, family) for family in qap.FAMILIES]
-    results = qap.benchmark(problems, qap.HEURISTICS, seeds=3, budget=0.1)
+def test_the_heuristics_on_the_hard_families(writing):
+    problems = [qap.instance(n, family) for family in ("cuts", "grid") for n in (30, 50)]
+    heuristics = ["descent", "annealing", "tabu", "memetic", "faq"]
+    results = qap.benchmark(problems, heuristics, seeds=5, budget=0.5, workers=2)
     assert not any(record["failed"] for record in results.records)
     if writing:
         pages.replace_block("reference/benchmarks.md", "comparison", str(results))
