@@ -13,6 +13,8 @@ from ..errors import InputError, StateError
 from . import expression
 
 MOST_EXACT_ENTRIES = 3000
+# Imaginary parts up to this are the rounding of a real coordinate, in single precision.
+IMAGINARY_NOISE = 1e-6
 _MOST_GIVEN = 2 * checks.MOST_ENTRIES
 _PLAIN = (list, tuple, np.ndarray)
 
@@ -51,15 +53,18 @@ def numbers(array: Array, name: str) -> Array:
             values[index] = expression.to_number(entry) if isinstance(entry, str) else entry + 0
         except (ValueError, TypeError, OverflowError):
             entry = str(entry) if isinstance(entry, str) else entry
-            raise InputError(f"{name}{list(index)} is {quoted(entry)}, not a number") from None
+            hint = expression.hint(entry) if isinstance(entry, str) else ""
+            raise InputError(
+                f"{name}{list(index)} is {quoted(entry)}, not a number{hint}"
+            ) from None
     return values if values.imag.any() else values.real.copy()
 
 
-def reals(array: Array, name: str) -> Floats:
-    """Like `numbers`, for values that must be real."""
+def reals(array: Array, name: str, noise: float = 0.0) -> Floats:
+    """Like `numbers`, for values that must be real up to this `noise`."""
     values = numbers(array, name)
     if values.dtype.kind == "c":
-        if values.imag.any():
+        if not (abs(values.imag) <= noise).all():
             raise InputError(f"{name} must be real, but an entry has an imaginary part")
         return values.real.copy()
     return values

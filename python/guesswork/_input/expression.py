@@ -30,9 +30,27 @@ _FLOATING: dict[str, Any] = {name: getattr(cmath, name) for name in _FUNCTIONS} 
     "number": complex,
     "pi": math.pi,
     "I": 1j,
+    "E": math.e,
     "GoldenRatio": (1 + math.sqrt(5)) / 2,
 }
 MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2013\u2010\u2011\uff0d", "-"))
+# NumPy once printed 1-2j as 1+-2j, which is no uncertainty.
+_UNCERTAINTY = re.compile(r"\u00b1|\+/-|(^|[\d.)]) *\+-(?![\d.eE+-]+ ?\*?[ijI])")
+_REAL = r"\s*([-+]?[\d.]+(?:[eEdD][-+]?\d+)?)\s*"
+COMPLEX_PAIR = re.compile(rf"\({_REAL},{_REAL}\)")
+# How other programs write numbers, and the same in Python.
+_DIALECTS: list[tuple[re.Pattern[str], Any]] = [
+    (re.compile(pattern), replacement)
+    for pattern, replacement in (
+        (r"^np\.(?:float|complex|int)\d+\(\(?([^()]*)\)?\)$", r"\1"),
+        (r"(?<=[\d.])`+[\d.]*", ""),
+        (r"(?<=[\d.])(?:\*\^|[dDf])(?=[-+]?\d)", "e"),
+        (r"(?<=\d)//(?=\d)", "/"),
+        (r"\bArc(Cos|Sin|Tan)\b", lambda match: f"a{match[1].lower()}"),
+        (r"\b(Sqrt|Cos|Sin|Tan|Exp|Pi)\b", lambda match: match[1].lower()),
+        (r"(?<=[a-z])\[(.*)\]", lambda match: f"({match[1]})".replace("[", "(").replace("]", ")")),
+    )
+]
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _SYMBOLS = str.maketrans({"\u03c0": "pi", "^": "**", "\u00d7": "*", "\u2044": "/", "\u00a0": " "})
 
@@ -44,8 +62,22 @@ def to_number(text: str) -> complex:
     except ValueError:
         value = _computed(text)
     if value is None or not cmath.isfinite(value):
-        raise InputError(f"{quoted(text)} is not a finite number")
+        raise InputError(refusal(text))
     return value
+
+
+def refusal(text: str) -> str:
+    """Why `text` is not read as a number."""
+    return f"{quoted(text)} is not a finite number{hint(text)}"
+
+
+def hint(text: str) -> str:
+    """What `text` seems to be instead of a number, if that is evident."""
+    if _UNCERTAINTY.search(text[:LONGEST]):
+        return ": it has an uncertainty (+-), so give the value alone"
+    if text.startswith("="):
+        return ": it is a formula that was never calculated, so save the file from a spreadsheet"
+    return ": it stands for entries that were left out" if text in ("...", "\u2026") else ""
 
 
 def is_number(text: str) -> bool:
@@ -59,7 +91,7 @@ def is_number(text: str) -> bool:
 
 def is_exact(text: str) -> bool:
     """Whether the number `text` is written without rounded digits."""
-    return not re.search(r"[.,]|\d[eE]", text)
+    return not re.search(r"[.,]|\d[eEdDf]|\*\^", text)
 
 
 def to_sympy(text: str, sympy: Any) -> Any:
@@ -78,9 +110,13 @@ def _computed(text: str) -> complex | None:
 
 
 def _parse(text: str) -> ast.expr:
-    if len(text) > LONGEST:
+    if len(text) > LONGEST or _UNCERTAINTY.search(text := text.translate(MINUS_SIGNS)):
         raise ValueError
-    text = text.translate(MINUS_SIGNS).translate(_SYMBOLS).translate(_FULL_WIDTH).strip()
+    for pattern, replacement in _DIALECTS:
+        text = pattern.sub(replacement, text)
+    if "." in text:
+        text = COMPLEX_PAIR.sub(r"(\1+(\2*1)*I)", text)
+    text = text.translate(_SYMBOLS).translate(_FULL_WIDTH).strip()
     text = re.sub(r"\u221a(\d+)", r"sqrt(\1)", text).replace("\u221a", "sqrt")
     if not re.fullmatch(r"[A-Za-z0-9.,+\-*/()% ]+", text):
         raise ValueError
@@ -91,7 +127,9 @@ def _parse(text: str) -> ast.expr:
         text = re.sub(r"(?<=\d),(?=\d)", ".", text)
     text = re.sub(r" ?%$", "/100", text)
     text = re.sub(r"(?<![A-Za-z])(im|[ijJ])\b", "I", text)
-    text = re.sub(r"(?<=[\d.)]) ?(?=(I|pi|sqrt)\b)", "*", text)
+    text = re.sub(
+        r"(?<=[\d.)]) ?(?=(I|pi|sqrt)\b)|(?<=[\d.)Ii]) (?=(E|I|pi|sqrt|cos|sin|exp)\b)", "*", text
+    )
     if re.search(r"[\d.][A-DF-Za-df-z]|[\d.][eE](?![-+\d])", text):
         raise ValueError
     return ast.parse(re.sub(r"(?<![\d.])0+(?=\d)", "", text), mode="eval").body
@@ -102,7 +140,7 @@ def _evaluate(node: ast.expr, names: Mapping[str, Any], power: float) -> Any:
     match node:
         case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
             return names["number"](value)
-        case ast.Name(id="pi" | "I" | "GoldenRatio" as name):
+        case ast.Name(id="pi" | "I" | "E" | "GoldenRatio" as name):
             return names[name]
         case ast.UnaryOp(op=op, operand=operand):
             return _OPERATORS[type(op)](_evaluate(operand, names, power))

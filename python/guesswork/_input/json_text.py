@@ -40,6 +40,10 @@ def _json_object(pairs: list[tuple[str, Any]]) -> Any:
         if key in fields:
             raise InputError(f"the JSON key {quoted(key)} appears twice in one object")
         fields[key] = value
+    if fields.get("cirq_type") == "complex":
+        del fields["cirq_type"]
+    if fields.get("__type__") == "complex" and isinstance(parts := fields.get("__value__"), list):
+        fields = dict(zip(("real", "imag"), parts, strict=True))
     for names in (("real", "imag"), ("re", "im")):
         if fields.keys() == set(names):
             parts = [np.asarray(fields[name], dtype=object) for name in names]
