@@ -8,9 +8,10 @@ import numpy as np
 
 from ._base import atomic, checks, linalg, powers, storage
 from ._base.types import EPSILON, Array, Complexes, FilePath, Floats, frozen
-from ._input import arrays
+from ._input import arrays, bare
+from ._input.reading import Options, Reading
 from ._input.repair import Repairs
-from .errors import InputError
+from .errors import InputError, StateError
 
 __all__ = ["Ensemble"]
 
@@ -56,9 +57,16 @@ class Ensemble:
         *,
         project: bool = False,
     ) -> None:
+        if _is_from_a_table(density_matrices, priors, labels):
+            reading = _tabulated(density_matrices, None, priors, labels, project)
+            if reading.how:
+                self.__setstate__(from_reading(reading, project).__getstate__())
+                return
+            priors, labels = reading.priors, reading.labels
         given, is_bare = arrays.states(density_matrices, "density_matrices")
         if given.ndim == 2 and is_bare:
-            _refuse_ambiguous(given)
+            bare.refuse_ambiguous(given, project)
+            bare.check_kets(given, project, could_be_matrices=True)
         self._from_states(given, priors, labels, project)
 
     @classmethod
@@ -71,11 +79,14 @@ class Ensemble:
         project: bool = False,
     ) -> Self:
         """Pure states from an (N, d) array of unit kets, or a list of ket objects."""
+        if _is_from_a_table(kets, priors, labels):
+            _, kets, priors, labels, *_ = _tabulated(kets, "kets", priors, labels, project)
         given, _ = arrays.states(kets, "kets")
         if given.ndim != 2 and given.size:
             raise InputError(
                 f"kets must have shape (N, d), not {given.shape}: give matrices to Ensemble()"
             )
+        bare.check_kets(given, project)
         self = cls.__new__(cls)
         self._from_states(given, priors, labels, project)
         return self
@@ -93,12 +104,16 @@ class Ensemble:
 
         Integers, fractions, SymPy numbers and text such as "sqrt(2)/2" are kept for `exact`.
         """
+        if _is_from_a_table(vectors, priors, labels):
+            _, vectors, priors, labels, *_ = _tabulated(vectors, "bloch", priors, labels, project)
         given = arrays.raw(vectors, "vectors")
         if given.size and (given.ndim != 2 or given.shape[1] != 3):
-            raise InputError(f"Bloch vectors must have shape (N, 3), not {given.shape}")
+            rivals = bare.rivals_of(given, "bloch")
+            hint = f": these numbers are {rivals}" if rivals else ""
+            raise InputError(f"Bloch vectors must have shape (N, 3), not {given.shape}{hint}")
         checks.ensemble_size(given.size // 3, 2)
         repairs = Repairs(project)
-        data = repairs.bloch_vectors(arrays.reals(given, "vectors"))
+        data = repairs.bloch_vectors(arrays.reals(given, "vectors", arrays.IMAGINARY_NOISE))
         self = cls.__new__(cls)
         self._set(
             data, repairs.priors(priors, len(data)), labels, _exact("bloch", given, priors, repairs)
@@ -168,6 +183,10 @@ class Ensemble:
 
     def with_priors(self, priors: Any) -> Self:
         """The same states with other priors; None means equal ones."""
+        if _is_from_a_table(priors):
+            from ._input import frames
+
+            priors = frames.aligned(priors, "priors", None, self._labels)
         repairs = Repairs(project=False)
         other = type(self).__new__(type(self))
         exact = self._exact if self._priors is None and not _differ(priors) else None
@@ -280,6 +299,19 @@ def to_record(ensemble: Ensemble) -> dict[str, Any]:
     }
 
 
+def from_reading(reading: Reading, project: bool) -> Ensemble:
+    """The ensemble of states whose layout is settled."""
+    kind, states, priors, labels, *_ = reading
+    try:
+        if kind == "bloch":
+            return Ensemble.from_bloch(states, priors, labels, project=project)
+        ensemble = Ensemble.__new__(Ensemble)
+        ensemble._from_states(states, priors, labels, project)
+    except StateError as error:
+        raise (reading.locate(error) if reading.locate else error) from None
+    return ensemble
+
+
 def from_record(record: Any) -> Ensemble:
     """The ensemble that `to_record` stored."""
     with storage.opening(record, "ensemble", _VERSION):
@@ -318,16 +350,18 @@ def _checked_labels(labels: Any, count: int) -> tuple[str, ...]:
     return names
 
 
-def _refuse_ambiguous(table: Array) -> None:
-    rows, columns = table.shape
-    values = arrays.numbers(table, "density_matrices")
-    if columns == 3 and rows and values.dtype.kind != "c":
-        raise InputError(
-            f"{rows} rows of 3 real numbers are ambiguous: use Ensemble.from_bloch for Bloch "
-            "vectors or Ensemble.from_kets for qutrit kets"
-        )
-    if rows == columns > 1 and abs(np.linalg.norm(values, axis=1) - 1).max() > 0.1:
-        raise InputError(
-            f"a {rows} x {columns} array is ambiguous: put a single density matrix in a list, "
-            "or use Ensemble.from_kets for kets"
-        )
+def _is_from_a_table(*given: Any) -> bool:
+    """Whether any of these may be a DataFrame or a Series, or has named fields."""
+    for item in given:
+        if isinstance(item, np.ndarray):
+            if item.dtype.names:
+                return True
+        elif item is not None and hasattr(item, "to_numpy"):
+            return True
+    return False
+
+
+def _tabulated(given: Any, kind: str | None, priors: Any, labels: Any, project: bool) -> Reading:
+    from ._input import frames
+
+    return frames.with_extras(given, Options(kind, project=project), priors, labels)

@@ -140,6 +140,13 @@ def zip_claiming(name, size):
     return file.getvalue()
 
 
+def mat_string():
+    """A variable of the class that MATLAB keeps its strings in."""
+    data = bytearray(FILES["mat"])
+    data[144] = 17
+    return bytes(data)
+
+
 def mat_bomb():
     packer, block = zlib.compressobj(1), bytes(1 << 20)
     packed = b"".join(packer.compress(block) for _ in range(260)) + packer.flush()
@@ -159,6 +166,7 @@ def mat_bomb():
         (lambda: zip_claiming("xl/workbook.xml", 2**29), "limit"),
         (mat_bomb, "limit"),
         (lambda: written(lambda f: savemat(f, {"s": {"x": 1}})), "variables of their own"),
+        (mat_string, "cellstr"),
         (lambda: b"[" * 100_000, "nested too deeply"),
         (lambda: b'{"kets": [[1, 0]],\n "kets": [[0, 1]]}', "twice"),
         (lambda: b'{"kets": [[1, 0]],\n oops}', "line 2, column 2"),

@@ -73,6 +73,16 @@ def test_a_windows_code_page(load):
     [
         "theta,phi\n0,0\npi/2,\u03c0/2",
         "phi (deg);theta (deg)\n0;0\n90\u00b0;90",
+        "theta/pi,phi [\u03c0]\n0,0\n0.5,0.5",
+        "azimuth (turns),polar (mrad)\n0,0\n0.25,1570.7963267949",
+        "x (%),y (%),z (%)\n0,0,100\n0,100,0",
+        "S0,S1,S2,S3\n2,2,0,0\n3,0,0,3",
+        "rho00,rho01,rho10,rho11\n1,0,0,0\n0.5,-0.5i,0.5i,0.5",
+        "{{1, 0}, {1/Sqrt[2], E^(I Pi/2)/Sqrt[2]}}",
+        "(1.0D0,0.0D0) (0.0D0,0.0D0)\n(0.5,0.5) (-0.5,0.5)",
+        "[(1., 0), (0.5+0.5j, -0.5+0.5j)]",
+        "[[np.float64(1.0), 0], [np.complex128(0.5+0.5j), -0.5+0.5j]]",
+        "ComplexF64[1.0 + 0.0im 0.0 + 0.0im; 0.5 + 0.5im -0.5 + 0.5im]",
         "alpha,beta\n1,0\n1/sqrt(2),i/\u221a2",
         "1 0\n0.5 + 0.5j -0.5+0.5i",
         "(1+0j),(0+0j)\n(5e-1+5e-1j),(-5e-1+5e-1j)",
@@ -104,10 +114,17 @@ def test_angles_and_kets(load, text):
         ("label,x,y,z\n#1,0,0,1\nb,1,0,0", "line 2.*label or start a comment"),
         ('label,x,y,z\n"a,0,0,1\nb,1,0,0', "line 2.*quotation mark"),
         ("1,0,0\n0,1,0\n0,0,1", "ambiguous"),
-        ("0,0,1,0.5\n1,0,0,0.5", "ambiguous"),
+        ("0,0,1,0.5\n1,0,0,0.6", "ambiguous"),
         ("theta,phi\n90,45", "line 2.*theta_deg"),
         ("x,y,z\n", "empty"),
         ("", "empty"),
+        ("some\nwords", "line 1.*no row holds numbers"),
+        (CLEAN.replace("0.75", "0.75+-0.01"), "line 4, column 2.*uncertainty"),
+        (CLEAN.replace("0.75", "0.75 \u00b1 0.01"), "line 4, column 2.*uncertainty"),
+        ("0.5+/-0.1 0 0\n0.1+/-0.1 0 0", "uncertainty"),
+        ("5\n" + ROWS, "count of 5, but 4 rows"),
+        ("[[0.5 0.1 0.]\n ...\n [0. 0.1 0.]]", "leaves entries out"),
+        ("# name: s\n# type: string\n", "save -v7"),
         ("x,y,z\n0,0,__import__('os')", "not a finite number"),
         ("x,y,z\n0,0,9**9**9**9", "not a finite number"),
         ("x,y,z\n0,0," + "(" * 4000 + ")" * 4000, "not a finite number"),
@@ -126,8 +143,11 @@ def test_errors_name_the_place_and_the_cause(load, text, message):
     [
         ("My states\n" + ROWS, "line 1 was taken as a title"),
         ("x,y,z,priro\n0,0,1,0.9\n1,0,0,0.1", "not used: 'priro'"),
+        ("x (mV),y,z\n0.1,0,0", "'x \\(mV\\)' was not applied"),
+        ("theta,phi\n4,0\n1,0", "outside 0..pi"),
+        ("0,1\n1,0\n0.6,0.8i", "as a state and not as a header"),
         ("name,x,y,z\na,0,0,1\nTotal,0,0,1", "summary"),
-        ("0,0,1\n1,0,0", "not as qutrit kets"),
+        ("0,0,1\n1,0,0", "not as 2 qutrit kets"),
     ],
 )
 def test_nothing_is_passed_over_in_silence(load, text, message):
@@ -150,9 +170,12 @@ def test_large_tables_are_read_in_bulk_with_the_same_result(load, labelled, styl
     with pytest.raises(gw.InputError, match="line 5002"):
         load(text + text.split("\n")[1].replace("0", "x") + "\n")
     assert load(text + "# the end\n") == gw.Ensemble.from_bloch(vectors, labels=labels)
-    monkeypatch.setattr(
-        "guesswork.formats.table.from_body", lambda *_: pytest.fail("a loop over rows")
-    )
+    middle = text.index("\n", len(text) // 2) + 1
+    commented = f'{text[:middle]}# 5" wide\n{text[middle:]}'
+    assert load(commented) == gw.Ensemble.from_bloch(vectors, labels=labels)
+    with pytest.raises(gw.InputError, match=r"line 5003.*state 5000 is outside"):
+        load(commented + style.get("sep", ",").join(["s"] * labelled + ["2", "0", "0"]))
+    monkeypatch.setattr("guesswork._input.table.parsed", lambda *_: pytest.fail("a loop over rows"))
     assert load("# a title\n" + text) == gw.Ensemble.from_bloch(vectors, labels=labels)
 
 

@@ -1,22 +1,32 @@
-"""What each column of a table holds, from its header or from its content."""
+"""What each column of a table holds, and the states that its numbers then give."""
 
+import math
 import re
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._base.storage import LocatedError
-from .._base.text import quoted
-from .._input.expression import is_number, to_number
-from ..errors import warn
-from .fields import SAY_WHICH, Options, listed, role_of, simplified
+from .._base.text import printable, quoted
+from .._base.types import Array, Floats
+from ..errors import InputError, StateError, warn
+from . import arrays, unnamed
+from .names import meaning_of
+from .reading import Options, Reading, check_kind, listed
+from .repair import TOLERANCE
 
-_AXIS = re.compile(r"(?:bloch|sigma|pauli|[rsvnb]|\u03c3)?([xyz])")
-_ANGLE = re.compile(r"(theta|\u03b8|phi|\u03c6)(?:in)?(rad|radians|deg|degrees)?")
-_AMPLITUDE = re.compile(
-    r"(re|im|real|imag)?(?:(?:a|c|psi|amp|amplitude|ket)(\d+)|(alpha|beta))(re|im|real|imag)?"
+_NOUNS = {
+    "bloch": "Bloch vectors",
+    "angles": "Bloch vectors by their angles",
+    "stokes": "Stokes parameters, with (x, y, z) = (S2, S3, S1) / S0",
+    "kets": "kets",
+    "matrices": "density matrices",
+}
+_WHOLE_STATES = (
+    *({"x", "y", "z"}, {"theta", "phi"}, {"s1", "s2", "s3"}),
+    *({"re0", "re1"}, {"re1", "re2"}, {"re:00", "re:11"}, {"re:11", "re:22"}),
 )
-_INDEX = re.compile(r"|index|idx|id|i|m|n|no|nr|row|unnamed\d+")
-# A longer cell is prose, and matching it would be slow.
-_LONGEST_NAME = 60
 
 
 class Row(NamedTuple):
@@ -34,27 +44,47 @@ class Columns(NamedTuple):
     """The column index of each part of a state.
 
     Attributes:
-        kind: As in `load`; None if only the numbers can tell.
-        imaginary: For kets in two real columns each, the imaginary parts of `values`.
-        degrees: Those of `values` that are angles in degrees.
+        kind: A key of `_NOUNS`; None if only the numbers can tell.
+        values: The columns of the state. For split amplitudes, the imaginary parts come last.
         serial: A column of row numbers or row names.
+        header: The cells of the header, if it names the `values`.
     """
 
     kind: str | None
     width: int
     values: list[int]
-    imaginary: list[int] = []  # noqa: RUF012 (never changed)
-    degrees: list[int] = []  # noqa: RUF012
     prior: int | None = None
     label: int | None = None
     serial: int | None = None
+    header: Sequence[str] = ()
+
+    def numeric(self) -> list[int]:
+        """The columns that `assemble` needs, in its order."""
+        return self.values if self.prior is None else [*self.values, self.prior]
+
+    def naming(self) -> int | None:
+        """The column that names the rows."""
+        return self.serial if self.label is None else self.label
+
+    def keys(self) -> list[str]:
+        """The canonical names of the `values`."""
+        return [key_of(self.header[column]) or "" for column in self.values]
+
+    def in_degrees(self) -> list[int]:
+        """The columns whose cells may end in a degree sign."""
+        units = ((c, meaning_of(self.header[c])) for c in self.values if self.kind == "angles")
+        return [column for column, found in units if found and found.unit == math.pi / 180]
 
 
-def is_header(cells: list[str]) -> bool:
+def key_of(cell: str) -> str | None:
+    """The canonical name of a header cell."""
+    return found.key if (found := meaning_of(cell)) else None
+
+
+def is_header(cells: Iterable[str]) -> bool:
     """Whether these cells name the columns of a whole state."""
-    keys = {_key(cell) for cell in cells}
-    wanted = ({"x", "y", "z"}, {"theta", "phi"}, {"re0", "re1"}, {"re1", "re2"})
-    return any(names <= keys for names in wanted)
+    keys = set(map(key_of, cells))
+    return any(names <= keys for names in _WHOLE_STATES)
 
 
 def from_header(header: Row, rows: list[Row]) -> Columns:
@@ -62,101 +92,124 @@ def from_header(header: Row, rows: list[Row]) -> Columns:
     found: dict[str, int] = {}
     filled = {column for row in rows for column, cell in enumerate(row.cells) if cell}
     for column, cell in enumerate(header.cells):
-        key = _key(cell) if cell or (column in filled and not found) else None
+        key = key_of(cell) if cell or (column in filled and not found) else None
         if key is None or (key == "index" and key in found):
             continue
         if key in found:
             earlier = quoted(header.cells[found[key]])
             raise header.error(column, f"{quoted(cell)} means the same as {earlier}: keep one")
         found[key] = column
-    imaginary: list[int] = []
-    if {"x", "y", "z"} <= found.keys():
-        kind, values = "bloch", [found[axis] for axis in "xyz"]
-    elif {"theta", "phi"} <= found.keys():
-        kind, values = "angles", [found[key] for key in ("theta", "phi", "r") if key in found]
-    else:
-        indices = sorted({int(key[2:]) for key in found if re.fullmatch(r"(re|im)\d+", key)})
-        indices = list(range(min(indices[0], 1), min(indices[-1], len(found)) + 1))
-        parts = ("re", "im") if any(f"im{index}" in found for index in indices) else ("re",)
-        if missing := [
-            f"{p}{index}" for p in parts for index in indices if f"{p}{index}" not in found
-        ]:
-            raise header.error(0, f"the header lacks the amplitude column {missing[0]}")
-        kind, values = "kets", [found[f"re{index}"] for index in indices]
-        imaginary = [found[f"im{index}"] for index in indices if "im" in parts]
-    degrees = [
-        c for c in values[:2] if kind == "angles" and re.search("(?i)deg|\u00b0", header.cells[c])
-    ]
-    others = [found.get(key) for key in ("priors", "labels", "index")]
-    used = {*values, *imaginary, *others}
+    kind, keys = _kind_and_keys(found)
+    if missing := [key for key in keys if key not in found]:
+        raise header.error(0, f"the header lacks the column {missing[0].replace(':', ' rho')}")
+    values = [found[key] for key in keys]
+    prior, label, serial = (found.get(key) for key in ("priors", "labels", "index"))
+    used = {*values, prior, label, serial}
     names = {
         c: cell or f"column {c + 1}" for c, cell in enumerate(header.cells) if cell or c in filled
     }
     if unused := [name for column, name in names.items() if column not in used]:
         warn(f"these columns were not used: {listed(unused)}")
-    return Columns(kind, len(header.cells), values, imaginary, degrees, *others)
+    return Columns(kind, len(header.cells), values, prior, label, serial, header.cells)
 
 
-def from_content(rows: list[Row], options: Options) -> Columns:
-    """The columns of a table without a header, from its first `rows`."""
-    first, width = rows[0], len(rows[0].cells)
+def _kind_and_keys(found: dict[str, int]) -> tuple[str, list[str]]:
+    for kind, needed, optional in (
+        ("bloch", ["x", "y", "z"], []),
+        ("angles", ["theta", "phi"], ["r"]),
+        ("stokes", ["s2", "s3", "s1"], ["s0", "dop"]),
+    ):
+        if found.keys() >= set(needed):
+            return kind, needed + [key for key in optional if key in found]
+    is_matrix = "re:11" in found
+    pattern = r"(re|im):\d\d" if is_matrix else r"(re|im)\d+"
+    keys = [key for key in found if re.fullmatch(pattern, key)]
+    indices = sorted(int(key[-1] if is_matrix else key[2:]) for key in keys)
+    span = range(min(indices[0], 1), min(indices[-1], len(found)) + 1)
+    places = [f":{i}{j}" for i in span for j in span] if is_matrix else list(span)
+    parts = ("re", "im") if any(key.startswith("im") for key in keys) else ("re",)
+    return "matrices" if is_matrix else "kets", [f"{p}{place}" for p in parts for place in places]
 
-    def is_text(column: int) -> bool:
-        cells = [row.cells[column] for row in rows if column < len(row.cells)]
-        # One bad cell among numbers is a typing error, which the reader will point at.
-        wordy = sum(bool(cell) and not is_number(cell) for cell in cells)
-        return 2 * wordy >= len(cells)
 
-    label = next((column for column in (0, width - 1) if is_text(column)), None)
-    # Two rows that start with 0 and 1 may as well be coordinates.
-    index = (
-        0 if width > 3 and label != 0 and counts_rows(rows) and rows[-1].cells[0] != "1" else None
-    )
-    if index is not None and label is None and is_text(1):
-        label = 1
-    values = [column for column in range(width) if column not in (label, index)]
-    for column in values:
-        if not is_number(first.cells[column]):
-            raise first.error(
-                column,
-                f"{quoted(first.cells[column])} is not a finite number, and no header was found: "
-                "a header names the columns x, y, z, or theta, phi, or a0, a1, ... for kets",
-            )
-    cells = (cell for row in rows for column, cell in enumerate(row.cells) if column in values)
-    is_complex = any(is_number(cell) and to_number(cell).imag for cell in cells)
-    if options.kind is None and len(values) != 3 and not is_complex:
-        raise first.error(
-            0,
-            f"rows of {len(values)} real numbers are ambiguous: add a header such as x,y,z,prior "
-            f"or theta,phi, or if they are kets or angles, {SAY_WHICH}",
+def assemble(
+    columns: Columns, numbers: Array, names: Any, options: Options, exact: Array | None = None
+) -> Reading:
+    """The states from the numeric columns and the naming one. `exact` is the values as text."""
+    if numbers.dtype.kind == "c" and not numbers.imag.any():
+        numbers = numbers.real
+    values = numbers[:, : len(columns.values)]
+    if columns.kind is None:
+        reading = unnamed.read(values if exact is None else exact, options)
+    else:
+        reading = _named(columns, values, options, exact)
+    if columns.label is None and names is not None and all(map(str.isdigit, names)):
+        names = None
+    if names and names[-1].lower() in ("total", "sum", "mean", "average"):
+        warn(
+            f"the last row, {quoted(names[-1])}, was read as a state: remove it if it is a summary"
         )
-    return Columns(options.kind, width, values, label=label, serial=index)
+    if names and len(names) != len(reading.states):
+        warn(f"the names of the rows were not used, since the rows hold {reading.how[0]}")
+    elif names:
+        reading = reading._replace(labels=names)
+    return reading if columns.prior is None else reading._replace(priors=numbers[:, -1])
 
 
-def counts_rows(rows: list[Row]) -> bool:
-    """Whether the first cells number the rows, from 0 or from 1."""
-    cells = [row.cells[0] for row in rows]
-    numbered = ([str(n) for n in range(first, first + len(rows))] for first in (0, 1))
-    return len(rows) > 1 and cells in numbered
+def _named(columns: Columns, values: Array, options: Options, exact: Array | None) -> Reading:
+    kind, keys = "bloch" if columns.kind == "stokes" else columns.kind or "", columns.keys()
+    check_kind(kind, options)
+    if not (options.layout or frozenset()) <= {"plain", "header"}:
+        raise InputError("layout is for numbers without names, but these columns have names")
+    cells = [columns.header[column] for column in columns.values]
+    units = [_unit(cell, columns.kind == "stokes") for cell in cells]
+    if kind in ("bloch", "angles"):
+        if (is_complex := abs(values.imag).max(axis=1) > arrays.IMAGINARY_NOISE).any():
+            raise StateError(is_complex.argmax(), "has a complex coordinate")
+        values = values.real
+    if set(units) != {1}:
+        values, exact = values * units, None
+    states = values if exact is None else exact
+    if keys[-1].startswith("im"):
+        real, imag = np.hsplit(values, 2)
+        states = real + 1j * imag
+    if kind == "matrices":
+        states = states.reshape(len(states), math.isqrt(states.shape[1]), -1)
+    elif kind == "angles":
+        kind, states = "bloch", unnamed.from_angles(values, "polar" in cells[0].lower())
+    elif columns.kind == "stokes" and len(keys) > 3:
+        states = _from_stokes(dict(zip(keys, values.T, strict=True)), values[:, :3])
+    named = printable(", ".join(cells), 100)
+    return Reading(kind, states, how=(f"{_NOUNS[columns.kind or kind]}, in the columns {named}",))
 
 
-def _key(cell: str) -> str | None:
-    """The canonical name of a header cell, which may end in a note in brackets."""
-    if len(cell) > _LONGEST_NAME:
-        return None
-    return _named(simplified(cell)) or _named(simplified(re.sub(r"(?<=.)[(\[].*", "", cell)))
+def _unit(cell: str, is_any_allowed: bool) -> float:
+    if (found := meaning_of(cell)) and found.unit is not None:
+        return found.unit
+    if not is_any_allowed:
+        warn(
+            f"the note in the column name {quoted(cell)} was not applied: if it is a unit, convert "
+            "the numbers, or use rad, deg, pi or %"
+        )
+    return 1.0
 
 
-def _named(name: str) -> str | None:
-    if match := _AXIS.fullmatch(name):
-        return match[1]
-    if match := _ANGLE.fullmatch(name):
-        return "theta" if match[1] in ("theta", "\u03b8") else "phi"
-    if match := _AMPLITUDE.fullmatch(name):
-        index = int(match[2]) if match[2] else int(match[3] == "beta")
-        return f"{(match[1] or match[4] or 're')[:2]}{index}"
-    if name in ("r", "radius", "length"):
-        return "r"
-    if _INDEX.fullmatch(name):
-        return "index"
-    return role if (role := role_of(name)) in ("priors", "labels") else None
+def _from_stokes(parameters: dict[str, Floats], vectors: Floats) -> Floats:
+    """A polarimeter may scale the vector by the intensity S0, or to unit length."""
+    intensity, degree = parameters.get("s0"), parameters.get("dop")
+    lengths = np.linalg.norm(vectors, axis=1)
+    if degree is not None:
+        if degree.max() > 2:
+            degree = degree / 100
+        expected = degree * (1 if intensity is None else intensity)
+        if not (abs(lengths - expected) <= 2 * TOLERANCE * np.maximum(lengths, expected)).all():
+            if (abs(lengths - 1) <= 2 * TOLERANCE).all():
+                return vectors * degree[:, None]
+            warn("the column DOP was not used: it does not agree with the Stokes parameters")
+    if intensity is None:
+        return vectors
+    if not (intensity > 0).all():
+        raise StateError((intensity > 0).argmin(), "has an intensity S0 that is not positive")
+    if (abs(lengths - 1) <= TOLERANCE).all() and (abs(intensity - 1) > 2 * TOLERANCE).any():
+        warn("S1, S2 and S3 have length 1, so they were taken as normalised and S0 was not used")
+        return vectors
+    return vectors / intensity[:, None]

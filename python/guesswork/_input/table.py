@@ -1,76 +1,127 @@
-"""Turns rows of cells into an ensemble. Every row becomes a state, a message or a warning."""
+"""Turns rows of cells into states. Every row becomes a state, a message or a warning."""
 
 import re
-from collections.abc import Iterable, Iterator
-from itertools import chain, islice
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base import checks
 from .._base.text import quoted
 from .._base.types import Array
-from .._input import arrays
-from .._input.expression import is_exact, is_number, to_number
-from ..ensemble import Ensemble
 from ..errors import InputError, PriorError, StateError, warn
+from . import arrays, headless
 from . import columns as _columns
-from . import fields
 from .columns import Columns, Row
-from .fields import Options
+from .expression import is_exact, is_number, to_number
+from .reading import SAY_WHICH, Options, Reading, listed
 
-HEAD_ROWS = 100
 COMMENT = re.compile(r"\s*(#|%|//)+")
+# The rows in which a header is looked for and the columns are judged, and the comments among them.
+_HEAD_ROWS, _HEAD_COMMENTS = 120, 10_000
 # What a spreadsheet shows for a number that it cannot compute or fit.
 _FAILED_CELL = re.compile(r"#[A-Z/0]+[!?]|#N/?[AV]|###+")
 
 
-def read(rows: Iterable[Row], options: Options) -> Ensemble:
-    """The ensemble in `rows`, which may start with a title and a header."""
-    return from_body(*split(rows, options), options)
+class Block(NamedTuple):
+    """Some rows of a table, as its numeric columns and its naming one.
+
+    Attributes:
+        lines: Gives the line of each row.
+        exact: The values as text, if they are few and none is rounded.
+    """
+
+    numbers: Array
+    names: list[str]
+    lines: Callable[[], list[int]]
+    exact: Array | None = None
+
+
+def read(rows: Iterable[Row], options: Options) -> Reading:
+    """The states in `rows`, which may start with a title and a header."""
+    columns, body = split(rows, options)
+    return from_blocks(columns, [parsed(columns, body)], options)
+
+
+def head_of(rows: Iterator[Row]) -> list[Row]:
+    """Takes the first rows that are not empty."""
+    head, others = [], 0
+    for row in filter(lambda row: any(row.cells), rows):
+        head.append(row)
+        others += not _is_comment(row)
+        if others == _HEAD_ROWS or len(head) == _HEAD_COMMENTS:
+            break
+    return head
 
 
 def split(rows: Iterable[Row], options: Options) -> tuple[Columns, Iterator[Row]]:
     """The meaning of the columns, and the rows that follow the header."""
-    filled = (row for row in rows if any(row.cells))
-    head = list(islice(filled, HEAD_ROWS))
-    position = find_header(head)
-    if position is None:
-        data = [_trimmed(row) for row in head if not _is_comment(row)]
-        # pandas heads unnamed columns with their numbers.
-        if data and data[0].cells == ["", *map(str, range(len(data[0].cells) - 1))]:
-            head.remove(next(row for row in head if row.line == data[0].line))
-            del data[0]
-        titles = next((i for i, row in enumerate(data) if not _is_title(row)), len(data))
-        if titles == len(data):
-            raise InputError(
-                "no states were found: the ensemble is empty, or its rows hold no numbers"
-            )
-        columns = _columns.from_content(data[titles:], options)
-        for row in data[:titles]:
-            if len(row.cells) >= len(columns.values) and options.kind is None:
-                raise row.error(
-                    0,
-                    f"cannot read {fields.listed(row.cells)} as a header: name the columns "
-                    f"x, y, z, or theta, phi, or a0, a1, ... for kets, or {fields.SAY_WHICH}",
-                )
-            warn(f"line {row.line} was taken as a title: {quoted(' '.join(row.cells))}")
-        skipped = {row.line for row in data[:titles]}
-        return columns, chain((row for row in head if row.line not in skipped), filled)
-
+    rest = iter(rows)
+    head = head_of(rest)
+    if (position := find_header(head)) is None:
+        columns, first = _without_header(head, options)
+        return columns, chain((row for row in head if row.line >= first), rest)
     for row in head[:position]:
         if not _is_comment(row) and sum(map(is_number, row.cells)) >= 2:
             raise row.error(
                 0, "these numbers stand above the header: move them, or start the line with #"
             )
-    header, body = _uncommented(head[position]), head[position + 1 :]
+    body = head[position + 1 :]
     data = [row for row in body if not _is_comment(row)]
-    # R and pandas' to_string give the column of row numbers no header cell.
-    if _columns.counts_rows(data) and all(
-        len(_trimmed(r).cells) == len(header.cells) + 1 for r in data
-    ):
-        header = Row(header.line, ["", *header.cells])
-    return _columns.from_header(header, data), chain(body, filled)
+    return _columns.from_header(_aligned(_uncommented(head[position]), data), data), chain(
+        body, rest
+    )
+
+
+def _aligned(header: Row, data: list[Row]) -> Row:
+    """R and pandas' to_string give the column of row numbers no header cell."""
+    is_short = all(len(_trimmed(row).cells) == len(header.cells) + 1 for row in data)
+    return (
+        Row(header.line, ["", *header.cells]) if is_short and headless.counts_rows(data) else header
+    )
+
+
+def _without_header(head: list[Row], options: Options) -> tuple[Columns, int]:
+    """The columns, and the line at which the data starts."""
+    data = [_trimmed(row) for row in head if not _is_comment(row)]
+    if not data:
+        raise InputError("no states were found: the file is empty, or holds only comments")
+    if (start := next((i for i, row in enumerate(data) if not _is_title(row)), None)) is None:
+        raise data[0].error(
+            0,
+            f"no row holds numbers that can be read; the first is {listed(data[0].cells)}. Save "
+            "the states as CSV, with one number in each cell",
+        )
+    titles, names = data[:start], None
+    for at in range(max(start - 1, 0), min(start + 1, len(data) - 1)):
+        if headless.is_numbering(data[at], data[at + 1 :], options):
+            titles, start = data[:at], at + 1
+            names = _aligned(data[at], data[start:]).cells
+            break
+    columns = (
+        headless.from_content(data[start:], options)
+        if names is None
+        else headless.from_names(names)
+    )
+    if names is not None and len(names) != len(data[start].cells):
+        raise data[start].error(0, f"the header has {len(names)} columns, but this row has not")
+    for row in titles:
+        if len(row.cells) >= max(len(columns.values), 2) and names is None:
+            if options.kind is None:
+                raise row.error(
+                    0,
+                    f"cannot read {listed(row.cells)} as a header: name the columns "
+                    f"x, y, z, or theta, phi, or a0, a1, ... for kets, or {SAY_WHICH}",
+                )
+            named = headless.from_names(row.cells)
+            if named.width == columns.width and named.prior is not None:
+                values = [column for column in columns.values if column in named.values]
+                columns = columns._replace(values=values, prior=named.prior)
+                continue
+        warn(f"line {row.line} was taken as a title: {quoted(' '.join(row.cells))}")
+    # A row that starts like a comment may yet be a state with such a label.
+    return columns, data[start - 1].line + 1 if start else 0
 
 
 def find_header(head: list[Row]) -> int | None:
@@ -84,17 +135,16 @@ def find_header(head: list[Row]) -> int | None:
     return max((i for i in headers if i < end), key=lambda i: (not _is_comment(head[i]), i))
 
 
-def from_body(columns: Columns, body: Iterable[Row], options: Options) -> Ensemble:
-    """The ensemble in the rows after the header."""
-    numeric = numeric_columns(columns)
-    name = columns.label if columns.label is not None else columns.serial
+def parsed(columns: Columns, body: Iterable[Row]) -> Block:
+    """The rows after the header, one at a time."""
+    numeric, name, degrees = columns.numeric(), columns.naming(), columns.in_degrees()
     lines, numbers, names, texts = [], [], [], []
-    for row in body:
+    for row in filter(lambda row: any(row.cells), body):
         if _is_comment(row):
             _refuse_hidden_row(row, columns)
             continue
         row = _fitted(row, columns)
-        numbers.append([_number(row, column, column in columns.degrees) for column in numeric])
+        numbers.append([_number(row, column, column in degrees) for column in numeric])
         lines.append(row.line)
         if name is not None:
             names.append(row.cells[name])
@@ -102,51 +152,36 @@ def from_body(columns: Columns, body: Iterable[Row], options: Options) -> Ensemb
             texts.append([row.cells[column] for column in columns.values])
         if len(lines) > checks.MOST_STATES:
             break
-    checks.ensemble_size(len(lines), 1)
-    is_text = len(texts) == len(lines) and all(map(is_exact, chain(*texts)))
+    is_text = len(texts) == len(lines) and not degrees and all(map(is_exact, chain(*texts)))
+    table = np.array(numbers).reshape(len(lines), len(numeric))
+    exact = np.array(texts, dtype=object) if is_text else None
+    return Block(table if table.imag.any() else table.real, names, lambda: lines, exact)
+
+
+def from_blocks(columns: Columns, blocks: list[Block], options: Options) -> Reading:
+    """The states in all the rows after the header."""
+    numbers = np.concatenate([block.numbers for block in blocks])
+    checks.ensemble_size(len(numbers), 1)
+    sources = [(len(block.numbers), block.lines) for block in blocks]
+
+    def locate(error: StateError) -> InputError:
+        index, is_prior = error.index, columns.prior is not None and isinstance(error, PriorError)
+        for count, lines in sources:
+            if index < count:
+                column = columns.numeric()[-1 if is_prior else 0]
+                return Row(lines()[index], []).error(column, str(error))
+            index -= count
+        return error
+
+    if options.layout is not None and "header" in options.layout:
+        options = options._replace(layout=options.layout - {"header"} or None)
+    names = list(chain.from_iterable(block.names for block in blocks))
+    exact = blocks[0].exact if len(blocks) == 1 else None
     try:
-        exact = np.array(texts, dtype=object) if is_text else None
-        return assemble(columns, np.array(numbers), names or None, options, exact)
+        reading = _columns.assemble(columns, numbers, names or None, options, exact)
     except StateError as error:
-        is_prior = columns.prior is not None and isinstance(error, PriorError)
-        raise Row(lines[error.index], []).error(
-            numeric[-1 if is_prior else 0], str(error)
-        ) from None
-
-
-def numeric_columns(columns: Columns) -> list[int]:
-    """The columns that `assemble` needs, in its order."""
-    return [
-        *columns.values,
-        *columns.imaginary,
-        *([] if columns.prior is None else [columns.prior]),
-    ]
-
-
-def assemble(
-    columns: Columns, numbers: Array, names: Any, options: Options, exact: Array | None = None
-) -> Ensemble:
-    """The ensemble from the `numeric_columns` and the label or index column."""
-    if numbers.dtype.kind == "c" and not numbers.imag.any():
-        numbers = numbers.real
-    size = len(columns.values)
-    states: Array = numbers[:, :size]
-    if columns.kind in ("bloch", "angles") and states.imag.any():
-        raise StateError(states.imag.any(axis=1).argmax(), "has a complex coordinate")
-    if columns.imaginary:
-        states = states + 1j * numbers[:, size : 2 * size]
-    elif columns.degrees:
-        states = states * [np.pi / 180 if c in columns.degrees else 1 for c in columns.values]
-    elif exact is not None:
-        states = exact
-    if columns.label is None and names is not None and all(map(str.isdigit, names)):
-        names = None
-    if names and names[-1].lower() in ("total", "sum", "mean", "average"):
-        warn(
-            f"the last row, {quoted(names[-1])}, was read as a state: remove it if it is a summary"
-        )
-    priors = None if columns.prior is None else numbers[:, -1]
-    return fields.build(states, columns.kind, priors, names, options)
+        raise locate(error) from None
+    return reading._replace(locate=locate) if len(reading.states) == len(numbers) else reading
 
 
 def _number(row: Row, column: int, in_degrees: bool) -> complex:
@@ -174,12 +209,8 @@ def _fitted(row: Row, columns: Columns) -> Row:
 
 
 def _refuse_hidden_row(row: Row, columns: Columns) -> None:
-    numbers = (c < len(row.cells) and is_number(row.cells[c]) for c in numeric_columns(columns))
-    if (
-        0 not in numeric_columns(columns)
-        and all(numbers)
-        and not re.match(r"(#|%|//)+ ", row.cells[0])
-    ):
+    numbers = (c < len(row.cells) and is_number(row.cells[c]) for c in columns.numeric())
+    if 0 not in columns.numeric() and all(numbers) and not re.match(r"(#|%|//)+ ", row.cells[0]):
         raise row.error(
             0,
             f"{quoted(row.cells[0])} may be a label or start a comment: put the label in quotes, "

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from .._base import atomic, storage
+from .._input.reading import KINDS
 from ..errors import InputError
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
@@ -28,6 +29,22 @@ ShowProgress = Annotated[
 ]
 Plot = Annotated[
     str | None, typer.Option("--plot", metavar="FILE", help="Draw the result: .png, .pdf or .svg.")
+]
+Source = Annotated[
+    str,
+    typer.Argument(
+        metavar="SOURCE", help="A file, - for standard input, or a name from 'guesswork list'."
+    ),
+]
+Kind = Annotated[str | None, typer.Option(help=f"What unnamed numbers are: {', '.join(KINDS)}.")]
+Layout = Annotated[
+    str | None,
+    typer.Option(metavar="WORDS", help="How they are arranged, such as columns or pairs,flat."),
+]
+Select = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet or variable to read.")]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The code page of a text file.")]
+Project = Annotated[
+    bool, typer.Option("--project", help="Replace invalid states by the nearest valid ones.")
 ]
 
 

@@ -2,24 +2,18 @@
 
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from .._base.text import aligned
 from ..errors import InputError
 from ..exact import exact as exact_value
-from ..formats.fields import KINDS
 from ..solution import rows_of, to_record
 from ..solve import METHODS, solve, worst_case_prior
 from . import shared, sources
 
 
 def command(
-    source: Annotated[
-        str,
-        Argument(
-            metavar="SOURCE", help="A file, - for standard input, or a name from 'guesswork list'."
-        ),
-    ],
+    source: shared.Source,
     cost: Annotated[
         str | None,
         Option(
@@ -49,24 +43,15 @@ def command(
     plot: shared.Plot = None,
     as_json: shared.Json = False,
     progress: shared.ShowProgress = None,
-    kind: Annotated[
-        str | None, Option(help=f"What unnamed numbers are: {', '.join(KINDS)}.")
-    ] = None,
-    select: Annotated[
-        str | None, Option(metavar="NAME", help="The sheet or variable to read.")
-    ] = None,
-    encoding: Annotated[
-        str | None, Option(metavar="NAME", help="The code page of a text file.")
-    ] = None,
-    project: Annotated[
-        bool, Option("--project", help="Replace invalid states by the nearest valid ones.")
-    ] = False,
+    kind: shared.Kind = None,
+    layout: shared.Layout = None,
+    select: shared.Select = None,
+    encoding: shared.Encoding = None,
+    project: shared.Project = False,
 ) -> None:
     """Find the minimum guesswork of an ensemble and the measurement that attains it."""
     shared.check_outputs([output], [source, cost or "", priors or ""], plot)
-    ensemble = sources.ensemble_from(
-        source, kind=kind, select=select, encoding=encoding, project=project
-    ).copies(copies)
+    ensemble = sources.read(source, kind, layout, select, encoding, project).ensemble.copies(copies)
     prices = sources.cost_from(cost, len(ensemble))
     if priors not in (None, "worst"):
         ensemble = ensemble.with_priors(

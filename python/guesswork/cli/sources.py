@@ -14,7 +14,7 @@ from .._base.text import aligned, quoted
 from .._input.expression import is_number, to_number
 from ..ensemble import Ensemble
 from ..errors import InputError
-from ..formats import load
+from ..formats import files
 
 _ENSEMBLES: dict[str, Callable[..., Ensemble]] = {
     "bb84": ensembles.bb84,
@@ -48,13 +48,20 @@ def list_command() -> None:
     print(aligned(rows))
 
 
-def ensemble_from(source: str, **options: Any) -> Ensemble:
+def read(
+    source: str,
+    kind: str | None,
+    layout: str | None,
+    select: str | None,
+    encoding: str | None,
+    project: bool,
+) -> files.Loaded:
     """A file, if there is one of this name, and otherwise a named ensemble."""
     is_name = re.match(r"[\w -]{2,}($|[:(*])", source)
     if source == "-" or os.path.exists(source) or not is_name:
-        return load(source, **options)
+        return files.read(source, kind, layout, select, encoding, project)
     parts = [_called(part, "file or ensemble", _ENSEMBLES) for part in source.split("*")]
-    return reduce(Ensemble.tensor, parts)
+    return files.Loaded(reduce(Ensemble.tensor, parts), ("a named ensemble",))
 
 
 def cost_from(text: str | None, count: int) -> Any:

@@ -11,10 +11,9 @@ import numpy as np
 
 from .._base.text import printable
 from .._base.types import Array
-from ..ensemble import Ensemble
+from .._input.reading import Options, Reading
 from ..errors import InputError
 from . import fields
-from .fields import Options
 
 MOST_UNPACKED = 1 << 30
 _MOST_MEMBERS = 1000
@@ -56,16 +55,18 @@ def is_workbook(data: bytes) -> bool:
     return any(name.startswith("xl/") for name in open_zip(data).namelist())
 
 
-def read_npy(data: bytes, options: Options) -> Ensemble:
-    """The ensemble in a .npy file."""
+def read_npy(data: bytes, options: Options) -> Reading:
+    """The states in a .npy file."""
     with parsing(".npy"):
         array = _array(io.BytesIO(data), len(data))
-    return fields.build(array, options.kind, None, None, options)
+    return fields.from_array(array, options)
 
 
-def read_npz(data: bytes, options: Options) -> Ensemble:
-    """The ensemble in a .npz file."""
+def read_npz(data: bytes, options: Options) -> Reading:
+    """The states in a .npz file."""
     archive, arrays = open_zip(data), {}
+    if "content.xml" in archive.namelist():
+        raise InputError("this is an OpenDocument file: save it as .xlsx or CSV")
     with parsing(".npz"):
         for member in archive.infolist():
             with archive.open(member) as file:

@@ -1,59 +1,113 @@
-"""JSON: a saved ensemble or solution, named arrays, a list of states, or a list of records."""
+"""JSON: named arrays, a list of states, a table as pandas writes it, or one record per line."""
 
 import json
 from typing import Any
 
-from .. import ensemble
+import numpy as np
+
 from .._base import storage
-from .._input import json_text
-from ..ensemble import Ensemble
+from .._input import columns, headless, json_text, table
+from .._input.columns import Row
+from .._input.names import role_of
+from .._input.reading import KINDS, Options, Reading
 from ..errors import InputError
-from . import columns, fields, table
-from .columns import Row
-from .fields import Options
+from . import fields
 
 
-def read(text: str, options: Options) -> Ensemble:
-    """The ensemble in a JSON document."""
-    document = json_text.parse(text)
-    if isinstance(document, dict):
-        if document.get("format") == "guesswork.solution":
-            return ensemble.from_record(document.get("ensemble"))
-        if "format" in document:
-            return ensemble.from_record(document)
-        if not columns.is_header(list(document)):
-            return fields.from_named(document, options)
-        document = _by_record(document)
-    if not isinstance(document, list):
-        raise InputError("the JSON must be a list of states, or an object with a field of states")
-    if not any(isinstance(item, dict) for item in document):
-        return fields.build(document, options.kind, None, None, options)
-
-    for number, record in enumerate(document, 1):
-        if not isinstance(record, dict) or record.keys() != document[0].keys():
-            raise InputError(f"record {number} does not have the same keys as the first")
-    keys = list(document[0])
-    if not columns.is_header(keys):
-        return fields.from_named(
-            {key: [record[key] for record in document] for key in keys}, options
-        )
-    rows = (Row(n, [_cell(record[key]) for key in keys]) for n, record in enumerate(document, 1))
+def parse(text: str) -> Any:
+    """The document, or for JSON Lines the list of them."""
     try:
-        return table.from_body(columns.from_header(Row(0, keys), []), rows, options)
-    except storage.LocatedError as error:
-        raise InputError(f"record {error.line}, key {error.column}: {error.problem}") from None
+        return json_text.parse(text)
+    except storage.LocatedError as whole:
+        lines = [line for line in text.split("\n") if line.strip()]
+        if len(lines) < 2 or not all(map(_is_closed, lines)):
+            raise
+        try:
+            return json_text.parse(f"[{','.join(lines)}]")
+        except InputError:
+            raise whole from None
 
 
-def _by_record(by_column: dict[str, Any]) -> list[dict[str, Any]]:
-    """Records from columns, which pandas writes as objects keyed by the row."""
-    listed = [list(c.values()) if isinstance(c, dict) else c for c in by_column.values()]
-    keys = {tuple(c) if isinstance(c, dict) else None for c in by_column.values()}
-    if len(keys) > 1 or any(not isinstance(c, list) or len(c) != len(listed[0]) for c in listed):
-        raise InputError("the columns of the JSON object must be lists of the same length")
-    return [dict(zip(by_column, values, strict=True)) for values in zip(*listed, strict=True)]
+def _is_closed(line: str) -> bool:
+    return line.rstrip().endswith(("}", "]")) and line.count("[") == line.count("]")
+
+
+def read(document: Any, options: Options) -> Reading:
+    """The states in a JSON document."""
+    if isinstance(document, dict):
+        return _from_object(document, options)
+    if not isinstance(document, list | np.ndarray):
+        raise InputError("the JSON must be a list of states, or an object with a field of states")
+    if isinstance(document, list) and any(isinstance(item, dict) for item in document):
+        return _from_records(document, options)
+    return fields.from_array(document, options)
+
+
+def _from_object(document: dict[str, Any], options: Options) -> Reading:
+    values = list(document.values())
+    if document.keys() == {"schema", "data"}:
+        return read(document["data"], options)
+    if {"columns", "data"} <= document.keys() <= {"columns", "index", "data"}:
+        return _from_split(document, options)
+    has_states = any(role_of(name) in (*KINDS, "states") for name in document)
+    if values and not has_states and all(isinstance(value, dict) for value in values):
+        if any(value.keys() != values[0].keys() for value in values):
+            raise InputError("the objects within the JSON object must all have the same keys")
+        if columns.is_header(values[0]) or any(map(role_of, values[0])):
+            return _from_records(values, options, list(document))
+        records = [{name: document[name][row] for name in document} for row in values[0]]
+        return _from_records(records, options, list(values[0]))
+    if options.select is None and not has_states and _is_by_label(document):
+        return fields.from_array(values, options)._replace(labels=list(document))
+    return fields.from_named(document, options)
+
+
+def _is_by_label(document: dict[str, Any]) -> bool:
+    """Whether each key is the label of one vector or one square matrix."""
+    if columns.is_header(document) or sum(role_of(name) is None for name in document) < 2:
+        return False
+    try:
+        shape = np.shape(list(document.values()))[1:]
+    except ValueError:
+        return False
+    is_matrix = len(shape) == 2 and shape[0] == shape[1]
+    has_extras = any(len(name) > 1 and role_of(name) for name in document)
+    return not has_extras and (len(shape) == 1 or is_matrix or shape[1:] == (2,))
+
+
+def _from_split(document: dict[str, Any], options: Options) -> Reading:
+    try:
+        names = list(map(str, document["columns"]))
+        records = [dict(zip(names, row, strict=True)) for row in document["data"]]
+        index = list(map(str, document["index"])) if "index" in document else None
+    except (TypeError, ValueError):
+        raise InputError("each row of 'data' must have one entry for each of 'columns'") from None
+    if len(set(names)) < len(names) or (index is not None and len(index) != len(records)):
+        raise InputError("'columns' must be distinct, and 'index' as long as 'data'")
+    return _from_records(records, options, index)
+
+
+def _from_records(records: list[Any], options: Options, index: list[str] | None = None) -> Reading:
+    for number, record in enumerate(records, 1):
+        if not isinstance(record, dict) or record.keys() != records[0].keys():
+            raise InputError(f"record {number} does not have the same keys as the first")
+    keys = list(records[0]) if records else []
+    if not (columns.is_header(keys) or sum(map(str.isdigit, keys)) > 1):
+        reading = fields.from_named({key: [r[key] for r in records] for key in keys}, options)
+    else:
+        rows = (Row(n, [_cell(r[key]) for key in keys]) for n, r in enumerate(records, 1))
+        try:
+            is_named = columns.is_header(keys)
+            found = columns.from_header(Row(0, keys), []) if is_named else headless.from_names(keys)
+            block = table.parsed(found, rows)
+            reading = table.from_blocks(found, [block], options)._replace(locate=None)
+        except storage.LocatedError as error:
+            raise InputError(f"record {error.line}, key {error.column}: {error.problem}") from None
+    is_labelled = index and len(index) == len(reading.states) and not all(map(str.isdigit, index))
+    return reading._replace(labels=index) if is_labelled and reading.labels is None else reading
 
 
 def _cell(value: Any) -> str:
     if isinstance(value, str | complex):
         return table.Quoted(value)
-    return "" if value is None else json.dumps(value, default=str)
+    return table.Quoted("null") if value is None else json.dumps(value, default=str)

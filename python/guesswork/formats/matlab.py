@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import struct
 import zlib
 from typing import Any
@@ -10,33 +11,47 @@ import numpy as np
 
 from .._base.storage import MOST_NESTING
 from .._base.types import Array
-from ..ensemble import Ensemble
+from .._input.names import role_of
+from .._input.reading import Options, Reading
 from ..errors import InputError
 from . import archives, fields
-from .fields import Options
 
 _MOST_UNPACKED = 256 << 20
 _MOST_ELEMENTS = 500_000
 _MATRIX, _COMPRESSED = 14, 15
 _NUMBERS = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _CHARACTERS, _LAST_NUMERIC = 1, 4, 15
+_CELL, _CHARACTERS, _LAST_NUMERIC, _OPAQUE = 1, 4, 15, 17
 
 
-def read(data: bytes, options: Options) -> Ensemble:
-    """The ensemble in a .mat file."""
+def read(data: bytes, options: Options) -> Reading:
+    """The states in a .mat file."""
     from scipy.io import loadmat
 
     with archives.parsing("MATLAB"):
         plain = _Sieve("<" if data[126:128] == b"IM" else ">").variables(memoryview(data)[128:])
         variables = loadmat(io.BytesIO(data[:128] + plain))
     named = {name: value for name, value in variables.items() if not name.startswith("__")}
-    return fields.from_named(
-        {name: _converted(name, value) for name, value in named.items()}, options
-    )
+    return from_variables(named, options)
+
+
+def from_variables(variables: dict[str, Array], options: Options) -> Reading:
+    """The states among MATLAB's or Octave's variables."""
+    converted = {name: _converted(name, value) for name, value in variables.items()}
+    return fields.from_named(converted, options)
+
+
+def is_version_4(data: bytes) -> bool:
+    """Such a file has no signature, but starts with five small integers and a name."""
+    for order in "<>" if len(data) > 20 else ():
+        form, rows, columns, is_complex, length = struct.unpack_from(f"{order}5I", data)
+        is_header = form < 5000 and max(rows, columns) < 2**28 and is_complex < 2 and length < 65
+        if is_header and re.fullmatch(rb"[A-Za-z]\w*\0", data[20 : 20 + length]):
+            return True
+    return False
 
 
 def _converted(name: str, value: Array) -> Any:
-    if fields.role_of(name) == "labels":
+    if role_of(name) == "labels":
         return [" ".join(map(str, np.ravel(item))).rstrip() for item in value.ravel()]
     if value.dtype == object:
         return list(value.ravel())
@@ -103,6 +118,11 @@ class _Sieve:
             return
         (_, flags), (_, shape), _, *parts = self._elements(content)
         bits, _ = struct.unpack(self._order + "II", flags)
+        if bits & 0xFF == _OPAQUE:
+            raise InputError(
+                "holds a MATLAB string, table or other object: convert strings with cellstr, and "
+                "tables with table2array"
+            )
         sizes = np.frombuffer(shape, self._order + "i4").tolist()
         count, array_class = math.prod(sizes), bits & 0xFF
         if len(sizes) < 2 or min(sizes) < 0 or max(count, *sizes) > _MOST_UNPACKED:

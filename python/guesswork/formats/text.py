@@ -1,59 +1,94 @@
 """Text tables: finds the separator and splits the lines into cells."""
 
 import csv
-import io
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, islice
-from typing import Any
-
-import numpy as np
+from functools import partial
+from itertools import chain
 
 from .._base import checks
 from .._base.storage import LocatedError
-from .._base.types import Array
-from .._input.expression import MINUS_SIGNS, is_number
-from ..ensemble import Ensemble
-from ..errors import InputError, StateError
-from . import table
-from .columns import Columns, Row
-from .fields import Options
+from .._input import columns as _columns
+from .._input import table
+from .._input.columns import Row
+from .._input.expression import COMPLEX_PAIR, is_number
+from .._input.reading import Options, Reading
+from ..errors import InputError
+from . import bulk
 
-_SEPARATORS = ("\t", ";", ",", "|", " ")
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 # A comment sign that starts a line belongs to the word after it.
 _WORD = re.compile(r"^[#%/]+\s+\S+|\S+")
-_SPACED_COMPLEX = re.compile(r"(?<=\d) ([-+]) ([\d.eE+-]+[ij])\b")
+_NUMBER = r"[\d.]+(?:(?:[eEf]|\*\^)[-+]?\d+)?"
+_SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) +([-+]) +({_NUMBER}\*?(?:[ijI]|im))\b")
+# What NumPy's savetxt writes with the format '%f %+fj'. In one row alone it could be two numbers.
+_SIGNED_COMPLEX = re.compile(rf"(?<=[\d.]) +([-+])({_NUMBER}j)")
+_SIGNED_ROW = re.compile(rf"(\s*[-+]?{_NUMBER} +[-+]{_NUMBER}j){{2,}}\s*")
+_COUNT = re.compile(r"\s*(\d{1,9})(?:[ \t]+([3-9]|\d\d))?[ \t]*\n([^\n]*)\n")
+_XYZ = re.compile(rf"\s*\d+ *\n.*\n *[A-Z][a-z]?(?:[ \t]+[-+]?{_NUMBER}){{3}} *\n")
 _LONGEST_LINE = 100_000
 # A shorter table is read quickly enough row by row, which keeps its exact entries.
 _BULK_CHARACTERS = 200_000
 
 
-def read(text: str, options: Options) -> Ensemble:
-    """The ensemble in a text table."""
+def read(text: str, options: Options) -> Reading:
+    """The states in a text table."""
     if (lines := text.count("\n")) > checks.MOST_STATES + 1000:
         raise InputError(
             f"{lines:,} lines are too many: the limit is {checks.MOST_STATES:,} states"
         )
+    if _XYZ.match(text):
+        options = options._replace(kind=options.kind or "bloch")
+    text = _with_whole_numbers(_without_count(text))
     separator = _separator(text)
-    columns, body = table.split(_rows(text, separator), options)
-    if len(text) > _BULK_CHARACTERS and (first := next(body, None)):
-        body = chain([first], body)
-        if ensemble := _read_in_bulk(text, separator, first.line, columns, options):
-            return ensemble
-    return table.from_body(columns, body, options)
+    rows = partial(_rows, separator)
+    columns, body = table.split(rows(text), options)
+    if len(text) > _BULK_CHARACTERS and (first := next((r for r in body if any(r.cells)), None)):
+        blocks = bulk.blocks(text, first.line, separator, columns, rows)
+    else:
+        blocks = [table.parsed(columns, body)]
+    reading = table.from_blocks(columns, blocks, options)
+    return reading.noting(f"a table with {_SEPARATORS[separator]} between its columns")
+
+
+def _without_count(text: str) -> str:
+    """Blanks the count that opens a point set, and the comment that follows it in an .xyz file."""
+    if not (match := _COUNT.match(text)):
+        return text
+    count, width, second, rest = int(match[1]), match[2], match[3], text[match.end() :]
+    rows = re.findall(r"(?m)^[ \t]*[^\s#%]", rest)
+    third = re.split(r"[\s,;]+", rest.lstrip()[:1000].partition("\n")[0].strip())
+    if len(third) < 3:
+        return text
+    cells = re.split(r"[\s,;]+", second.strip())
+    is_data = sum(map(is_number, cells)) >= 3 and len(cells) == len(third)
+    if count != len(rows) + is_data or (width and int(width) not in (len(third), len(third) - 1)):
+        raise LocatedError(
+            text.count("\n", 0, match.start(1)) + 1,
+            1,
+            f"this line gives a count of {count}, but {len(rows) + is_data} rows follow",
+        )
+    kept = second if is_data or _columns.is_header(cells) else ""
+    return "\n" * text.count("\n", 0, match.start(3)) + f"{kept}\n{rest}"
+
+
+def _with_whole_numbers(text: str) -> str:
+    """Joins the parts of complex numbers that a separator stands between."""
+    lines = [line for line in text[:20_000].split("\n")[:50] if line.strip()]
+    lines = [line for line in lines if not table.COMMENT.match(line)][:20]
+    if lines and all(map(_SIGNED_ROW.fullmatch, lines)):
+        return _SIGNED_COMPLEX.sub(r"\1\2", text)
+    if any(len(COMPLEX_PAIR.findall(line)) > 1 and "." in line for line in lines):
+        return COMPLEX_PAIR.sub(lambda m: f"{m[1]}{'+' * (m[2][0] not in '+-')}{m[2]}j", text)
+    return text
 
 
 def _separator(text: str) -> str:
     """The separator that makes a header, or else the one that makes the most numbers."""
     scores = {}
     for separator in _SEPARATORS:
-        head: list[Row] = []
-        with suppress(InputError):
-            head.extend(
-                islice((r for r in _rows(text, separator) if any(r.cells)), table.HEAD_ROWS)
-            )
+        head = table.head_of(_until_damage(_rows(separator, text)))
         data = [row for row in head if not table.COMMENT.match(row.cells[0])]
         counts = [(sum(map(is_number, row.cells)), sum(map(bool, row.cells))) for row in data]
         whole_rows = sum(numbers >= 2 and cells - numbers <= 1 for numbers, cells in counts)
@@ -63,16 +98,21 @@ def _separator(text: str) -> str:
     return max(scores, key=scores.__getitem__)
 
 
-def _lines(text: str) -> Iterator[str]:
+def _until_damage(rows: Iterator[Row]) -> Iterator[Row]:
+    with suppress(InputError):
+        yield from rows
+
+
+def _lines(text: str, first: int) -> Iterator[str]:
     for line in re.finditer(r"[^\n]*\n|[^\n]+", text):
         if line.end() - line.start() > _LONGEST_LINE:
-            number = text.count("\n", 0, line.start()) + 1
+            number = text.count("\n", 0, line.start()) + first
             raise LocatedError(number, 1, f"longer than the limit of {_LONGEST_LINE:,} characters")
         yield line[0]
 
 
-def _rows(text: str, separator: str) -> Iterator[Row]:
-    numbered = enumerate(_lines(text), 1)
+def _rows(separator: str, text: str, first: int = 1) -> Iterator[Row]:
+    numbered = enumerate(_lines(text, first), first)
     for number, line in numbered:
         is_comment = table.COMMENT.match(line) is not None
         if separator == " ":
@@ -103,40 +143,3 @@ def _quoted_cells(
     if starts_quoted and sum(map(is_number, cells)) >= 2:
         cells[0] = table.Quoted(cells[0])
     return cells
-
-
-def _read_in_bulk(
-    text: str, separator: str, first_line: int, columns: Columns, options: Options
-) -> Ensemble | None:
-    """Read a large regular table without a loop in Python. None leaves it to the careful reader."""
-    body = text.split("\n", first_line - 1)[-1]
-    numeric = table.numeric_columns(columns)
-    name = columns.label if columns.label is not None else columns.serial
-    if re.search(r"\n[ \t]*(#|%|//)", body) or table.COMMENT.match(body) or body.count('"') % 2:
-        return None
-    layout = [(f"c{c}", float if c in numeric else "U1") for c in range(columns.width)]
-    plain = body if body.isascii() else body.translate(MINUS_SIGNS)
-    try:
-        cells = _loaded(plain if separator == "," else plain.replace(",", "."), separator, layout)
-        names = (
-            None if name is None else list(map(str.strip, _loaded(body, separator, object, name)))
-        )
-    except ValueError:
-        return None
-    del body, plain
-    numbers = np.column_stack([cells[f"c{column}"] for column in numeric])
-    if not np.isfinite(numbers).all() or (names and "\n" in "".join(names)):
-        return None
-    try:
-        return table.assemble(columns, numbers, names, options)
-    except StateError:
-        return None
-
-
-def _loaded(body: str, separator: str, layout: Any, column: int | None = None) -> Array:
-    delimiter = None if separator == " " else separator
-    with (
-        io.TextIOWrapper(io.BytesIO(body.encode(errors="replace")), encoding="utf-8") as source,
-        warnings.catch_warnings(action="ignore"),
-    ):
-        return np.loadtxt(source, layout, None, delimiter, usecols=column, quotechar='"', ndmin=1)

@@ -1,0 +1,98 @@
+"""Tells a file's format by its content, and makes an ensemble of what its reader found."""
+
+import os
+import re
+from typing import NamedTuple
+
+from .._base import checks, storage
+from .._base.types import FilePath
+from .._input import layouts
+from .._input.reading import KINDS, Options, Reading
+from ..ensemble import Ensemble, from_reading, from_record
+from ..errors import InputError
+from . import archives, documents, fields, matlab, octave, printed, spreadsheet, text
+
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file: save it as plain .xlsx or CSV",
+    b"\x1f\x8b": "compressed with gzip: unpack it first",
+    b"BZh9": "compressed with bzip2: unpack it first",
+    b"\xfd7zXZ": "compressed with xz: unpack it first",
+    b"PAR1": "a Parquet file: save it as CSV",
+    b"ARROW1": "an Arrow or Feather file: save it as CSV",
+    b"\x89HDF": "an HDF5 file: save the states as .npz or CSV",
+    b"MATLAB 7.3": "a MATLAB 7.3 file: save it again with the option -v7",
+    b"\x80\x04\x95": "a pickle, which could run code: save the states as .npz or CSV",
+    b"\x80\x05\x95": "a pickle, which could run code: save the states as .npz or CSV",
+}
+
+
+class Loaded(NamedTuple):
+    """An ensemble, and phrases that say how it was read."""
+
+    ensemble: Ensemble
+    how: tuple[str, ...]
+
+
+def read(
+    path: FilePath,
+    kind: str | None,
+    layout: str | None,
+    select: str | None,
+    encoding: str | None,
+    project: bool,
+) -> Loaded:
+    """What `load` reads."""
+    words = None
+    if layout is not None:
+        listed = re.split(r"[\s,]+", layout.strip()) if isinstance(layout, str) else [layout]
+        words = frozenset(checks.choice(word, "layout", layouts.WORDS) for word in listed)
+    options = Options(
+        kind if kind is None else checks.choice(kind, "kind", KINDS), select, project, words
+    )
+    with storage.reading(path) as data:
+        found = _binary(data, options)
+        if found is None:
+            is_json = os.fspath(path).lower().endswith((".json", ".jsonl"))
+            found = _textual(storage.decode(data, encoding), is_json, options)
+        if isinstance(found, Loaded):
+            return found
+        return Loaded(from_reading(found, project), found.how)
+
+
+def _binary(data: bytes, options: Options) -> Reading | Loaded | None:
+    for mark, description in _OTHER_FORMATS.items():
+        if data.startswith(mark):
+            raise InputError(f"this is {description}")
+    if matlab.is_version_4(data):
+        raise InputError("this is a MATLAB version 4 file: save it again with the option -v7")
+    if data.startswith(b"\x93NUMPY"):
+        return archives.read_npy(data, options).noting("a .npy file")
+    if data.startswith(b"MATLAB 5.0 MAT-file"):
+        return matlab.read(data, options).noting("a MATLAB file")
+    if not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return None
+    if archives.is_workbook(data):
+        return spreadsheet.read(data, options).noting("an Excel workbook")
+    return archives.read_npz(data, options).noting("a .npz file")
+
+
+def _textual(content: str, is_json: bool, options: Options) -> Reading | Loaded:
+    if octave.is_octave(content):
+        return octave.read(content, options).noting("Octave's text format")
+    failure = None
+    if content.strip() and (is_json or re.match(r'\s*(\{\s*["}]|\[\s*[\[\]{])', content)):
+        try:
+            document = documents.parse(content)
+        except storage.LocatedError as error:
+            failure = error
+        else:
+            if not (isinstance(document, dict) and "format" in document):
+                return documents.read(document, options).noting("JSON")
+            if document["format"] == "guesswork.solution":
+                return Loaded(from_record(document.get("ensemble")), ("a saved solution",))
+            return Loaded(from_record(document), ("a saved ensemble",))
+    if (lists := printed.lists_in(content)) is not None:
+        return fields.from_array(lists, options).noting("printed lists")
+    if failure is not None:
+        raise failure
+    return text.read(content, options)
