@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -88,6 +89,22 @@ def test_from_a_file_to_the_printed_result(timed, row, tmp_path):
     assert status == "optimal"
     work, met = "N = 100,000, from CSV to printed result", taken <= 30 and peak < 300
     row(work, f"{shown(taken)}, {peak:.0f} MB", "30 s, 300 MB", met)
+
+
+def test_a_flaw_in_a_large_table(row, tmp_path):
+    def read(name):
+        with suppress(gw.InputError):
+            assert len(gw.load(tmp_path / name)) == 500_000
+
+    vectors = random(500_000, seed=0).bloch_vectors
+    np.savetxt(tmp_path / "clean", vectors, "%.15g", ",", header="x,y,z", comments="")
+    text = (tmp_path / "clean").read_text()
+    at = text.index("\n", len(text) - 1000) + 1
+    for name, line in (("comment", "# note\n"), ("typo", "O.5,0,0\n")):
+        (tmp_path / name).write_text(text[:at] + line + text[at:])
+    clean, *flawed = alternating([partial(read, name) for name in ("clean", "comment", "typo")], 3)
+    measured = f"{shown(clean)}; {max(flawed) / clean:.1f} times that with a comment or a typo"
+    row("Read a table of 500,000 rows", measured, "2 times", max(flawed) <= 2 * clean)
 
 
 @pytest.mark.long

@@ -1,0 +1,58 @@
+"""`guesswork show`."""
+
+from typing import Annotated
+
+import numpy as np
+from typer import Option
+
+from .._base import checks, powers
+from .._base.text import aligned, short_label
+from .._base.types import Array
+from ..ensemble import label_of, summary_of
+from . import shared, sources
+
+_MOST_ENTRIES = 8
+
+
+def command(
+    source: shared.Source,
+    first: Annotated[int, Option(metavar="N", help="How many states to print.")] = 10,
+    as_json: shared.Json = False,
+    kind: shared.Kind = None,
+    layout: shared.Layout = None,
+    select: shared.Select = None,
+    encoding: shared.Encoding = None,
+    project: shared.Project = False,
+) -> None:
+    """Show how a file is read: its layout, and the first states with their priors and labels."""
+    first = checks.whole_number(first, "--first", 1)
+    ensemble, how = sources.read(source, kind, layout, select, encoding, project)
+    count = min(first, len(ensemble))
+    states: Array
+    if ensemble.dim == 2:
+        key, title, states = "bloch_vectors", "Bloch vector", ensemble.bloch_vectors[:count]
+    elif (kets := powers.kets_of(ensemble.states[:count])) is not None:
+        key, title, states = "kets", "ket, up to a phase", kets
+    else:
+        key, title, states = "states", "density matrix", ensemble.states[:count]
+    labels, priors = [label_of(ensemble, m) for m in range(count)], ensemble.priors[:count]
+    rows = [
+        (short_label(label), f"{prior:<10.6g}  {_shown(state)}")
+        for label, prior, state in zip(labels, priors, states, strict=True)
+    ]
+    rows += [("...", f"{len(ensemble) - count:,} more")] * (count < len(ensemble))
+    head = aligned([("read as", "; ".join(how)), ("ensemble", summary_of(ensemble))])
+    record = {"read_as": how, "count": len(ensemble), "dim": ensemble.dim}
+    shared.show(
+        as_json,
+        record | {"labels": labels, "priors": priors, key: states},
+        f"{head}\n\n{aligned([('label', f'prior       {title}'), *rows])}",
+    )
+
+
+def _shown(state: Array) -> str:
+    more = ", ..." if len(state) > _MOST_ENTRIES else ""
+    if state.ndim == 2:
+        return f"({', '.join(map(_shown, state[:_MOST_ENTRIES]))}{more})"
+    entries = np.round(state[:_MOST_ENTRIES], 6) + 0
+    return f"({', '.join(f'{z if z.imag else z.real:.6g}' for z in entries.tolist())}{more})"
