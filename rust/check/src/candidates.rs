@@ -92,7 +92,8 @@ impl Candidates {
                 is_positive
             });
         };
-        order[run.clone()].to_vec().into_iter().permutations(run.len()).all(|arranged| {
+        let members = order[run.clone()].to_vec();
+        members.into_iter().permutations(run.len()).all(|arranged| {
             order[run.clone()].copy_from_slice(&arranged);
             self.are_positive(model, order.clone(), later)
         })

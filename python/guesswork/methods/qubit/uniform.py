@@ -33,8 +33,8 @@ _MOST_FOR_TREES = 1000
 _MOST_WITHOUT_TIME_LIMIT = {"exhaustive": 16, "branch_and_bound": 120}
 # Up to here, the whole tree takes fewer microseconds than the direction search.
 _MOST_FOR_AUTO_TREE = 5
-# The search gets this share of the tolerance, less what rounding needs, and at least half.
-_SEARCH_SHARE = 0.9
+# The search gets half the tolerance. Where each sort counts, it gets what rounding leaves of more.
+_LARGE, _LARGE_SHARE = 100_000, 0.9
 
 
 def obstacle(ensemble: Ensemble, sorted_cost: SortedCost) -> str | None:
@@ -54,7 +54,8 @@ def solve(
     """Return the bracket of `method`, or of the fastest one for "auto", and that method's name."""
     vectors, count = ensemble.bloch_vectors, len(ensemble)
     allowed = tol * sorted_cost.least_qubit_scale
-    gap = count * max(allowed / 2, _SEARCH_SHARE * allowed - 32 * EPSILON * sorted_cost.spread)
+    most = _LARGE_SHARE * allowed - 32 * EPSILON * sorted_cost.spread if count > _LARGE else 0.0
+    gap = count * max(allowed / 2, most)
     if method == "auto":
         candidates = [
             "benevolent",

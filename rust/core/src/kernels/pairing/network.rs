@@ -66,6 +66,7 @@ impl Network {
         {
             let mut sums = [Wide::splat(simd, 0.0); 8];
             for (direction, entries) in directions.iter().zip(points) {
+                #[expect(clippy::needless_range_loop, reason = "a fixed count is what unrolls")]
                 for k in 0..8 {
                     sums[k] = sums[k].plus_product(direction, entries.0[k]);
                 }

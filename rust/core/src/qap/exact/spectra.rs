@@ -30,10 +30,16 @@ pub struct Spectrum {
 
 type Subset = [u64; MOST_FACILITIES / 64];
 
+#[derive(Default)]
+struct Store {
+    spectra: HashMap<Subset, Option<Arc<Spectrum>>>,
+    entries: usize,
+}
+
 pub struct Spectra<'a> {
     entries: &'a [i64],
     size: usize,
-    known: Mutex<(HashMap<Subset, Option<Arc<Spectrum>>>, usize)>,
+    known: Mutex<Store>,
 }
 
 impl<'a> Spectra<'a> {
@@ -45,7 +51,7 @@ impl<'a> Spectra<'a> {
     pub fn among(&self, free: &[usize], control: &Control) -> Option<Arc<Spectrum>> {
         let mut subset = Subset::default();
         free.iter().for_each(|i| subset[i / 64] |= 1 << (i % 64));
-        if let Some(known) = self.known.lock().expect("no holder panics").0.get(&subset) {
+        if let Some(known) = self.known.lock().expect("no holder panics").spectra.get(&subset) {
             return known.clone();
         }
         let entry = |i: usize, j: usize| i128::from(self.entries[free[i] * self.size + free[j]]);
@@ -54,12 +60,12 @@ impl<'a> Spectra<'a> {
             Square::of(free.len(), |i, j| if i == j { 0.0 } else { mean(i, j) })
         };
         let spectrum = Spectrum::of(&part(1), part(-1).norm(), control).map(Arc::new);
-        let (known, entries) = &mut *self.known.lock().expect("no holder panics");
-        *entries += (free.len() + 2).pow(2);
-        if *entries > MOST_ENTRIES {
-            (*known, *entries) = Default::default();
+        let mut known = self.known.lock().expect("no holder panics");
+        known.entries += (free.len() + 2).pow(2);
+        if known.entries > MOST_ENTRIES {
+            *known = Store::default();
         }
-        known.insert(subset, spectrum.clone());
+        known.spectra.insert(subset, spectrum.clone());
         spectrum
     }
 }
