@@ -8,7 +8,7 @@ import numpy as np
 
 from ._base import atomic, checks, linalg, powers, storage
 from ._base.types import EPSILON, Array, Complexes, FilePath, Floats, frozen
-from ._input import arrays, bare
+from ._input import arrays, bare, operators
 from ._input.reading import Options, Reading
 from ._input.repair import Repairs
 from .errors import InputError, StateError
@@ -217,6 +217,22 @@ class Ensemble:
         if (kets := powers.kets_of(self.states)) is not None:
             return Ensemble.from_kets(powers.of_kets(kets, k), self._priors, self._labels)
         return Ensemble(powers.of_matrices(self.states, k), self._priors, self._labels)
+
+    def through(self, channel: Any) -> "Ensemble":
+        """The states after a channel, with the same priors and labels.
+
+        Args:
+            channel: Kraus operators, one unitary, a QuTiP superoperator, or a Qiskit channel or
+                circuit. It may change the dimension, and must preserve the trace to within 0.005.
+
+        >>> dephasing = [[[1, 0], [0, 0]], [[0, 0], [0, 1]]]
+        >>> Ensemble.from_bloch([[0.6, 0, 0.8]]).through(dephasing).bloch_vectors
+        array([[0. , 0. , 0.8]])
+        """
+        kraus = operators.kraus(channel, self.dim)
+        checks.ensemble_size(len(self), kraus.shape[1])
+        states = sum(operator @ self.states @ operator.conj().T for operator in kraus)
+        return Ensemble(states, self._priors, self._labels)
 
     def save(self, path: FilePath) -> None:
         """Write versioned JSON, which `load` reads back exactly."""

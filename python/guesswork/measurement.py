@@ -1,14 +1,14 @@
 """Measurements whose outcomes are query orders, and the Born rule on them."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ._base import checks, linalg
 from ._base.types import Complexes, Floats, Indices, ReadOnlyArrays, frozen
-from ._input import arrays
-from ._input.cost import Cost, cost_array
+from ._input import arrays, operators
+from ._input.cost import Cost, cost_array, sort_cost
 from .ensemble import Ensemble, check_ensemble
 from .errors import InputError
 
@@ -16,6 +16,21 @@ __all__ = ["Measurement", "evaluate"]
 
 # Effects that were computed in single precision pass.
 _POVM_TOLERANCE = 1e-6
+# A dilation leaves out the eigenvalues of an effect below this, which are a solver's noise.
+_LEAST_EIGENVALUE = 1e-9
+_MOST_DILATED = 4096
+
+
+class Dilation(NamedTuple):
+    """A measurement as a unitary that is followed by a measurement in the standard basis.
+
+    Attributes:
+        unitary: It acts on `np.kron(ancilla, state)`, where the ancilla starts in its state 0.
+        outcomes: For each basis state of the two together, the outcome that it stands for.
+    """
+
+    unitary: Complexes
+    outcomes: Indices
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -24,7 +39,8 @@ class Measurement(ReadOnlyArrays):
 
     Attributes:
         numberings: (K, N) integers; `numberings[k, t]` is the state queried at step t.
-        effects: (K, d, d) positive matrices that sum to the identity, both to within 1e-6.
+        effects: (K, d, d) positive matrices that sum to the identity, both to within 1e-6. Faults
+            up to 0.005, as from rounding, are repaired with a warning.
     """
 
     numberings: Indices
@@ -32,8 +48,52 @@ class Measurement(ReadOnlyArrays):
 
     def __init__(self, numberings: Any, effects: Any) -> None:
         self._set(*checked_shapes(numberings, effects))
+        if fault := _numbering_fault(self.numberings):
+            raise InputError(fault)
+        if fault_of(self, _POVM_TOLERANCE):
+            remedy = "use Measurement.from_povm with project=True"
+            self._set(self.numberings, operators.repaired(self.effects, False, remedy))
+
+    @classmethod
+    def from_povm(
+        cls, effects: Any, ensemble: Ensemble, cost: Cost = None, *, project: bool = False
+    ) -> Self:
+        """These effects, each with its best order of queries: the likeliest state is the cheapest.
+
+        Args:
+            effects: Matrices, or QuTiP or Qiskit operators. Kets, such as the rows of a basis,
+                stand for their projectors.
+            ensemble: The states and their priors.
+            cost: As in `solve`.
+            project: Repair any fault. Without it, only faults up to 0.005 are repaired.
+        """
+        check_ensemble(ensemble)
+        sorted_cost = sort_cost(cost, len(ensemble))
+        matrices = operators.repaired(operators.effects(effects, ensemble.dim), project)
+        self = cls.__new__(cls)
+        self._set(sorted_cost.by_query(best_orders(ensemble, matrices)), matrices)
+        return self
+
+    def dilation(self) -> Dilation:
+        """The measurement as a unitary on an ancilla and the system, of size up to 4,096.
+
+        The ancilla is as small as the ranks of the effects allow, and is whole qubits if the system
+        is. In Qiskit's order, the system has the first qubits and the ancilla the last.
+        """
         if fault := fault_of(self, _POVM_TOLERANCE):
             raise InputError(fault)
+        values, vectors = np.linalg.eigh(linalg.hermitian(self.effects))
+        owners, places = np.nonzero(values > _LEAST_EIGENVALUE)
+        rows = vectors[owners, :, places].conj() * np.sqrt(values[owners, places, None])
+        dim = rows.shape[1]
+        ancilla = -(-len(rows) // dim)
+        size = dim * (1 << (ancilla - 1).bit_length() if dim.bit_count() == 1 else ancilla)
+        checks.whole_number(size, "the size of the dilation", 1, _MOST_DILATED)
+        unused = size - len(rows)
+        # The polar factor is the isometry nearest to the rows, and the other columns complete it.
+        unitary, _, turn = np.linalg.svd(np.pad(rows, ((0, unused), (0, 0))))
+        unitary[:, :dim] = unitary[:, :dim] @ turn
+        return Dilation(frozen(unitary), frozen(np.pad(owners, (0, unused))))
 
     def _set(self, numberings: Indices, effects: Complexes) -> None:
         vars(self).update(numberings=frozen(numberings), effects=frozen(effects))
@@ -75,16 +135,20 @@ def fault_of(measurement: Measurement, tolerance: float) -> str | None:
     return None
 
 
-def evaluate(ensemble: Ensemble, measurement: Measurement, cost: Cost = None) -> float:
+def evaluate(ensemble: Ensemble, measurement: Any, cost: Cost = None) -> float:
     """The mean cost of `measurement`, straight from the Born rule.
 
-    That is the sum over outcomes n and queries t of gamma(t) Tr[pi(n) rho(n(t))].
+    That is the sum over outcomes n and queries t of gamma(t) Tr[pi(n) rho(n(t))]. Instead of a
+    `Measurement`, give effects as `Measurement.from_povm` takes them, or None for no measurement.
 
     >>> import guesswork as gw
-    >>> basis = Measurement([[0, 2, 3, 1], [1, 2, 3, 0]], [[[1, 0], [0, 0]], [[0, 0], [0, 1]]])
-    >>> evaluate(gw.ensembles.bb84(), basis)
-    1.75
+    >>> evaluate(gw.ensembles.bb84(), [[1, 0], [0, 1]]), evaluate(gw.ensembles.bb84(), None)
+    (1.75, 2.5)
     """
+    check_ensemble(ensemble)
+    if not isinstance(measurement, Measurement) and not hasattr(measurement, "measurement"):
+        effects = [np.eye(ensemble.dim)] if measurement is None else measurement
+        measurement = Measurement.from_povm(effects, ensemble, cost)
     return float(query_distribution(ensemble, measurement) @ cost_array(cost, len(ensemble)))
 
 
@@ -98,7 +162,16 @@ def query_distribution(ensemble: Ensemble, measurement: Measurement) -> Floats:
 def likelihoods(ensemble: Ensemble, measurement: Measurement) -> Floats:
     """The probability of each outcome given each state, (K, N)."""
     check_fit(ensemble, measurement)
-    effects = measurement.effects
+    return chances(ensemble, measurement.effects)
+
+
+def best_orders(ensemble: Ensemble, effects: Complexes) -> Indices:
+    """For each effect, the states from the likeliest down: its best numbering by place."""
+    return np.argsort(-chances(ensemble, effects) * ensemble.priors, axis=1, kind="stable")
+
+
+def chances(ensemble: Ensemble, effects: Complexes) -> Floats:
+    """`likelihoods` for bare effects."""
     if ensemble.dim == 2:
         along = linalg.pauli_vectors(effects) @ ensemble.bloch_vectors.T
         result = (linalg.traces(effects)[:, None] + along) / 2

@@ -12,12 +12,16 @@ SAY_WHICH = "say which with kind= (--kind on the command line)"
 
 
 class Options(NamedTuple):
-    """The arguments of `load` that the readers need. `layout` is a set of words."""
+    """The arguments of `load` that the readers need. `layout` is a set of words.
+
+    With `effects_on`, the numbers are the effects of a measurement on states of that dimension.
+    """
 
     kind: str | None = None
     select: str | None = None
     project: bool = False
     layout: frozenset[str] | None = None
+    effects_on: int | None = None
 
 
 class Reading(NamedTuple):

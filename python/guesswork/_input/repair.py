@@ -1,7 +1,7 @@
 """Checks states and priors, and repairs the small faults of measured data.
 
 A fault up to `_ROUNDING` is left alone, so that a checked value passes again unchanged. One up to
-`_SILENT` (single precision) is repaired without a word, and one up to `TOLERANCE` with a warning.
+`SILENT` (single precision) is repaired without a word, and one up to `TOLERANCE` with a warning.
 """
 
 from typing import Any
@@ -14,11 +14,11 @@ from ..errors import InputError, PriorError, StateError, warn
 from . import arrays
 
 TOLERANCE = 5e-3
-_SILENT = 1e-6
+SILENT = 1e-6
 _ROUNDING = 1e-14
 # Priors whose sum is further from 1 are more likely incomplete than rounded.
 _MOST_PRIOR_ERROR = 0.05
-_PROJECT = "pass project=True (--project on the command line)"
+PROJECT = "pass project=True (--project on the command line)"
 
 
 class Repairs:
@@ -101,12 +101,12 @@ class Repairs:
         if not 0 < priors.max() < 1e300:
             raise InputError("priors must not all be zero, and each must be below 1e300")
         total = float(priors.sum())
-        if abs(total - 1) > _SILENT:
+        if abs(total - 1) > SILENT:
             near = min(abs(total - 1), abs(total / 100 - 1)) <= _allowed_prior_error(count)
             if not (near or (priors == priors.round()).all() or self._tolerance > TOLERANCE):
                 raise InputError(
                     f"the priors sum to {total:.6g}: give probabilities, percentages or whole "
-                    f"counts, or {_PROJECT} to divide them by their sum"
+                    f"counts, or {PROJECT} to divide them by their sum"
                 )
             self._notes.append(f"the priors summed to {total:.7g} and were normalised")
         if priors.max() - priors.min() <= noise * priors.max():
@@ -117,16 +117,16 @@ class Repairs:
         if faults.max() > self._tolerance:
             index = int((faults > self._tolerance).argmax())
             remedy = (
-                f". Faults above {TOLERANCE} are not repaired: {_PROJECT} to use the nearest state"
+                f". Faults above {TOLERANCE} are not repaired: {PROJECT} to use the nearest state"
             )
             raise StateError(index, problem.format(shown[index]) + remedy)
 
     def _note(self, faults: Floats) -> None:
         worst = float(faults.max())
         self.changed_states |= worst > _ROUNDING
-        if worst > _SILENT:
+        if worst > SILENT:
             self._notes.append(
-                f"{int((faults > _SILENT).sum())} of {len(faults)} states were replaced by the "
+                f"{int((faults > SILENT).sum())} of {len(faults)} states were replaced by the "
                 f"nearest valid state; the largest fault was {worst:.2g}, in state "
                 f"{faults.argmax()}"
             )

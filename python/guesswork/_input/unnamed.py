@@ -21,6 +21,8 @@ def read(given: Array, options: Options, stated: str | None = None) -> Reading:
     """The states in `given`, whose kind a name may have `stated`. Entries may be exact text."""
     checks.ensemble_size(min(given.size, 1), 1)
     values = _values(given)
+    if options.effects_on is not None:
+        return _effects(values, options.effects_on)
     kind, wanted = stated or options.kind, (options.layout or frozenset()) - {"plain"}
     found = [
         layout
@@ -87,6 +89,30 @@ def from_angles(given: Array, is_convention_stated: bool = False) -> Floats:
     lengths = table[:, 2:] if table.shape[1] == 3 else 1
     directions = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
     return np.column_stack(directions) * lengths
+
+
+def _effects(values: Array, dim: int) -> Reading:
+    """The matrices or kets that come nearest to summing to the identity."""
+
+    def miss(layout: Layout) -> tuple[float, bool, int]:
+        rows = layout.states
+        total = rows.sum(axis=0) if rows.ndim == 3 else rows.T @ rows.conj()
+        fault = float(abs(total - np.eye(dim)).max())
+        if rows.ndim == 3:
+            fault = max(fault, float(abs(rows - rows.conj().swapaxes(1, 2)).max()))
+        # The rows of stacked projectors would pass for kets as well.
+        is_stack = "stacked" in layout.words and len(rows) > 1
+        return max(fault, _NEAR), not is_stack, len(layout.words)
+
+    found = [
+        layout
+        for layout in layouts.candidates(values)
+        if layout.kind in ("kets", "matrices") and layout.states.shape[1] == dim
+    ]
+    if not found:
+        raise InputError(f"numbers of shape {values.shape} are no effects in dimension {dim}")
+    best = min(found, key=miss)
+    return Reading(best.kind, best.states)
 
 
 def _values(given: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._base import checks, storage
 from .._base.types import FilePath
@@ -11,6 +11,9 @@ from .._input.reading import KINDS, Options, Reading
 from ..ensemble import Ensemble, from_reading, from_record
 from ..errors import InputError
 from . import archives, documents, fields, matlab, octave, printed, spreadsheet, text
+
+# A record that guesswork wrote.
+Saved = dict[str, Any]
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file: save it as plain .xlsx or CSV",
@@ -50,16 +53,34 @@ def read(
         kind if kind is None else checks.choice(kind, "kind", KINDS), select, project, words
     )
     with storage.reading(path) as data:
-        found = _binary(data, options)
-        if found is None:
-            is_json = os.fspath(path).lower().endswith((".json", ".jsonl"))
-            found = _textual(storage.decode(data, encoding), is_json, options)
-        if isinstance(found, Loaded):
-            return found
-        return Loaded(from_reading(found, project), found.how)
+        found = _read(path, data, encoding, options)
+        if isinstance(found, Reading):
+            return Loaded(from_reading(found, project), found.how)
+        if found["format"] == "guesswork.solution":
+            return Loaded(from_record(found.get("ensemble")), ("a saved solution",))
+        return Loaded(from_record(found), ("a saved ensemble",))
 
 
-def _binary(data: bytes, options: Options) -> Reading | Loaded | None:
+def read_effects(path: FilePath, dim: int) -> Any:
+    """The matrices or kets of a measurement, in any format that holds states, or a solution's."""
+    with storage.reading(path) as data:
+        found = _read(path, data, None, Options(effects_on=dim))
+        if not isinstance(found, Reading):
+            with storage.opening(found, "solution", 2 if "outcomes" in found else 1):
+                return found["measurement"]["effects"]
+        if found.kind == "bloch":
+            raise InputError("effects are matrices or kets, not Bloch vectors")
+        if found.priors is not None:
+            raise InputError("effects have no priors or weights: multiply them in")
+        return found.states
+
+
+def _read(path: FilePath, data: bytes, encoding: str | None, options: Options) -> Reading | Saved:
+    is_json = os.fspath(path).lower().endswith((".json", ".jsonl"))
+    return _binary(data, options) or _textual(storage.decode(data, encoding), is_json, options)
+
+
+def _binary(data: bytes, options: Options) -> Reading | None:
     for mark, description in _OTHER_FORMATS.items():
         if data.startswith(mark):
             raise InputError(f"this is {description}")
@@ -76,7 +97,7 @@ def _binary(data: bytes, options: Options) -> Reading | Loaded | None:
     return archives.read_npz(data, options).noting("a .npz file")
 
 
-def _textual(content: str, is_json: bool, options: Options) -> Reading | Loaded:
+def _textual(content: str, is_json: bool, options: Options) -> Reading | Saved:
     if octave.is_octave(content):
         return octave.read(content, options).noting("Octave's text format")
     failure = None
@@ -86,11 +107,9 @@ def _textual(content: str, is_json: bool, options: Options) -> Reading | Loaded:
         except storage.LocatedError as error:
             failure = error
         else:
-            if not (isinstance(document, dict) and "format" in document):
-                return documents.read(document, options).noting("JSON")
-            if document["format"] == "guesswork.solution":
-                return Loaded(from_record(document.get("ensemble")), ("a saved solution",))
-            return Loaded(from_record(document), ("a saved ensemble",))
+            if isinstance(document, dict) and "format" in document:
+                return document
+            return documents.read(document, options).noting("JSON")
     if (lists := printed.lists_in(content)) is not None:
         return fields.from_array(lists, options).noting("printed lists")
     if failure is not None:
