@@ -12,6 +12,7 @@ __all__ = [
     "MOST_FACILITIES",
     "VERSION",
     "BallBracket",
+    "BestAxis",
     "BoundedPermutation",
     "Cap",
     "CellSearch",
@@ -30,6 +31,7 @@ __all__ = [
     "are_collinear",
     "baseline",
     "benevolent_numbering",
+    "best_axis",
     "check_symmetry",
     "cover_roots",
     "descend",
@@ -125,6 +127,24 @@ def enclosing_ball(
     least_scale: float,
 ) -> BallBracket:
     """The guesswork of any qubits, to `tolerance` times the greater of itself and `least_scale`."""
+
+@final
+class BestAxis:
+    axis: list[float]
+    bound: float
+    finished: bool
+    evaluated: int
+
+def best_axis(
+    vectors: Floats,
+    priors: Floats,
+    levels: Floats,
+    limits: Limits,
+    *,
+    tolerance: float,
+    least_scale: float,
+) -> BestAxis:
+    """The best qubit measurement with two outcomes, to the same tolerance."""
 
 def are_collinear(vectors: Floats) -> bool: ...
 def baseline(vectors: Floats, weights: Floats) -> float:

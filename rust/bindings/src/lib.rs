@@ -30,8 +30,9 @@ mod _core {
     use crate::qap::{BoundedPermutation, qap_exact, qap_heuristic};
     #[pymodule_export]
     use crate::qubit::{
-        BallBracket, Cap, LongestPlacement, LongestSum, antiprism_height_bound, are_collinear,
-        baseline, benevolent_numbering, enclosing_ball, longest_sum, scan_vectors, vector_units,
+        BallBracket, BestAxis, Cap, LongestPlacement, LongestSum, antiprism_height_bound,
+        are_collinear, baseline, benevolent_numbering, best_axis, enclosing_ball, longest_sum,
+        scan_vectors, vector_units,
     };
     #[pymodule_export]
     use crate::run::Units;

@@ -1,7 +1,7 @@
 //! The searches for the longest weighted sum of vectors.
 
 use guesswork_core::qubit::{
-    Problem, ball, benevolent, branch_and_bound, direction, exhaustive, tiles,
+    Problem, ball, benevolent, branch_and_bound, direction, exhaustive, projective, tiles,
 };
 use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
@@ -155,6 +155,32 @@ pub fn enclosing_ball(
         finished,
         evaluated: evaluated.max(1),
     })
+}
+
+#[pyclass(frozen, get_all, module = "guesswork._core")]
+pub struct BestAxis {
+    axis: [f64; 3],
+    bound: f64,
+    finished: bool,
+    evaluated: u64,
+}
+
+#[pyfunction]
+#[pyo3(signature = (vectors, priors, levels, limits, *, tolerance, least_scale))]
+pub fn best_axis(
+    py: Python<'_>,
+    vectors: PyReadonlyArray2<f64>,
+    priors: PyReadonlyArray1<f64>,
+    levels: PyReadonlyArray1<f64>,
+    limits: Limits,
+    tolerance: f64,
+    least_scale: f64,
+) -> PyResult<BestAxis> {
+    let (vectors, priors, levels) = (rows(&vectors)?, priors.as_slice()?, levels.as_slice()?);
+    let problem = ball::Problem { vectors, priors, levels, tolerance, least_scale };
+    let (projective::BestAxis { axis, bound, finished }, evaluated) =
+        limits.run(py, |control| projective::solve(&problem, control))?;
+    Ok(BestAxis { axis, bound, finished, evaluated })
 }
 
 #[pyfunction]

@@ -15,6 +15,7 @@ pub mod exhaustive;
 mod majorant;
 mod patch;
 mod polygon;
+pub mod projective;
 pub mod tiles;
 
 use nalgebra::{Complex, Matrix3, Vector3};
