@@ -29,7 +29,8 @@ __all__ = ["Solution", "Stats", "Status", "load_solution"]
 # The default gaps that count as optimal: the rounding of a sort, or of an SDP, allows these.
 QUBIT_TOLERANCE, GENERAL_TOLERANCE = 1e-11, 1e-6
 
-_VERSION = 1
+# A restricted solution has a later version, so that no earlier release takes it for a plain one.
+_VERSION, _RESTRICTED_VERSION = 1, 2
 _MOST_OUTCOMES = 8
 
 
@@ -66,6 +67,9 @@ class Solution(ReadOnlyArrays):
         cost: The problem's cost of each query.
         measurement: The best measurement found.
         stats: The work done.
+        outcomes: The most outcomes that were allowed, or None. If it is set, `lower_bound` and
+            `status` speak only of such measurements. `dual` still holds for all, so its trace may
+            be below `lower_bound`.
     """
 
     value: float
@@ -77,6 +81,17 @@ class Solution(ReadOnlyArrays):
     cost: Floats
     measurement: Measurement
     stats: Stats
+    outcomes: int | None = None
+
+    @property
+    def gap(self) -> float:
+        """`value` less `lower_bound`."""
+        return self.value - self.lower_bound
+
+    @property
+    def axis(self) -> Floats | None:
+        """The Bloch vector of outcome 0 of a projective qubit measurement; None for any other."""
+        return axis_of(self.measurement)
 
     @cached_property
     def query_distribution(self) -> Floats:
@@ -92,6 +107,7 @@ class Solution(ReadOnlyArrays):
         return (
             isinstance(other, Solution)
             and all(getattr(self, name) == getattr(other, name) for name in plain)
+            and self.outcomes == other.outcomes
             and np.array_equal(self.dual, other.dual)
             and np.array_equal(self.cost, other.cost)
         )
@@ -105,19 +121,26 @@ class Solution(ReadOnlyArrays):
 
 def rows_of(solution: Solution) -> list[tuple[str, str]]:
     """The names and texts that show a solution."""
-    is_proven, gap = solution.status == Status.OPTIMAL, solution.value - solution.lower_bound
+    is_proven, gap = solution.status == Status.OPTIMAL, solution.gap
+    limit = [] if solution.outcomes is None else [("restricted", restriction(solution.outcomes))]
     caveat = "" if is_proven else ": the minimum lies between the bounds"
     return [
         ("guesswork" if is_proven else "upper bound", f"{solution.value:.14g}"),
         ("lower bound", f"{solution.lower_bound:.14g} (gap {gap:.1e})"),
         ("status", f"{solution.status}{caveat}"),
+        *limit,
         ("method", short_label(solution.method)),
         ("ensemble", summary_of(solution.ensemble)),
-        *_measurement_rows(solution.ensemble, solution.measurement),
+        *measurement_rows(solution.ensemble, solution.measurement),
     ]
 
 
-def _measurement_rows(ensemble: Ensemble, measurement: Measurement) -> list[tuple[str, str]]:
+def restriction(outcomes: int) -> str:
+    """A limit on the outcomes, in words."""
+    return "to no measurement" if outcomes == 1 else f"to at most {outcomes:,} outcomes"
+
+
+def measurement_rows(ensemble: Ensemble, measurement: Measurement) -> list[tuple[str, str]]:
     """The axis, if there is one, and the query order for each outcome."""
     rows = []
     if (direction := axis_of(measurement)) is not None:
@@ -139,7 +162,10 @@ def check_solution(value: object) -> None:
 
 def to_record(solution: Solution) -> dict[str, Any]:
     """The stored form of `solution`."""
-    return storage.header("solution", _VERSION) | {
+    opening = storage.header("solution", _VERSION)
+    if solution.outcomes is not None:
+        opening = storage.header("solution", _RESTRICTED_VERSION) | {"outcomes": solution.outcomes}
+    return opening | {
         "value": solution.value,
         "lower_bound": solution.lower_bound,
         "status": solution.status,
@@ -156,7 +182,8 @@ def load_solution(path: FilePath) -> Solution:
     """Read a saved solution. Its claims are taken as they stand: `verify` checks them."""
     with storage.reading(path) as data:
         record = json_text.parse(storage.decode(data))
-        with storage.opening(record, "solution", _VERSION):
+        is_plain = isinstance(record, dict) and record.get("version") == _VERSION
+        with storage.opening(record, "solution", _VERSION if is_plain else _RESTRICTED_VERSION):
             return _from_record(record)
 
 
@@ -168,6 +195,7 @@ def _from_record(record: dict[str, Any]) -> Solution:
     dual = arrays.numbers(arrays.raw(record["dual"], "dual"), "dual").astype(complex)
     if dual.shape != (ensemble.dim,) * 2 or not np.isfinite(dual).all():
         raise ValueError("its dual is not a finite matrix of the states' dimension")
+    is_plain = record["version"] == _VERSION and record.get("outcomes") is None
     return Solution(
         value=checks.real_number(record["value"], "value"),
         lower_bound=checks.real_number(record["lower_bound"], "lower_bound"),
@@ -181,4 +209,5 @@ def _from_record(record: dict[str, Any]) -> Solution:
             checks.whole_number(stats["evaluated"], "evaluated", 0),
             checks.real_number(stats["seconds"], "seconds"),
         ),
+        outcomes=None if is_plain else checks.whole_number(record["outcomes"], "outcomes", 1),
     )

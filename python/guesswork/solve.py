@@ -1,13 +1,17 @@
 """Chooses a method and runs it."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 from ._base import checks
 from ._base.progress import ProgressOption
 from ._base.run import RunContext
-from ._input.cost import Cost, sort_cost
+from ._input.cost import Cost, SortedCost, sort_cost
 from .ensemble import Ensemble, check_ensemble
 from .errors import NotApplicableError
 from .methods import choice
 from .methods.bracket import to_solution
+from .methods.choice import Choice
 from .methods.qubit import uniform
 from .solution import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Solution
 
@@ -19,6 +23,7 @@ def solve(
     cost: Cost = None,
     *,
     method: str = "auto",
+    outcomes: int | None = None,
     symmetry: bool = True,
     tol: float | None = None,
     time_limit: float | None = None,
@@ -34,6 +39,8 @@ def solve(
             span two dimensions. "benevolent", "exhaustive" and "branch_and_bound" also need
             uniform priors and a balanced cost. "classical" needs commuting states. "sdp" takes
             anything.
+        outcomes: Allow at most this many outcomes. The result is proven for 1, for 2 on qubits,
+            and whenever it meets the bound without the limit; otherwise it is a bracket.
         symmetry: Whether "sdp" looks for symmetries of the states, which can shorten a proof a
             thousandfold. The value does not depend on it.
         tol: The gap allowed between the bounds, relative to the value less the cheapest cost.
@@ -57,18 +64,42 @@ def solve(
     """
     check_ensemble(ensemble)
     method = checks.choice(method, "method", METHODS)
+    if outcomes is not None:
+        outcomes = checks.whole_number(outcomes, "outcomes", 1)
     with RunContext(threads, time_limit, progress) as run:
         sorted_cost = sort_cost(cost, len(ensemble))
         obstacle = uniform.obstacle(ensemble, sorted_cost)
-        if obstacle is None and method not in ("classical", "sdp"):
-            tol = checks.tolerance(tol, QUBIT_TOLERANCE)
-            bracket, method = uniform.solve(ensemble, sorted_cost, method, tol, run)
-        elif method in uniform.METHODS and method != "direction":
+        is_uniform = obstacle is None and method not in ("classical", "sdp")
+        if not is_uniform and method in uniform.METHODS and method != "direction":
             raise NotApplicableError(f"method '{method}' needs {obstacle}: use method 'auto'")
-        else:
-            tol = checks.tolerance(tol, GENERAL_TOLERANCE)
-            bracket, method = choice.solve(ensemble, sorted_cost, method, symmetry, tol, run)
-        return to_solution(bracket, method, ensemble, sorted_cost, tol, run)
+        gap = checks.tolerance(tol, QUBIT_TOLERANCE if is_uniform else GENERAL_TOLERANCE)
+
+        def unrestricted(run: RunContext) -> Choice:
+            if is_uniform:
+                return Choice(*uniform.solve(ensemble, sorted_cost, method, gap, run))
+            return choice.solve(ensemble, sorted_cost, method, symmetry, gap, run)
+
+        if outcomes is None:
+            return to_solution(*unrestricted(run), ensemble, sorted_cost, gap, run)
+        found = _restricted(ensemble, sorted_cost, unrestricted, outcomes, gap, run)
+        return replace(to_solution(*found, ensemble, sorted_cost, gap, run), outcomes=outcomes)
+
+
+def _restricted(
+    ensemble: Ensemble,
+    sorted_cost: SortedCost,
+    unrestricted: Callable[[RunContext], Choice],
+    outcomes: int,
+    tol: float,
+    run: RunContext,
+) -> Choice:
+    from .methods import few_outcomes
+
+    if outcomes == 1:
+        return few_outcomes.without_measuring(ensemble, sorted_cost)
+    share = few_outcomes.UNRESTRICTED_SHARE
+    free = unrestricted(run if run.time_limit is None else run.stage(run.remaining(share)))
+    return few_outcomes.solve(ensemble, sorted_cost, free, outcomes, tol, run)
 
 
 def worst_case_prior(

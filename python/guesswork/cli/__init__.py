@@ -13,7 +13,7 @@ import typer
 from .._base.text import printable
 from .._core import VERSION
 from ..errors import InputError, MissingExtraError
-from . import qap, show, solve, sources, verify
+from . import evaluate, qap, show, solve, sources, verify
 from .exits import ExitCode, VerdictError
 
 _STYLE: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
@@ -26,6 +26,7 @@ app = typer.Typer(
 )
 app.command("solve")(solve.command)
 app.command("verify")(verify.command)
+app.command("evaluate")(evaluate.command)
 app.command("show")(show.command)
 app.command("list")(sources.list_command)
 _qap = typer.Typer(help="Solve, generate and benchmark quadratic assignment problems.", **_STYLE)

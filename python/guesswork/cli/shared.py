@@ -36,6 +36,13 @@ Source = Annotated[
         metavar="SOURCE", help="A file, - for standard input, or a name from 'guesswork list'."
     ),
 ]
+Cost = Annotated[
+    str | None,
+    typer.Option(
+        "--cost",
+        help="N numbers such as 1,4,9, a file of them, power:EXPONENT or limited:GUESSES,PENALTY.",
+    ),
+]
 Kind = Annotated[str | None, typer.Option(help=f"What unnamed numbers are: {', '.join(KINDS)}.")]
 Layout = Annotated[
     str | None,

@@ -11,17 +11,12 @@ from ..solution import rows_of, to_record
 from ..solve import METHODS, solve, worst_case_prior
 from . import shared, sources
 
+_DERIVED = ("query_distribution", "gap", "axis")
+
 
 def command(
     source: shared.Source,
-    cost: Annotated[
-        str | None,
-        Option(
-            "--cost",
-            help="N numbers such as 1,4,9, a file of them, power:EXPONENT or "
-            "limited:GUESSES,PENALTY.",
-        ),
-    ] = None,
+    cost: shared.Cost = None,
     priors: Annotated[
         str | None,
         Option(
@@ -30,6 +25,9 @@ def command(
         ),
     ] = None,
     method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
+    outcomes: Annotated[
+        int | None, Option(metavar="K", help="Allow a measurement at most K outcomes.")
+    ] = None,
     symmetry: Annotated[bool, Option(help="Look for symmetries that shorten the proof.")] = True,
     copies: Annotated[int, Option(metavar="K", help="Send the same state K times.")] = 1,
     tol: Annotated[float | None, Option(help="The relative gap that counts as optimal.")] = None,
@@ -54,9 +52,9 @@ def command(
     ensemble = sources.read(source, kind, layout, select, encoding, project).ensemble.copies(copies)
     prices = sources.cost_from(cost, len(ensemble))
     if priors not in (None, "worst"):
-        ensemble = ensemble.with_priors(
-            None if priors == "uniform" else sources.numbers_from(priors, "--priors")
-        )
+        ensemble = sources.with_priors(ensemble, priors)
+    if outcomes is not None and (exact or priors == "worst"):
+        raise InputError("--outcomes goes with neither --exact nor --priors worst")
     if priors == "worst" and (exact or method not in ("auto", "sdp")):
         raise InputError("--priors worst goes with neither --exact nor a --method other than sdp")
     formula = {"exact": str(exact_value(ensemble, prices, progress=progress))} if exact else {}
@@ -70,11 +68,13 @@ def command(
     if priors == "worst":
         solution = worst_case_prior(ensemble, prices, **limits)
     else:
-        solution = solve(ensemble, prices, method=method, symmetry=symmetry, **limits)
+        solution = solve(
+            ensemble, prices, method=method, outcomes=outcomes, symmetry=symmetry, **limits
+        )
     first, *rows = rows_of(solution)
     if priors == "worst":
         rows.append(("priors", ", ".join(f"{prior:.6f}" for prior in solution.ensemble.priors)))
-    derived = {"query_distribution": solution.query_distribution} if as_json else {}
+    derived = {name: getattr(solution, name) for name in _DERIVED if as_json}
     record = to_record(solution) | derived | formula
     shared.deliver(
         lambda: solution.save(output) if output else None,

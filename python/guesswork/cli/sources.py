@@ -76,6 +76,11 @@ def cost_from(text: str | None, count: int) -> Any:
     return numbers_from(text, "--cost")
 
 
+def with_priors(ensemble: Ensemble, text: str) -> Ensemble:
+    """The ensemble with 'uniform' priors, or those in `text` or in the file of that name."""
+    return ensemble.with_priors(None if text == "uniform" else numbers_from(text, "--priors"))
+
+
 def numbers_from(text: str, option: str) -> list[str]:
     """The numbers in `text`, or in the file of that name, still as text so that they stay exact."""
     if not os.path.isfile(text):

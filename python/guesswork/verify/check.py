@@ -10,7 +10,7 @@ from .._base.text import aligned, duration
 from .._base.types import FilePath, frozen
 from ..errors import InputError, NotApplicableError
 from ..solution import Solution
-from . import choice
+from . import choice, restricted
 from .checkpoint import Checkpoint
 from .claim import VectorClaim, absurdity, claim_of
 from .report import Verification, all_numberings, all_numberings_text, covering_all
@@ -42,6 +42,9 @@ class Check:
     def __init__(self, solution: Solution, options: Options, run: RunContext) -> None:
         method = checks.choice(options.method, "method", choice.METHODS)
         self._count, self._run = len(solution.ensemble), run
+        self._limit = solution.outcomes
+        if self._limit is not None:
+            checks.whole_number(self._limit, "outcomes", 1)
         self._workers = Workers(options.executor, run)
         self._file = None if options.checkpoint is None else Checkpoint(options.checkpoint)
         if method == "auto" and self._file:
@@ -51,6 +54,8 @@ class Check:
         if self._absurdity:
             return
         self._claim = claim_of(solution, options.tol)
+        if self._limit and not self._claim.is_met_by_dual():
+            return
         self._search = choice.search_for(self._claim, method, options.symmetry, run)
         if self._search and self._file:
             self._file.attach(self._claim, self._search)
@@ -59,6 +64,8 @@ class Check:
         """The size of the job, and the time it should take going by one shard that is run here."""
         if self._absurdity:
             raise InputError(f"there is nothing to plan: {self._absurdity}")
+        if self._limit and not self._claim.is_met_by_dual():
+            raise InputError("there is nothing to plan: this restricted result has no shards")
         if (search := self._search) is None:
             raise NotApplicableError(_OUT_OF_REACH)
         core_seconds = 0.0
@@ -85,6 +92,8 @@ class Check:
         if self._absurdity:
             return Verification(False, 0, 0, None, 0.0, (), (self._absurdity,), self._method)
         claim, search = self._claim, self._search
+        if self._limit and not claim.is_met_by_dual():
+            return restricted.check(claim, self._limit, self._run)
         # An enumeration needs no help in finding a counterexample, and reports the best in a shard.
         hunted = None if search and search.method == "enumeration" else claim.hunted()
         if search is None or (hunted and hunted.is_decisive):
@@ -149,6 +158,7 @@ class Check:
             faults=tuple(faults),
             method=search.method if search else self._method,
             undecided=bool(faults) and not is_refuted,
+            outcomes=self._limit,
         )
         return covering_all(report, self._count) if finding.covered is None else report
 

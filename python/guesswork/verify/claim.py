@@ -99,11 +99,19 @@ class Claim:
         if not -close <= value - self.attained <= self.allowed + self.rounding:
             attained = cost.to_cost(self.attained)
             faults.append(f"the measurement attains {attained:.15g}, not the stated value")
-        if not abs(np.trace(self.dual).real - bound) <= close:
+        excess, limit = np.trace(self.dual).real - bound, self.solution.outcomes
+        if limit is not None and not len(self.solution.measurement) <= limit:
+            faults.append(f"the measurement has more outcomes than the {limit} that it may have")
+        # The dual holds for any number of outcomes, so it may fall short of a restricted bound.
+        if not (abs(excess) if limit is None else excess) <= close:
             faults.append("the trace of the dual is not the stated lower bound")
         if not bound <= value + close:
             faults.append("the stated lower bound is above the stated value")
         return faults
+
+    def is_met_by_dual(self) -> bool:
+        """Whether the trace of the dual is high enough to prove the value."""
+        return bool(self.claimed - np.trace(self.dual).real <= self.allowed + self.rounding)
 
     def operator(self, numbering: Indices) -> Array:
         """R(n) for a numbering by place."""
@@ -164,8 +172,8 @@ class OperatorClaim(Claim):
         self.proof = self.dual
         self.shortfall = _SHORTFALL * self.allowed / self.ensemble.dim + self.rounding
         self.shortfall = max(self.shortfall, _LEAST_SHORTFALL)
-        if not (gap := self.claimed - np.trace(self.dual).real) <= self.allowed + self.rounding:
-            gap *= sorted_cost.unit
+        if not self.is_met_by_dual():
+            gap = (self.claimed - np.trace(self.dual).real) * sorted_cost.unit
             self.doubts.append(
                 f"the dual leaves a gap of {gap:.3g}, so it does not prove the value"
             )

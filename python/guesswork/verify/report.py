@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from .._base.text import abridged, aligned, factorial_size
 from .._base.types import Indices, ReadOnlyArrays
+from ..solution import restriction
 
 # Beyond this many states, N! fills more than a line, and then more than Python will print.
 _MOST_IN_FULL, _MOST_AS_DIGITS = 40, 1000
@@ -57,6 +58,7 @@ class Verification(ReadOnlyArrays):
         faults: Why the solution is not confirmed.
         method: "enumeration" or "cover".
         undecided: The solution was neither confirmed nor shown to be wrong.
+        outcomes: If set, the verdict is only about measurements with at most this many outcomes.
     """
 
     confirmed: bool
@@ -68,6 +70,7 @@ class Verification(ReadOnlyArrays):
     faults: tuple[str, ...]
     method: str = "enumeration"
     undecided: bool = False
+    outcomes: int | None = None
 
     if not TYPE_CHECKING:
 
@@ -87,6 +90,8 @@ class Verification(ReadOnlyArrays):
     def __repr__(self) -> str:
         verdict = "undecided" if self.undecided else "NOT confirmed"
         rows = [("verdict", "confirmed" if self.confirmed else verdict), ("shown", _shown(self))]
+        if self.outcomes is not None:
+            rows.append(("restricted", restriction(self.outcomes)))
         rows += [("reason" if self.undecided else "fault", fault) for fault in self.faults]
         if self.counterexample is not None:
             rows.append(("counterexample", abridged(self.counterexample, most=_MOST_LISTED)))
@@ -126,7 +131,8 @@ def to_record(report: Verification) -> dict[str, Any]:
 def _shown(report: Verification) -> str:
     if report.confirmed:
         margin = f"{report.tolerance:.1e}"
-        return f"the measurement attains the value, and no strategy beats it by more than {margin}"
+        rival = "no strategy" + " within the restriction" * (report.outcomes is not None)
+        return f"the measurement attains the value, and {rival} beats it by more than {margin}"
     if report.undecided:
         return "nothing: the value may be the minimum, or it may not"
     return "the solution is wrong as it stands"

@@ -1,0 +1,61 @@
+"""`guesswork evaluate`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from .._base.text import aligned
+from ..formats import files
+from ..measurement import Measurement, evaluate
+from ..solution import Status, measurement_rows
+from ..solve import solve
+from . import shared, sources
+
+
+def command(
+    source: shared.Source,
+    povm: Annotated[
+        str,
+        Option(metavar="FILE", help="The effects: matrices, kets in rows, or a saved solution."),
+    ],
+    cost: shared.Cost = None,
+    priors: Annotated[
+        str | None, Option("--priors", help="N numbers, a file of them, or 'uniform'.")
+    ] = None,
+    time_limit: shared.TimeLimit = None,
+    threads: shared.Threads = None,
+    as_json: shared.Json = False,
+    progress: shared.ShowProgress = None,
+    kind: shared.Kind = None,
+    layout: shared.Layout = None,
+    select: shared.Select = None,
+    encoding: shared.Encoding = None,
+    project: Annotated[
+        bool, Option("--project", help="Replace invalid states and effects by valid ones nearby.")
+    ] = False,
+) -> None:
+    """Compare a measurement that you have with the best one, and with none."""
+    ensemble = sources.read(source, kind, layout, select, encoding, project).ensemble
+    if priors is not None:
+        ensemble = sources.with_priors(ensemble, priors)
+    prices, effects = sources.cost_from(cost, len(ensemble)), files.read_effects(povm, ensemble.dim)
+    measurement = Measurement.from_povm(effects, ensemble, prices, project=project)
+    value, blind = (evaluate(ensemble, given, prices) for given in (measurement, None))
+    best = solve(ensemble, prices, time_limit=time_limit, threads=threads, progress=progress)
+    optimum = f"{best.value:.14g}"
+    if best.status != Status.OPTIMAL:
+        optimum = f"between {best.lower_bound:.14g} and {optimum} ({best.status})"
+    rows = [
+        ("guesswork", f"{value:.14g}"),
+        ("optimum", optimum),
+        ("no measurement", f"{blind:.14g}"),
+    ]
+    record = {
+        "value": value,
+        "optimum": best.value,
+        "lower_bound": best.lower_bound,
+        "status": best.status,
+        "no_measurement": blind,
+        "measurement": vars(measurement),
+    }
+    shared.show(as_json, record, aligned([*rows, *measurement_rows(ensemble, measurement)]))

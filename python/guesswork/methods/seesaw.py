@@ -1,0 +1,96 @@
+"""A local search among the measurements with a given number of outcomes.
+
+It takes turns: the best numbering for each effect is a sort, and the best effects for those
+numberings are a small SDP. No turn raises the value.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base import linalg
+from .._base.run import RunContext
+from .._base.types import Array, Floats, Indices
+from ..ensemble import Ensemble, weighted_states
+from ..measurement import best_orders, chances
+from .general import newton, povm
+
+# Random starts take cheap, inexact turns together, as many as fit these operations in each turn.
+_MOST_STARTS, _FEWEST_STARTS, _OPERATIONS_PER_TURN = 256, 2, 4e6
+_CHEAP_TURNS = 120
+# The best of them that differ then take exact turns, which usually settle within a few.
+_FINALISTS, _MOST_EXACT_TURNS = 10, 30
+# A Newton step solves for d^2 unknowns.
+_MOST_FOR_NEWTON = 32
+
+
+class Strategy(NamedTuple):
+    """Effects with their best numberings by place, and the mean level that they attain."""
+
+    value: float
+    numberings: Indices
+    effects: Array
+
+
+def strategy(ensemble: Ensemble, levels: Floats, effects: Array) -> Strategy:
+    """The best use of these effects."""
+    numberings = best_orders(ensemble, effects)
+    joint = np.take_along_axis(chances(ensemble, effects) * ensemble.priors, numberings, axis=1)
+    return Strategy(float((joint * levels).sum()), numberings, effects)
+
+
+def strategies(
+    ensemble: Ensemble, levels: Floats, free: Array, count: int, accuracy: float, run: RunContext
+) -> Iterator[Strategy]:
+    """Good strategies with `count` outcomes: from the `free` effects, then from random ones."""
+    ranked = free[np.argsort(-linalg.traces(free), kind="stable")]
+    merged = np.concatenate([ranked[: count - 1], ranked[count - 1 :].sum(axis=0)[None]])
+    yield strategy(ensemble, levels, merged)
+    if run.remaining() == 0:
+        return
+    weighted = weighted_states(ensemble)
+
+    def polished(effects: Array) -> Iterator[Strategy]:
+        last, numberings = np.inf, best_orders(ensemble, effects)
+        for _ in range(_MOST_EXACT_TURNS * (count == 2 or ensemble.dim <= _MOST_FOR_NEWTON)):
+            operators = np.tensordot(levels[np.argsort(numberings, axis=1)], weighted, 1)
+            better = povm.normalised(newton.solve(operators, accuracy, run, 1.0)[0])
+            if better is None:
+                return
+            yield (found := strategy(ensemble, levels, better))
+            if found.value > last - accuracy or run.remaining() == 0:
+                return
+            last, numberings = found.value, found.numberings
+
+    yield from polished(ranked[:count])
+    for effects in _finalists(weighted, levels, count, run):
+        if (valid := povm.normalised(effects)) is not None and run.remaining() > 0:
+            yield strategy(ensemble, levels, valid)
+            yield from polished(valid)
+
+
+def _finalists(weighted: Array, levels: Floats, count: int, run: RunContext) -> Array:
+    """Random starts after the iteration of Jezek, Rehacek and Fiurasek (2002), best first."""
+    dim, rng = weighted.shape[1], np.random.default_rng(0)
+    operations = count * (len(levels) * (dim * dim + 20) + 30 * dim**3)
+    starts = int(np.clip(_OPERATIONS_PER_TURN / operations, _FEWEST_STARTS, _MOST_STARTS))
+    roots = rng.standard_normal((starts, count, dim, 2 * dim)).view(complex)
+    flat, values = weighted.reshape(len(levels), -1), np.zeros(starts)
+    for turn in range(_CHEAP_TURNS):
+        total = (roots @ linalg.adjoint(roots)).sum(axis=1)
+        scale = linalg.spectral(total, lambda sizes: np.maximum(sizes, 1e-200) ** -0.5)
+        roots = scale[:, None] @ roots
+        effects = roots @ linalg.adjoint(roots)
+        joint = (effects.reshape(starts, count, -1).conj() @ flat.T).real
+        costs = levels[np.argsort(np.argsort(-joint, axis=2), axis=2)]
+        values = (costs * joint).sum(axis=(1, 2))
+        run.report("turns", turn, _CHEAP_TURNS)
+        if run.remaining() == 0:
+            break
+        # What each outcome saves against the others, shifted to be just positive.
+        gains = ((costs.mean(axis=1, keepdims=True) - costs) @ flat).reshape(effects.shape)
+        shift = 1.01 * linalg.norms(gains).max(axis=1) + 1e-100
+        roots = roots + gains / shift[:, None, None, None] @ roots
+    _, distinct = np.unique(np.round(values / max(values.min(), 1e-300), 5), return_index=True)
+    return effects[distinct[:_FINALISTS]]
