@@ -3,6 +3,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 import guesswork as gw
 
@@ -27,6 +28,23 @@ def test_the_sphere_colours_states_by_query_and_keeps_labels_as_text():
     assert dots.get_array().tolist() == [1, 2, 3]
     ax.figure.canvas.draw()
     assert any(TEX in text.get_text() for text in ax.texts)
+
+
+def test_every_picture_shows_the_guesswork_under_its_cost():
+    solution = gw.solve(gw.ensembles.bb84(), gw.costs.power(4, 2))
+    for draw in (gw.plot.bloch, gw.plot.queries, gw.plot.directions):
+        assert f"guesswork {solution.value:.7g}" in draw(solution).get_title()
+
+
+@pytest.mark.parametrize(
+    "vectors", [gw.ensembles.solid("dodecahedron").bloch_vectors, [[0, 0, 1]] * 5 + [[0, 0, -1]]]
+)
+def test_labels_cover_neither_the_title_nor_each_other(vectors):
+    names = [f"state {n}" for n in range(len(vectors))]
+    ax = gw.plot.bloch(gw.solve(gw.Ensemble.from_bloch(vectors, labels=names)))
+    ax.figure.canvas.draw()
+    boxes = [Text.get_window_extent(text) for text in (ax.title, *ax.texts)]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * (len(names) + 4)
 
 
 def test_the_bars_are_the_query_distribution():

@@ -39,10 +39,15 @@ def save(result: Solution | Benchmark, path: FilePath) -> None:
         is_qubit = result.ensemble.dim == 2
         panels = [bloch] * is_qubit + [queries]
         panels += [directions] * (is_qubit and len(result.ensemble) <= MOST_FOR_DIRECTIONS)
-        figure = figure_type(figsize=(4.6 * len(panels), 4), layout="constrained")
-        for place, draw in enumerate(panels, 1):
-            projection = "3d" if draw is bloch else None
-            draw(result, figure.add_subplot(1, len(panels), place, projection=projection))
+        figure = figure_type(figsize=(4.6 * len(panels), 4.4), layout="constrained")
+        figure.get_layout_engine().set(w_pad=0.12)
+        axes = [
+            figure.add_subplot(1, len(panels), place, projection="3d" if draw is bloch else None)
+            for place, draw in enumerate(panels, 1)
+        ]
+        # The sphere comes last, since its labels go by the layout of the whole figure.
+        for draw, ax in zip(panels[::-1], axes[::-1], strict=True):
+            draw(result, ax)
     with atomic.writing(path) as file:
         figure.savefig(file, format=file_format, dpi=110)
 

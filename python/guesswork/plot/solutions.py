@@ -9,8 +9,8 @@ from .._base.text import short_label
 from .._base.types import Floats
 from ..ensemble import label_of
 from ..errors import InputError, require
-from ..measurement import axis_of
-from ..solution import Solution, check_solution
+from ..solution import Solution, Status, check_solution, restriction
+from . import labels
 from .canvas import axes_of
 
 # Beyond these, a picture is unreadable or takes many seconds.
@@ -25,7 +25,8 @@ def bloch(solution: Solution, ax: Any = None, *, outcome: int = 0) -> Any:
     """The Bloch sphere, with the states coloured by their query after `outcome`.
 
     The arrows are the effects; the thick one is `outcome`. Of more than 5,000 states, every k-th in
-    query order is drawn. `ax` must be a 3D axes.
+    query order is drawn. `ax` must be a 3D axes. Up to 24 states get labels, which are placed for
+    the view as it is when this is called.
     """
     check_solution(solution)
     vectors, measurement = solution.ensemble.bloch_vectors, solution.measurement
@@ -33,6 +34,8 @@ def bloch(solution: Solution, ax: Any = None, *, outcome: int = 0) -> Any:
     ax = axes_of(ax, projection="3d")
     if ax.name != "3d":
         raise InputError("the Bloch sphere needs a 3D axes: make one with projection='3d'")
+    # Otherwise the wire frame is drawn over the states.
+    ax.computed_zorder = False
     around, down = np.meshgrid(np.linspace(0, 2 * np.pi, 49), np.linspace(0, np.pi, 25))
     sphere = np.moveaxis(_on_sphere(down, around), -1, 0)
     ax.plot_wireframe(*sphere, rstride=4, cstride=4, color="0.82", linewidth=0.5)
@@ -43,11 +46,9 @@ def bloch(solution: Solution, ax: Any = None, *, outcome: int = 0) -> Any:
     steps = np.arange(0, len(vectors), -(-len(vectors) // _MOST_POINTS))
     shown = measurement.numberings[outcome, steps]
     size = float(np.clip(3000 / len(shown), 3, 70))
-    dots = ax.scatter(*vectors[shown].T, c=steps + 1, s=size, cmap="viridis", depthshade=False)
-    if len(shown) <= _MOST_LABELLED:
-        for state in shown.tolist():
-            name = short_label(label_of(solution.ensemble, state))
-            ax.text(*vectors[state], f"  {name}", fontsize=9, parse_math=False, usetex=False)
+    dots = ax.scatter(
+        *vectors[shown].T, c=steps + 1, s=size, cmap="viridis", depthshade=False, zorder=3
+    )
     for index, effect in enumerate(measurement.effects):
         tip = linalg.pauli_vectors(effect) / linalg.traces(effect)
         width = 2.5 if index == outcome else 1
@@ -56,9 +57,13 @@ def bloch(solution: Solution, ax: Any = None, *, outcome: int = 0) -> Any:
     ax.figure.colorbar(
         dots, ax=ax, shrink=0.65, pad=0.02, ticks=ticks, label=f"query after outcome {outcome}"
     )
-    ax.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1, 1), title="States and measurement")
-    ax.set_box_aspect((1, 1, 1), zoom=1.4)
+    ax.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1, 1))
+    _entitle(ax, "States and measurement", solution)
+    ax.set_box_aspect((1, 1, 1), zoom=1.3)
     ax.set_axis_off()
+    if len(shown) <= _MOST_LABELLED:
+        names = [short_label(label_of(solution.ensemble, state)) for state in shown.tolist()]
+        labels.place(ax, vectors[shown], names)
     return ax
 
 
@@ -73,10 +78,11 @@ def queries(solution: Solution, ax: Any = None) -> Any:
         every = -(-len(chances) // _MOST_POINTS)
         ax.fill_between(counts[::every], chances[::every], color="#31688e")
     mean = float(counts @ chances)
-    ax.axvline(mean, color=_ACCENT, label=f"mean {mean:.6g}")
-    ax.set(xlabel="queries needed", ylabel="probability", title="Number of queries", ylim=(0, None))
+    ax.axvline(mean, color=_ACCENT, label=f"mean number {mean:.6g}")
+    ax.set(xlabel="queries needed", ylabel="probability", ylim=(0, 1.2 * chances.max()))
+    _entitle(ax, "Number of queries", solution)
     ax.locator_params(axis="x", integer=True, nbins=6)
-    ax.legend(loc="upper right")
+    ax.legend(loc="upper right", framealpha=1)
     return ax
 
 
@@ -97,7 +103,7 @@ def directions(solution: Solution, ax: Any = None) -> Any:
         row += sum(np.sort(priors * (1 + side * along) / 2) @ dearest_first for side in (1, -1))
     image = ax.pcolormesh(around, down, values, cmap="viridis", shading="gouraud", rasterized=True)
     ax.figure.colorbar(image, ax=ax, label="guesswork").formatter.set_useOffset(False)
-    if (axis := axis_of(solution.measurement)) is not None:
+    if (axis := solution.axis) is not None:
         x, y, z = np.array([axis, -axis]).T
         angles = np.degrees([np.arctan2(y, x), np.arccos(np.clip(z, -1, 1))])
         ax.plot(
@@ -110,9 +116,20 @@ def directions(solution: Solution, ax: Any = None) -> Any:
             label="measurement axis",
         )
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, -0.3), frameon=False)
-    ax.set(xlabel="phi (degrees)", ylabel="theta (degrees)", title="Guesswork by direction")
+    ax.set(xlabel="phi (degrees)", ylabel="theta (degrees)")
+    _entitle(ax, "Guesswork by direction", solution)
     ax.set(xticks=range(-180, 181, 90), yticks=range(0, 181, 45), ylim=(180, 0))
     return ax
+
+
+def _entitle(ax: Any, subject: str, solution: Solution) -> None:
+    """The gap below the title leaves room for a marker on the edge."""
+    value = f"guesswork {solution.value:.7g}"
+    if solution.status != Status.OPTIMAL:
+        value = f"guesswork between {solution.lower_bound:.7g} and {solution.value:.7g}"
+    if solution.outcomes is not None:
+        value += f"\nrestricted {restriction(solution.outcomes)}"
+    ax.set_title(f"{subject}\n{value}", fontsize=11, pad=12)
 
 
 def _on_sphere(polar: Any, azimuth: Any) -> Floats:
