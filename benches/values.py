@@ -4,7 +4,7 @@ import math
 import sys
 
 import guesswork as gw
-from guesswork.cli.sources import ensemble_from
+from guesswork.cli import sources
 
 import pages
 
@@ -19,7 +19,7 @@ STANDARD = [
 
 
 def standard_row(name):
-    ensemble = ensemble_from(name)
+    ensemble = sources.read(name, None, None, None, None, project=False).ensemble
     solution = gw.solve(ensemble, time_limit=180 if name == "mub:5" else 10)
     low, high = math.floor(1e4 * solution.lower_bound), math.ceil(1e4 * solution.value)
     is_proven = solution.status == "optimal"
