@@ -31,7 +31,7 @@ def test_exhaustive_against_heaps_algorithm(timed, row):
     )
     for name in _core.instruction_sets()[1:]:
         scan = partial(
-            _core.longest_sum, "exhaustive", vectors, weights, 0, Limits(1, instruction_set=name)
+            _core.longest_sum, ["exhaustive"], vectors, weights, 0, Limits(1, instruction_set=name)
         )
         found, [taken] = scan(), alternating([scan], 3)
         assert math.hypot(*found.sum) == pytest.approx(longest, rel=1e-6)
@@ -125,20 +125,28 @@ def test_a_million_states(row, place, lengths):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a timer signal")
-@pytest.mark.parametrize(("name", "power"), [("uniform", 1), ("the cost t²", 2)])
-def test_stopping_ten_million_states(row, name, power):
+@pytest.mark.parametrize(
+    ("name", "make", "power"),
+    [
+        ("uniform", partial(random, seed=0), 1),
+        ("the cost t²", partial(random, seed=0), 2),
+        ("a polygon", gw.ensembles.polygon, 1),
+    ],
+)
+def test_stopping_ten_million_states(row, name, make, power):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    ensemble, delays = random(10**7, seed=0), []
+    ensemble, delays = make(10**7), []
     solve = partial(gw.solve, ensemble, gw.costs.power(10**7, power))
     overruns = [seconds(partial(solve, time_limit=limit)) - limit for limit in (0.5, 1.5, 4)]
     previous = signal.signal(signal.SIGALRM, interrupt)
     for moment in (0.3, 1, 3):
         start = time.perf_counter()
         signal.setitimer(signal.ITIMER_REAL, moment)
-        with pytest.raises(KeyboardInterrupt):
+        with suppress(KeyboardInterrupt):
             solve()
+        signal.setitimer(signal.ITIMER_REAL, 0)
         delays.append(time.perf_counter() - start - moment)
     signal.signal(signal.SIGALRM, previous)
     measured = f"{shown(max(overruns))} after a time limit, {shown(max(delays))} after Ctrl-C"

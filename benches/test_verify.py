@@ -85,7 +85,7 @@ def test_enumeration_against_the_bare_tile_loop(row):
             gw.verify(solution, "enumeration", threads=2, progress=stop)
         vectors = solution.ensemble.bloch_vectors
         bare.append(
-            _core.longest_sum("exhaustive", vectors, weights, 0, Limits(2, 3)).evaluated / 3
+            _core.longest_sum(["exhaustive"], vectors, weights, 0, Limits(2, 3)).evaluated / 3
         )
     rate, share = np.median(rates), np.median(rates) / np.median(bare)
     measured = f"{rate:.2g} numberings/s, {share:.0%} of a bare tile loop"

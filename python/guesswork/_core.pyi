@@ -80,6 +80,7 @@ class Cap:
 
 @final
 class LongestSum:
+    method: str
     numbering: Indices
     sum: list[float]
     bound: float
@@ -101,15 +102,15 @@ class LongestPlacement:
     evaluated: int
 
 def longest_sum(
-    method: str, vectors: Floats, weights: Floats, gap: float, limits: Limits
+    methods: list[str], vectors: Floats, weights: Floats, gap: float, limits: Limits
 ) -> LongestSum | None:
-    """Maximise |sum_t weights[t] vectors[n[t]]|. None if `method` does not apply."""
+    """Maximise |sum_t weights[t] vectors[n[t]]| by the first method that applies, if any."""
 
 @final
 class BallBracket:
     """Each matrix is [t, x, y, z] for (t I + x X + y Y + z Z) / 2."""
 
-    numberings: list[Indices]
+    numberings: Indices
     effects: list[list[float]]
     value: float
     dual: list[float]

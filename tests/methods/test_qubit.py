@@ -162,6 +162,15 @@ def test_a_large_shift_does_not_hide_an_open_gap_or_an_unbalanced_cost():
     assert not gw.costs.is_balanced(np.array([0, 1, 3]) + 1e15)
 
 
+@pytest.mark.parametrize("method", ["auto", "benevolent", "direction"])
+def test_a_large_polygon_that_is_cut_short_is_bracketed(method):
+    ensemble = gw.ensembles.polygon(70_000)
+    whole, cut = gw.solve(ensemble), gw.solve(ensemble, method=method, time_limit=0)
+    assert (whole.status, whole.method, cut.status) == ("optimal", "benevolent", "time_limit")
+    assert cut.lower_bound <= whole.value <= cut.value + 1e-6
+    assert gw.evaluate(ensemble, cut.measurement) == pytest.approx(cut.value, rel=1e-12)
+
+
 def test_a_tolerance_below_rounding_is_not_called_optimal():
     assert gw.solve(gw.ensembles.random(30, seed=1), tol=1e-18).status == "unproven"
 
@@ -191,7 +200,7 @@ def test_every_vector_path_agrees_with_the_scalar_one(method, count):
         np.arange(count) - (count - 1) / 2,
     )
     found = [
-        _core.longest_sum(method, vectors, weights, 1e-9, Limits(2, instruction_set=name))
+        _core.longest_sum([method], vectors, weights, 1e-9, Limits(2, instruction_set=name))
         for name in _core.instruction_sets()
     ]
     assert len({(f.numbering.tobytes(), f.bound, f.evaluated) for f in found}) == 1

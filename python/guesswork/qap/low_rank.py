@@ -109,7 +109,7 @@ def _in_floats(
     weights = line.rows[:, 0] - is_centred * line.rows[:, 0].mean()
     order = np.argsort(weights, kind="stable")
     vectors = space.rows - is_centred * space.rows.mean(axis=0)
-    found = _core.longest_sum("direction", vectors, weights[order], 0.0, run.limits("directions"))
+    found = _core.longest_sum(["direction"], vectors, weights[order], 0.0, run.limits("directions"))
     assert found is not None
     permutation = np.empty_like(order)
     permutation[order] = found.numbering

@@ -3,14 +3,16 @@
 use guesswork_core::qubit::{
     Problem, ball, benevolent, branch_and_bound, direction, exhaustive, projective, tiles,
 };
-use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use guesswork_core::search::memory::gathered;
+use numpy::{IntoPyArray, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::run::{Indices, Limits, Stretch, Units, indices, slice};
+use crate::run::{Indices, Limits, Stretch, Units, indices, slice, within_memory};
 
 #[pyclass(frozen, get_all, module = "guesswork._core")]
 pub struct LongestSum {
+    method: String,
     numbering: Indices,
     sum: [f64; 3],
     bound: f64,
@@ -34,7 +36,7 @@ fn rows<'a>(vectors: &'a PyReadonlyArray2<f64>) -> PyResult<&'a [[f64; 3]]> {
 #[pyfunction]
 pub fn longest_sum(
     py: Python<'_>,
-    method: &str,
+    methods: Vec<String>,
     vectors: PyReadonlyArray2<f64>,
     weights: PyReadonlyArray1<f64>,
     gap: f64,
@@ -44,16 +46,19 @@ pub fn longest_sum(
     let (found, evaluated) = limits.run(py, |control| {
         let problem = Problem::new(vectors, weights);
         let plain = |longest| (longest, Vec::new());
-        match method {
-            "benevolent" => Ok(benevolent::solve(&problem, gap).map(plain)),
+        let search = |method: &str| match method {
+            "benevolent" => Ok(benevolent::solve(&problem, gap, control).map(plain)),
             "exhaustive" => Ok(Some(plain(exhaustive::solve(&problem, control)))),
             "branch_and_bound" => Ok(Some(plain(branch_and_bound::solve(&problem, gap, control)))),
             "direction" => Ok(Some(direction::solve(&problem, gap, control))),
             _ => Err(PyValueError::new_err(format!("no search is called {method}"))),
-        }
+        };
+        let named = |method: String| Ok(search(&method)?.map(|found| (method, found)));
+        methods.into_iter().map(named).find_map(PyResult::transpose).transpose()
     })?;
-    let Some((longest, caps)) = found? else { return Ok(None) };
+    let Some((method, (longest, caps))) = found? else { return Ok(None) };
     Ok(Some(LongestSum {
+        method,
         numbering: indices(py, longest.numbering)?,
         sum: longest.sum,
         bound: longest.bound,
@@ -120,7 +125,7 @@ pub fn benevolent_numbering(py: Python<'_>, count: usize) -> PyResult<Indices> {
 
 #[pyclass(frozen, get_all, module = "guesswork._core")]
 pub struct BallBracket {
-    numberings: Vec<Indices>,
+    numberings: Py<PyArray2<i64>>,
     effects: Vec<[f64; 4]>,
     value: f64,
     dual: [f64; 4],
@@ -144,8 +149,9 @@ pub fn enclosing_ball(
     let problem = ball::Problem { vectors, priors, levels, tolerance, least_scale };
     let (found, evaluated) = limits.run(py, |control| ball::solve(&problem, control))?;
     let ball::BallBracket { numberings, effects, value, dual, average, finished } = found;
-    let numberings =
-        numberings.into_iter().map(|order| indices(py, order)).collect::<PyResult<_>>()?;
+    let states = numberings.iter().flat_map(|order| order.iter().map(|&state| state as i64));
+    let states = within_memory(|| gathered(numberings.len() * levels.len(), states))?;
+    let numberings = states.into_pyarray(py).reshape([numberings.len(), levels.len()])?.unbind();
     Ok(BallBracket {
         numberings,
         effects,

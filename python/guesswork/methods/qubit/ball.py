@@ -56,7 +56,7 @@ def _solve(
     # Under a cost so steep that rounding swamps the value, only their sum is an upper bound.
     value, rounding = max(found.value, 0.0), 8 * EPSILON * sorted_cost.spread
     return Bracket(
-        numberings=np.array(found.numberings),
+        numberings=found.numberings,
         effects=matrices[2:],
         value=value + rounding if rounding > tol * sorted_cost.scale(value) else value,
         bound=found.dual[0],

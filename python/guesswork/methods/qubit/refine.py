@@ -45,9 +45,8 @@ def best_numberings(
         run: The threads and the deadline.
     """
     search = _Search(vectors, weights, error)
-    found = _core.longest_sum(
-        "direction", _floats(search.vectors), _floats(search.weights), 0.0, run.limits("directions")
-    )
+    rounded = _floats(search.vectors), _floats(search.weights)
+    found = _core.longest_sum(["direction"], *rounded, 0.0, run.limits("directions"))
     assert found is not None
     search.keep(found.numbering)
     if any(cap.radius > _WIDEST_CAP for cap in found.caps):

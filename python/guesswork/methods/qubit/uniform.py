@@ -64,13 +64,11 @@ def solve(
     else:
         _refuse_hopeless(method, count, run)
         candidates = [method]
-    for name in candidates:
-        total = math.factorial(count) if name == "exhaustive" else None
-        found = _core.longest_sum(
-            name, vectors, sorted_cost.weights, gap, run.limits(_WORK[name], total)
-        )
-        if found is not None:
-            return _bracket(sorted_cost, found), name
+    total = math.factorial(count) if method == "exhaustive" else None
+    limits = run.limits(_WORK[candidates[-1]], total)
+    found = _core.longest_sum(candidates, vectors, sorted_cost.weights, gap, limits)
+    if found is not None:
+        return _bracket(sorted_cost, found), found.method
     raise NotApplicableError(
         "method 'benevolent' needs Bloch vectors that form a regular polygon, or an antiprism no "
         "higher than paper.antiprism_height_bound(N), and these do not: use method 'auto'"

@@ -17,7 +17,7 @@ use super::patch::Patch;
 use crate::Control;
 use crate::kernels::pairing::{Pairing, argsort_within};
 use crate::kernels::sum::{Compensated, vector_sum};
-use crate::search::memory::{collected, reserved};
+use crate::search::memory::reserved;
 
 /// Up to here, listing every numbering is quicker than any search.
 const MOST_FOR_LISTING: usize = 5;
@@ -59,7 +59,7 @@ pub struct Problem<'a> {
 /// A measurement and a feasible dual. Matrices are `[t, x, y, z]` for `(t + x X + y Y + z Z) / 2`.
 #[derive(Debug, PartialEq)]
 pub struct BallBracket {
-    pub numberings: Vec<Vec<usize>>,
+    pub numberings: Vec<Arc<Vec<usize>>>,
     pub effects: Vec<[f64; 4]>,
     pub value: f64,
     /// Rounding is allowed for.
@@ -78,6 +78,7 @@ pub fn solve(problem: &Problem, control: &Control) -> BallBracket {
     assert!(
         [vectors.as_flattened(), priors, levels].iter().all(|n| n.iter().all(|x| x.abs() <= 4.0))
     );
+    control.spare_time_for(levels.len());
     let mut search = Search::new(problem, control);
     let (room, finished) =
         if levels.len() <= MOST_FOR_LISTING { (search.list(), true) } else { search.cover() };
@@ -92,7 +93,7 @@ pub fn solve(problem: &Problem, control: &Control) -> BallBracket {
     let effects = best.effects.iter().map(effect).collect_vec();
     let outcomes = best.balls.iter().zip(effects).filter(|(_, effect)| effect[0] > 0.0);
     let (numberings, effects) =
-        outcomes.map(|(ball, effect)| (collected(ball.numbering.iter().copied()), effect)).unzip();
+        outcomes.map(|(ball, effect)| (ball.numbering.clone(), effect)).unzip();
     BallBracket {
         numberings,
         effects,

@@ -5,9 +5,13 @@ use std::f64::consts::{PI, TAU};
 use itertools::Itertools;
 
 use super::{LongestSum, Problem, Vector, or_infinite};
-use crate::kernels::pairing::argsort;
+use crate::Control;
+use crate::kernels::pairing::argsort_within;
 use crate::kernels::sum::vector_sum;
-use crate::search::memory::collected;
+use crate::search::memory::{collected, gathered};
+
+/// Vertices between two looks at the clock.
+const STRETCH: usize = 1 << 16;
 
 /// The greatest height, for radius 1, at which an antiprism of `count` vertices is benevolent.
 pub fn height_bound(count: usize) -> f64 {
@@ -27,10 +31,11 @@ pub fn numbering(count: usize) -> impl ExactSizeIterator<Item = usize> {
 }
 
 /// Solves the problem to within `gap` if the vectors are close enough to a benevolent figure.
+/// If `control` stops it before that is known, the result is a wide bracket.
 ///
 /// # Panics
 /// If the weights are not balanced.
-pub fn solve(problem: &Problem, gap: f64) -> Option<LongestSum> {
+pub fn solve(problem: &Problem, gap: f64, control: &Control) -> Option<LongestSum> {
     assert!(problem.balanced);
     let count = problem.len();
     if count <= 2 || problem.scatter.trace() == 0.0 {
@@ -45,15 +50,21 @@ pub fn solve(problem: &Problem, gap: f64) -> Option<LongestSum> {
         return None;
     }
     let fits = |cycle: Vec<usize>| {
-        let distance = distance_to_figure(problem, &cycle)?;
+        let distance = distance_to_figure(problem, &cycle, control)?;
         (distance <= allowed).then_some((cycle, distance))
     };
     // The tetrahedron and the octahedron have no principal axis, so small cases try every cycle.
-    let (cycle, distance) = if count <= 6 {
-        (1..count).permutations(count - 1).find_map(|rest| fits([vec![0], rest].concat()))?
+    let fit = if count <= 6 {
+        (1..count).permutations(count - 1).find_map(|rest| fits([vec![0], rest].concat()))
     } else {
+        control.spare_time_for(count);
         let axes = problem.axes().transpose();
-        fits(argsort(problem.vectors.iter().map(|v| axes * v).map(|v| v.y.atan2(v.x))))?
+        let angles = problem.vectors.iter().map(|v| axes * v).map(|v| v.y.atan2(v.x));
+        fits(argsort_within(angles, control))
+    };
+    let Some((cycle, distance)) = fit else {
+        let was_stopped = count > STRETCH && control.should_stop();
+        return was_stopped.then(|| problem.report(problem.unsorted(), f64::INFINITY, false));
     };
     let best = problem.candidate(collected(numbering(count).map(|m| cycle[m])));
     let bound = best.length + leverage * distance;
@@ -61,15 +72,18 @@ pub fn solve(problem: &Problem, gap: f64) -> Option<LongestSum> {
 }
 
 /// Fits a benevolent figure to the vectors in this cyclic order, by their Fourier components,
-/// and bounds the distance of any vector from its vertex.
-fn distance_to_figure(problem: &Problem, cycle: &[usize]) -> Option<f64> {
+/// and bounds the distance of any vector from its vertex. `None` if none fits, or if stopped.
+fn distance_to_figure(problem: &Problem, cycle: &[usize], control: &Control) -> Option<f64> {
     let count = cycle.len() as f64;
     let vertex = |m: usize| {
         let (sin, cos) = (TAU * m as f64 / count).sin_cos();
         Vector::new(cos, sin, if m.is_multiple_of(2) { 1.0 } else { -1.0 })
     };
-    let vertices = collected((0..cycle.len()).map(vertex));
-    let pairs = || cycle.iter().map(|&m| problem.vectors[m]).zip(&vertices);
+    // A pass that is cut short gives nonsense, which the last line throws away.
+    let is_stopped = || cycle.len() > STRETCH && control.should_stop();
+    let places = || (0..cycle.len()).take_while(|m| m % STRETCH != 0 || !is_stopped());
+    let vertices = gathered(cycle.len(), places().map(vertex));
+    let pairs = || places().map(|m| problem.vectors[cycle[m]]).zip(&vertices);
     let centre = vector_sum(problem.vectors.iter().copied()) / count;
     let [cosine, sine, alternating] =
         [0, 1, 2].map(|axis| vector_sum(pairs().map(|(v, p)| (v - centre) * p[axis])) / count);
@@ -82,5 +96,6 @@ fn distance_to_figure(problem: &Problem, cycle: &[usize]) -> Option<f64> {
     let height = alternating.dot(&z).clamp(-highest, highest);
     let distances =
         pairs().map(|(v, p)| (v - centre - (x * p.x + y * p.y) * radius - z * height * p.z).norm());
-    Some(distances.map(or_infinite).fold(0.0, f64::max) + 16.0 * f64::EPSILON * radius)
+    let furthest = distances.map(or_infinite).fold(0.0, f64::max);
+    (!is_stopped()).then_some(furthest + 16.0 * f64::EPSILON * radius)
 }

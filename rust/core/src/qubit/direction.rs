@@ -50,6 +50,7 @@ pub fn solve(problem: &Problem, gap: f64, control: &Control) -> (LongestSum, Vec
     if problem.reach == 0.0 {
         return (problem.report(problem.unsorted(), 0.0, true), Vec::new());
     }
+    control.spare_time_for(problem.len());
     let mut search = Search::new(problem, gap);
     let finished = search.run(control);
     let Search { open, best_direction, pairing, .. } = search;

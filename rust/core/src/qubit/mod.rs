@@ -80,18 +80,17 @@ impl Problem {
         assert!(!vectors.is_empty() && vectors.len() == weights.len() && weights.is_sorted());
         assert!(vectors.as_flattened().iter().chain(weights).all(|number| number.abs() <= 1e150));
         let balanced = weights.iter().zip(weights.iter().rev()).all(|(a, b)| *a == -b);
-        let mut vectors: Vec<Vector> = collected(vectors.iter().map(|&v| v.into()));
+        let given = || vectors.iter().map(|&v| Vector::from(v));
         let mut centre = Vector::zeros();
         if balanced {
             // The weights sum to zero, so a common shift changes no sum. Going through the first
             // vector makes equal vectors vanish exactly.
-            let first = vectors[0];
-            centre = first + vector_sum(vectors.iter().map(|v| v - first)) / vectors.len() as f64;
-            vectors.iter_mut().for_each(|v| *v -= centre);
+            let first = Vector::from(vectors[0]);
+            centre = first + vector_sum(given().map(|v| v - first)) / vectors.len() as f64;
         }
-        let vector_unit = power_of_two(vectors.iter().map(|v| v.amax()).fold(0.0, f64::max));
+        let vector_unit = power_of_two(given().map(|v| (v - centre).amax()).fold(0.0, f64::max));
         let weight_unit = power_of_two(weights[0].abs().max(weights[weights.len() - 1].abs()));
-        vectors.iter_mut().for_each(|v| *v /= vector_unit);
+        let vectors = collected(given().map(|v| (v - centre) / vector_unit));
         let weights = collected(weights.iter().map(|w| w / weight_unit));
 
         let scatter: Matrix3<f64> = vectors.iter().map(|v| v * v.transpose()).sum();

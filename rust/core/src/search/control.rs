@@ -12,8 +12,10 @@ use crate::kernels::lanes::Isa;
 
 /// Short enough for Ctrl-C to feel immediate, long enough for taking the GIL to cost nothing.
 const WATCH_INTERVAL: Duration = Duration::from_millis(40);
-/// Enough to sort a million points.
-const GRACE_SECONDS: f64 = 0.2;
+/// How long after the deadline a last step may go on: enough to sort a million points.
+const GRACE: Duration = Duration::from_millis(200);
+/// Roughly what it takes to put points in order and hand that order over, for each of them.
+const NANOS_TO_FINISH_A_POINT: u64 = 80;
 
 /// Receives the work done so far and returns whether the search may go on.
 pub type Watcher<'a> = &'a (dyn Fn(u64) -> bool + Sync);
@@ -28,6 +30,7 @@ pub struct Control<'a> {
     pool: OnceLock<Option<ThreadPool>>,
     start: Instant,
     limit: Duration,
+    spared_nanos: AtomicU64,
     stopped: AtomicBool,
     cancelled: AtomicBool,
     work: AtomicU64,
@@ -45,6 +48,7 @@ impl<'a> Control<'a> {
             pool: OnceLock::new(),
             start: Instant::now(),
             limit: Duration::MAX,
+            spared_nanos: AtomicU64::new(0),
             stopped: AtomicBool::new(false),
             cancelled: AtomicBool::new(false),
             work: AtomicU64::new(0),
@@ -90,13 +94,19 @@ impl<'a> Control<'a> {
         self.start.elapsed().as_secs_f64() / self.limit.as_secs_f64()
     }
 
+    /// Stops the search so early that a result for `count` points is ready by the deadline.
+    pub(crate) fn spare_time_for(&self, count: usize) {
+        self.spared_nanos.store(NANOS_TO_FINISH_A_POINT * count as u64, Relaxed);
+    }
+
     /// Whether the search must return now. Once true, it stays true.
     pub fn should_stop(&self) -> bool {
         if self.stopped.load(Relaxed) {
             return true;
         }
         let elapsed = self.start.elapsed();
-        let stop = elapsed >= self.limit || !self.watch(elapsed);
+        let spared = Duration::from_nanos(self.spared_nanos.load(Relaxed));
+        let stop = elapsed + spared >= self.limit || !self.watch(elapsed);
         if stop {
             self.stopped.store(true, Relaxed);
         }
@@ -117,14 +127,19 @@ impl<'a> Control<'a> {
         go_on
     }
 
-    /// Runs the `last_step` of a search. After the deadline it gets a moment of its own, but none if
-    /// the watcher stopped the search, since nobody then waits for the result.
+    /// Runs the `last_step` of a search. It may go on until a moment after the deadline, unless the
+    /// watcher stopped the search, since nobody then waits for the result.
     pub(crate) fn with_grace<R>(&self, last_step: impl FnOnce(&Control) -> R) -> R {
-        if !self.should_stop() {
+        if !self.should_stop() || self.cancelled.load(Relaxed) {
             return last_step(self);
         }
-        let seconds = if self.cancelled.load(Relaxed) { 0.0 } else { GRACE_SECONDS };
-        last_step(&Control::new(self.threads).with_time_limit(seconds))
+        last_step(&Control {
+            start: self.start,
+            limit: self.limit.saturating_add(GRACE),
+            work: AtomicU64::new(self.work()),
+            watcher: self.watcher,
+            ..Control::new(self.threads)
+        })
     }
 
     /// Applies `task` to each item and returns the results in order.
