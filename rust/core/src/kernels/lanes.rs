@@ -162,12 +162,26 @@ macro_rules! lanewise {
 lanewise!(Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s, Div div div_f64s);
 
 impl<S: Simd> Wide<S> {
+    /// How many of these the registers hold.
+    pub const IN_REGISTERS: usize = S::REGISTER_COUNT * size_of::<S::f64s>() / size_of::<Lanes>();
+
     lanewise!(pub min, impl Into<Lanes>, min_f64s);
     lanewise!(pub max, impl Into<Lanes>, max_f64s);
 
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {
         Lanes::from(value).on(simd)
+    }
+
+    /// The least of `held` and the parts of this, in one register.
+    #[inline(always)]
+    pub fn folded_min(self, held: S::f64s) -> S::f64s {
+        let parts = S::as_simd_f64s(&self.lanes.0).0;
+        let mut least = parts[0];
+        for &part in &parts[1..] {
+            least = self.simd.min_f64s(least, part);
+        }
+        self.simd.min_f64s(held, least)
     }
 
     /// `chosen` in the lanes where this exceeds `bar`, and `otherwise` in the others.

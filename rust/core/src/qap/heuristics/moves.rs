@@ -121,7 +121,7 @@ impl Moves {
     fn pass<S: Simd, const UPDATE: bool>(&mut self, simd: S, first: usize, bar: f64) -> Scan {
         let (changes, infinite) =
             (&self.changes[first..][..self.fresh.len()], Wide::splat(simd, f64::INFINITY));
-        let (mut least, mut oldest) = (infinite, infinite);
+        let [mut least, mut oldest] = [simd.splat_f64s(f64::INFINITY); 2];
         let mut best = (f64::INFINITY, 0, Lanes::default());
         for (strip, &[xs, ys]) in changes.iter().enumerate() {
             let (blocks, _) =
@@ -135,7 +135,8 @@ impl Moves {
                     }
                     admitted =
                         admitted.min(group.free_after.on(simd).admit_below(bar, group.deltas));
-                    (least, oldest) = (least.min(group.deltas), oldest.min(group.free_after));
+                    least = group.deltas.on(simd).folded_min(least);
+                    oldest = group.free_after.on(simd).folded_min(oldest);
                 }
             }
             let delta = admitted.lanes.least();
@@ -149,8 +150,8 @@ impl Moves {
         let row = self.groups[origin(strip)..origin(strip + 1)].iter().position(is_it);
         Scan {
             best: row.map(|row| ([row, strip * WIDTH + lane], delta)),
-            least_delta: least.lanes.least(),
-            least_free_after: oldest.lanes.least(),
+            least_delta: simd.reduce_min_f64s(least),
+            least_free_after: simd.reduce_min_f64s(oldest),
         }
     }
 }

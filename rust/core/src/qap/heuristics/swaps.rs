@@ -151,8 +151,8 @@ impl<S: Simd> Swaps<S> {
     pub fn all_deltas(&self, pair: [usize; 2], deltas: &mut [[Lanes; 2]]) {
         let mut first = 0;
         while first < self.a.half {
-            first += match self.a.half - first {
-                1 => self.some_deltas::<1>(pair, first, deltas),
+            first += match (self.a.half - first).min(Wide::<S>::IN_REGISTERS / 4) {
+                0 | 1 => self.some_deltas::<1>(pair, first, deltas),
                 2 => self.some_deltas::<2>(pair, first, deltas),
                 3 | 5 | 6 => self.some_deltas::<3>(pair, first, deltas),
                 _ => self.some_deltas::<4>(pair, first, deltas),
@@ -160,7 +160,7 @@ impl<S: Simd> Swaps<S> {
         }
     }
 
-    /// The sums of several groups stay in registers while the matrices pass once.
+    /// The sums of several groups stay in half of the registers while the matrices pass once.
     #[inline(always)]
     fn some_deltas<const GROUPS: usize>(
         &self,
