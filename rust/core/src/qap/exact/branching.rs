@@ -14,6 +14,10 @@ use crate::kernels::lanes::vectorised;
 
 /// With fewer free facilities, the Gilmore-Lawler bound alone is quicker.
 const SMALLEST_CONVEX: usize = 8;
+/// Up to this size, the children try the convex bound only if it closed this share of the gap that
+/// the Gilmore-Lawler bound left.
+const SMALL_SUBTREE: usize = 12;
+const LEAST_GAIN: f64 = 0.2;
 /// A convex bound takes about as long as this many of those.
 const CONVEX_WORK: u64 = 5;
 /// The steps of a relaxation that starts from its parent's, at least, and of one that has no parent.
@@ -158,7 +162,9 @@ impl<'a, T: Integer> Brancher<'a, T> {
             Some((bounds, _)) if bounds.whole >= cutoff => (bounds, None),
             Some((mut bounds, state)) => {
                 let plain = plain(&problem);
-                let is_better = bounds.whole > plain.whole;
+                let least_gain = if size <= SMALL_SUBTREE { LEAST_GAIN } else { 0.0 };
+                let is_better = (bounds.whole - plain.whole).to_float()
+                    > least_gain * (cutoff - plain.whole).to_float();
                 bounds.raise(&plain);
                 (bounds, is_better.then(|| Arc::new(state)))
             }
