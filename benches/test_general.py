@@ -91,6 +91,8 @@ def test_bracketed(row, name, code, limit, target):
     gap = 1 - result["lower_bound"] / result["value"]
     assert 0 <= gap < 1
     measured = f"a gap of {gap:.1%} below {result['value']:.4f}, {shown(result['seconds'])}"
+    if result["status"] == "optimal":
+        measured = f"proven at {result['value']:.4f}, {shown(result['seconds'])}"
     met = gap < target and peak < 1000
     row(f"Bracket {name}, within {limit} s", f"{measured}, {peak:.0f} MB", f"{target:.1%}", met)
 
