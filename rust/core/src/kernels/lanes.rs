@@ -162,9 +162,6 @@ macro_rules! lanewise {
 lanewise!(Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s, Div div div_f64s);
 
 impl<S: Simd> Wide<S> {
-    /// How many of these the registers hold.
-    pub const IN_REGISTERS: usize = S::REGISTER_COUNT * size_of::<S::f64s>() / size_of::<Lanes>();
-
     lanewise!(pub min, impl Into<Lanes>, min_f64s);
     lanewise!(pub max, impl Into<Lanes>, max_f64s);
 

@@ -2,6 +2,7 @@
 
 mod memetic;
 mod moves;
+mod products;
 mod swaps;
 mod tabu;
 

@@ -2,6 +2,7 @@
 
 use pulp::Simd;
 
+use super::products::Products;
 use super::swaps::Swaps;
 use crate::kernels::lanes::{Lanes, WIDTH, Wide};
 use crate::search::memory::{collected, filled};
@@ -29,6 +30,7 @@ pub struct Moves {
     groups: Vec<Group>,
     /// For each facility and location, the move after which the one may return to the other.
     returns: Vec<f64>,
+    pub products: Products,
     fresh: Vec<[Lanes; 2]>,
     changes: Vec<[Lanes; 2]>,
 }
@@ -48,6 +50,7 @@ impl Moves {
             groups: filled(origin(strips), Group { deltas: unused, free_after: unused }),
             // These differ so that the placements do not all become overdue together.
             returns: collected((0..size * size).map(|index| -(index as f64))),
+            products: Products::new(size),
             fresh: filled(strips, Default::default()),
             changes: filled(strips, Default::default()),
         }
@@ -57,10 +60,10 @@ impl Moves {
         self.returns[facility * self.size + location] = until;
     }
 
-    /// Computes anew every swap that moves one of the `pair`.
+    /// Takes every swap that moves one of the `pair` from the `products`, which must be current.
     #[inline(always)]
     pub fn refresh<S: Simd>(&mut self, swaps: &Swaps<S>, pair: [usize; 2]) {
-        swaps.all_deltas(pair, &mut self.fresh);
+        self.products.deltas(swaps, pair, &mut self.fresh);
         self.store_fresh(&swaps.permutation, pair);
     }
 
@@ -91,7 +94,8 @@ impl Moves {
     pub fn follow<S: Simd>(&mut self, swaps: &Swaps<S>, pair: [usize; 2], bar: f64) -> Scan {
         let (simd, strips) = (swaps.simd, self.fresh.len());
         swaps.changes(pair, &mut self.changes);
-        swaps.all_deltas(pair, &mut self.fresh);
+        self.products.follow(simd, pair, &self.changes);
+        self.products.deltas(swaps, pair, &mut self.fresh);
         // The passes add the changes to the fresh deltas too, so those are taken off beforehand.
         for changes in self.changes.chunks_exact(strips) {
             for (side, r) in pair.into_iter().enumerate() {
@@ -180,6 +184,7 @@ mod tests {
             let mut swaps = Swaps::new(pulp::Scalar, &a, &b, (0..size).collect());
             swaps.move_to(&(0..size).rev().collect_vec());
             let mut moves = Moves::new(size);
+            (0..size).for_each(|j| moves.products.compute(&swaps, j));
             (0..size).for_each(|r| moves.refresh(&swaps, [r, r]));
             let mut scan = moves.scan(pulp::Scalar, 1.0);
             for now in (1..12).map(f64::from) {

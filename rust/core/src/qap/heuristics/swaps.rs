@@ -75,7 +75,7 @@ pub struct Swaps<S> {
     /// `b` with its rows and columns in the order of the permutation.
     b: Lines,
     /// 2 if both matrices are symmetric, so that the rows stand for the columns too; otherwise 1.
-    factor: f64,
+    pub factor: f64,
     /// A change smaller than this may be rounding.
     pub noise: f64,
     pub permutation: Vec<usize>,
@@ -146,48 +146,16 @@ impl<S: Simd> Swaps<S> {
         }
     }
 
-    /// The deltas of each of the `pair` with every facility, in O(n²).
+    /// Each row of the two matrices side by side, and each column unless both are symmetric.
     #[inline(always)]
-    pub fn all_deltas(&self, pair: [usize; 2], deltas: &mut [[Lanes; 2]]) {
-        let mut first = 0;
-        while first < self.a.half {
-            first += match (self.a.half - first).min(Wide::<S>::IN_REGISTERS / 4) {
-                0 | 1 => self.some_deltas::<1>(pair, first, deltas),
-                2 => self.some_deltas::<2>(pair, first, deltas),
-                3 | 5 | 6 => self.some_deltas::<3>(pair, first, deltas),
-                _ => self.some_deltas::<4>(pair, first, deltas),
-            };
-        }
+    pub fn parts(&self) -> impl Iterator<Item = (&[Lanes], &[Lanes])> {
+        self.a.lanes.chunks_exact(self.a.half).zip(self.b.lanes.chunks_exact(self.a.half))
     }
 
-    /// The sums of several groups stay in half of the registers while the matrices pass once.
+    /// What the sums over whole lines miss of the deltas of `r` with the facilities of one `group`.
     #[inline(always)]
-    fn some_deltas<const GROUPS: usize>(
-        &self,
-        pair: [usize; 2],
-        first: usize,
-        deltas: &mut [[Lanes; 2]],
-    ) -> usize {
-        let (simd, half) = (self.simd, self.a.half);
-        let mut sums = [[Wide::splat(simd, 0.0); 2]; GROUPS];
-        for (a, b) in self.a.lanes.chunks_exact(half).zip(self.b.lanes.chunks_exact(half)) {
-            let (flows, distances) = (&a[first..first + GROUPS], &b[first..first + GROUPS]);
-            for (side, &r) in pair.iter().enumerate() {
-                let flow = Wide::splat(simd, a[r / WIDTH].0[r % WIDTH]);
-                let distance = b[r / WIDTH].0[r % WIDTH];
-                for group in 0..GROUPS {
-                    sums[group][side] = sums[group][side]
-                        .plus_products(flow - flows[group], distances[group].on(simd) - distance);
-                }
-            }
-        }
-        for (group, sums) in (first..).zip(sums) {
-            for (side, &r) in pair.iter().enumerate() {
-                let crossing = self.a.crossings(simd, r, group) * self.b.crossings(simd, r, group);
-                deltas[group][side] = (sums[side] * self.factor + crossing).lanes;
-            }
-        }
-        GROUPS
+    pub fn crossings(&self, r: usize, group: usize) -> Wide<S> {
+        self.a.crossings(self.simd, r, group) * self.b.crossings(self.simd, r, group)
     }
 
     /// After the trade of `r` and `s`, the delta of any other pair (i, j) has grown by the sum of

@@ -10,6 +10,10 @@ use super::moves::{Moves, Scan};
 const OVERDUE_SWEEPS: f64 = 5.0;
 /// The longest tenure of the plain search, in multiples of n.
 const LONGEST_TENURE: f64 = 8.0;
+/// Rounding gathers in the products, so they are computed anew after this many times n moves.
+const MOVES_BETWEEN_STARTS: f64 = 32.0;
+/// Looking up a swap takes about as long as this many multiplications.
+const WORK_PER_SWAP: usize = 64;
 
 /// How long a search keeps away from where it has been.
 #[derive(Clone, Copy)]
@@ -26,21 +30,27 @@ pub struct Tabu {
     scan: Option<Scan>,
     /// The number of the last move.
     pub now: f64,
+    /// The move at which the deltas were last computed anew.
+    started: f64,
 }
 
 impl Tabu {
     pub fn new(size: usize) -> Self {
-        Self { moves: Moves::new(size), scan: None, now: 0.0 }
+        Self { moves: Moves::new(size), scan: None, now: 0.0, started: 0.0 }
     }
 
     /// Takes up the walk's present permutation.
     #[inline(always)]
     pub fn start<S: Simd>(&mut self, walk: &mut Walk<S>) -> Option<()> {
         let size = walk.swaps.size();
-        self.scan = None;
+        (self.scan, self.started) = (None, self.now);
+        for j in 0..size {
+            self.moves.products.compute(&walk.swaps, j);
+            walk.spend(size * size)?;
+        }
         for r in (0..size).step_by(2) {
             self.moves.refresh(&walk.swaps, [r, (r + 1) % size]);
-            walk.spend(size * size)?;
+            walk.spend(size * WORK_PER_SWAP)?;
         }
         Some(())
     }
@@ -48,8 +58,11 @@ impl Tabu {
     /// Makes the best move that is not tabu, unless another goes below `record` or is overdue.
     #[inline(always)]
     pub fn step<S: Simd>(&mut self, walk: &mut Walk<S>, memory: Memory, record: f64) -> Option<()> {
-        self.now += 1.0;
         let (simd, size) = (walk.swaps.simd, walk.swaps.size());
+        if self.now - self.started >= MOVES_BETWEEN_STARTS * size as f64 {
+            self.start(walk)?;
+        }
+        self.now += 1.0;
         let scan = match self.scan {
             Some(scan) => scan,
             None => self.moves.scan(simd, self.now),
