@@ -12,10 +12,11 @@ use crate::kernels::lanes::Isa;
 
 /// Short enough for Ctrl-C to feel immediate, long enough for taking the GIL to cost nothing.
 const WATCH_INTERVAL: Duration = Duration::from_millis(40);
-/// How long after the deadline a last step may go on: enough to sort a million points.
+/// How long after the deadline a last step may end: enough for a million points.
 const GRACE: Duration = Duration::from_millis(200);
-/// Roughly what it takes to put points in order and hand that order over, for each of them.
-const NANOS_TO_FINISH_A_POINT: u64 = 80;
+/// Roughly what each point adds to the last step of a search: half to sort the points, and half to
+/// score that order and hand it over, which cannot be cut short.
+const NANOS_TO_FINISH_A_POINT: u64 = 120;
 
 /// Receives the work done so far and returns whether the search may go on.
 pub type Watcher<'a> = &'a (dyn Fn(u64) -> bool + Sync);
@@ -127,7 +128,7 @@ impl<'a> Control<'a> {
         go_on
     }
 
-    /// Runs the `last_step` of a search. It may go on until a moment after the deadline, unless the
+    /// Runs the `last_step` of a search. It may end a moment after the deadline, unless the
     /// watcher stopped the search, since nobody then waits for the result.
     pub(crate) fn with_grace<R>(&self, last_step: impl FnOnce(&Control) -> R) -> R {
         if !self.should_stop() || self.cancelled.load(Relaxed) {
@@ -136,6 +137,7 @@ impl<'a> Control<'a> {
         last_step(&Control {
             start: self.start,
             limit: self.limit.saturating_add(GRACE),
+            spared_nanos: AtomicU64::new(self.spared_nanos.load(Relaxed) / 2),
             work: AtomicU64::new(self.work()),
             watcher: self.watcher,
             ..Control::new(self.threads)
