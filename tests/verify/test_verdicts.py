@@ -9,7 +9,9 @@ import pytest
 
 import guesswork as gw
 from guesswork import _core
+from guesswork._base.run import Limits
 from guesswork.ensembles import bb84, mub, polygon, random, sic, solid, trine
+from guesswork.verify.enumeration.jobs import VectorJob
 
 import oracles
 import samples
@@ -174,3 +176,17 @@ def test_the_checkers_units_are_those_of_released_checkpoints():
             ours = _core.factorisation_units(count, places, dim)
             released = _core.operator_units(count, places, dim)
             assert (ours.count, ours.size) == (released.count, released.size)
+
+
+@pytest.mark.parametrize("depth", [0, 1, 2])
+@pytest.mark.parametrize(("count", "is_antipodal"), [(7, False), (8, False), (8, True)])
+def test_a_scan_below_a_prefix_names_a_numbering_with_its_score(count, is_antipodal, depth):
+    vectors, opposite = gw.ensembles.random(count, seed=depth).bloch_vectors, None
+    if is_antipodal:
+        vectors, opposite = np.vstack([vectors[:4], -vectors[:4]]), (np.arange(8) + 4) % 8
+    weights, prefix = np.arange(count) - (count - 1) / 2, (2, 6, 5, 1)[: 2 * depth]
+    job = VectorJob(vectors, weights, opposite)
+    found = job.scan(prefix, range(job.units(len(prefix)).count), Limits())
+    assert sorted(found.numbering) == list(range(count))
+    assert tuple(found.numbering[place] for place in (0, -1, 1, -2)[: 2 * depth]) == prefix
+    assert np.linalg.norm(weights @ vectors[found.numbering]) == pytest.approx(found.score)

@@ -25,6 +25,11 @@ class HighestScore(NamedTuple):
     evaluated: int
 
 
+def _others(count: int, prefix: Prefix) -> Indices:
+    # A job may have thousands of small prefixes, where NumPy's set routines are too slow.
+    return np.array([state for state in range(count) if state not in prefix], dtype=np.int64)
+
+
 @dataclass(frozen=True)
 class VectorJob:
     """Scores the length of the weighted sum. A prefix fills places 0, N-1, 1, N-2, and so on.
@@ -49,28 +54,26 @@ class VectorJob:
     def scan(self, prefix: Prefix, units: range, limits: Limits) -> HighestScore:
         """Score these units."""
         count, filled = len(self.vectors), len(prefix) // 2
-        numbering = np.empty(count, dtype=np.int64)
         ends = [place for k in range(filled) for place in (k, count - 1 - k)]
-        numbering[ends] = prefix
-        offset = self.weights[ends] @ self.vectors[list(prefix)]
-        rest = np.setdiff1d(np.arange(count), prefix)
+        offset = self.weights.take(ends) @ self.vectors.take(prefix, axis=0)
+        rest = _others(count, prefix)
         if self.opposite is None:
-            places = np.arange(filled, count - filled)
-            vectors = self.vectors[rest]
+            places = slice(filled, count - filled)
+            vectors = self.vectors.take(rest, axis=0)
         else:
-            places, rest = np.arange(count // 2, count - filled), rest[rest < self.opposite[rest]]
+            places, rest = slice(count // 2, count - filled), rest[rest < self.opposite[rest]]
             vectors = self.vectors[rest] - self.vectors[self.opposite[rest]]
         signed = self.opposite is not None
         found = _core.scan_vectors(
             vectors, self.weights[places], units, limits, offset=offset.tolist(), signed=signed
         )
         assert found is not None
-        for place, item, negated in zip(places, found.items, found.negated, strict=True):
-            numbering[place] = rest[item]
-            if self.opposite is not None:
-                pair = rest[item], self.opposite[rest[item]]
-                numbering[place], numbering[count - 1 - place] = pair[::-1] if negated else pair
-        return HighestScore(found.length, numbering.tolist(), found.evaluated)
+        middle = rest.take(found.items)
+        if self.opposite is not None:
+            upper = np.where(found.negated, self.opposite[middle], middle)
+            middle = np.concatenate([self.opposite[upper[::-1]], upper])
+        numbering = [*prefix[::2], *middle.tolist(), *prefix[::-2]]
+        return HighestScore(found.length, numbering, found.evaluated)
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,7 @@ class OperatorJob:
 
     def scan(self, prefix: Prefix, units: range, limits: Limits) -> HighestScore:
         """Score these units, as far as the first numbering that scores."""
-        rest = np.setdiff1d(np.arange(len(self.matrices.states)), prefix)
+        rest = _others(len(self.matrices.states), prefix)
         below = self.matrices.below(list(prefix), rest)
         done = _core.factorise_all(below, units, limits, shift=self.shift)
         if done.failure is None:
