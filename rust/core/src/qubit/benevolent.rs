@@ -6,12 +6,9 @@ use itertools::Itertools;
 
 use super::{LongestSum, Problem, Vector, or_infinite};
 use crate::Control;
-use crate::kernels::pairing::argsort_within;
+use crate::kernels::pairing::{KEYS_PER_SORT, argsort_within};
 use crate::kernels::sum::vector_sum;
 use crate::search::memory::{collected, gathered};
-
-/// Vertices between two looks at the clock.
-const STRETCH: usize = 1 << 16;
 
 /// The greatest height, for radius 1, at which an antiprism of `count` vertices is benevolent.
 pub fn height_bound(count: usize) -> f64 {
@@ -63,12 +60,17 @@ pub fn solve(problem: &Problem, gap: f64, control: &Control) -> Option<LongestSu
         fits(argsort_within(angles, control))
     };
     let Some((cycle, distance)) = fit else {
-        let was_stopped = count > STRETCH && control.should_stop();
-        return was_stopped.then(|| problem.report(problem.unsorted(), f64::INFINITY, false));
+        return is_stopped(count, control)
+            .then(|| problem.report(problem.unsorted(), f64::INFINITY, false));
     };
     let best = problem.candidate(collected(numbering(count).map(|m| cycle[m])));
     let bound = best.length + leverage * distance;
     Some(problem.report(best, bound, true))
+}
+
+/// A fit of `count` vertices is cut short only where their sort can be.
+fn is_stopped(count: usize, control: &Control) -> bool {
+    count > KEYS_PER_SORT && control.should_stop()
 }
 
 /// Fits a benevolent figure to the vectors in this cyclic order, by their Fourier components,
@@ -80,8 +82,9 @@ fn distance_to_figure(problem: &Problem, cycle: &[usize], control: &Control) -> 
         Vector::new(cos, sin, if m.is_multiple_of(2) { 1.0 } else { -1.0 })
     };
     // A pass that is cut short gives nonsense, which the last line throws away.
-    let is_stopped = || cycle.len() > STRETCH && control.should_stop();
-    let places = || (0..cycle.len()).take_while(|m| m % STRETCH != 0 || !is_stopped());
+    let places = || {
+        (0..cycle.len()).take_while(|m| m % KEYS_PER_SORT != 0 || !is_stopped(cycle.len(), control))
+    };
     let vertices = gathered(cycle.len(), places().map(vertex));
     let pairs = || places().map(|m| problem.vectors[cycle[m]]).zip(&vertices);
     let centre = vector_sum(problem.vectors.iter().copied()) / count;
@@ -97,5 +100,5 @@ fn distance_to_figure(problem: &Problem, cycle: &[usize], control: &Control) -> 
     let distances =
         pairs().map(|(v, p)| (v - centre - (x * p.x + y * p.y) * radius - z * height * p.z).norm());
     let furthest = distances.map(or_infinite).fold(0.0, f64::max);
-    (!is_stopped()).then_some(furthest + 16.0 * f64::EPSILON * radius)
+    (!is_stopped(cycle.len(), control)).then_some(furthest + 16.0 * f64::EPSILON * radius)
 }

@@ -23,7 +23,7 @@ const PARALLEL_KEYS: usize = 100_000;
 /// The keys in one thread's task: enough to hide the cost of handing it out.
 const KEYS_PER_TASK: usize = 2048;
 /// The keys that are sorted between two looks at the clock.
-const KEYS_PER_SORT: usize = 1 << 16;
+pub(crate) const KEYS_PER_SORT: usize = 1 << 16;
 
 enum Sorter {
     Network(Network),
