@@ -146,7 +146,8 @@ def test_stopping_ten_million_states(row, name, make, power):
         signal.setitimer(signal.ITIMER_REAL, moment)
         with suppress(KeyboardInterrupt):
             solve()
-        signal.setitimer(signal.ITIMER_REAL, 0)
+            # Only a solve that ended before the signal may return.
+            assert signal.setitimer(signal.ITIMER_REAL, 0)[0] > 0
         delays.append(time.perf_counter() - start - moment)
     signal.signal(signal.SIGALRM, previous)
     measured = f"{shown(max(overruns))} after a time limit, {shown(max(delays))} after Ctrl-C"
