@@ -76,6 +76,13 @@ impl Packing {
         }
     }
 
+    /// A packed `M` as the factors that turn a packed `Q` into `Tr[Q M]`.
+    fn doubled(self, mut packed: Vec<f64>) -> Vec<f64> {
+        packed.iter_mut().for_each(|entry| *entry *= 2.0);
+        (0..self.dim).for_each(|i| packed[self.real(i, i)] *= 0.5);
+        packed
+    }
+
     /// The Frobenius norm of a packed matrix.
     fn norm(self, packed: &[f64]) -> f64 {
         let all: f64 = packed.iter().map(|entry| entry * entry).sum();

@@ -21,7 +21,7 @@ pub struct Levels {
     /// Bounds on the norms of the base with its margin, of the sum of the states, and of any one.
     sizes: [f64; 3],
     /// The error of a test, relative to the sizes of its terms.
-    error_share: f64,
+    pub error_share: f64,
 }
 
 impl Levels {
@@ -61,9 +61,14 @@ impl Levels {
         self.values.partition_point(|&level| level <= weight)
     }
 
-    /// Eight levels from this index on. The last one fills any lanes that are left.
+    /// The level with this index, or the last one.
+    pub fn at(&self, index: usize) -> f64 {
+        self.values[index.min(self.values.len() - 1)]
+    }
+
+    /// Eight levels from this index on.
     pub fn from(&self, first: usize) -> Lanes {
-        Lanes(from_fn(|lane| self.values[(first + lane).min(self.values.len() - 1)]))
+        Lanes(from_fn(|lane| self.at(first + lane)))
     }
 
     /// A bound on the norms of the terms at a `level`, with `discount` times a state taken off.

@@ -1,63 +1,342 @@
-//! Closes nodes for states of any rank, by one factorisation for each child, a level in each lane.
+//! Closes nodes for states of any rank, most of them with one inner product.
+//!
+//! At a level, a child's matrix is `P - w ρ`, where `P` and the number `w` belong to its parent. It
+//! is positive exactly if `P` is, and `w` times the top eigenvalue of `P⁻¹ ρ` is below 1. So `P` is
+//! inverted once, and each child then takes up to three steps:
+//!
+//! 1. The trace of `P⁻¹ ρ` is above that eigenvalue. It closes most children.
+//! 2. For a vector with `v v* <= ρ`, the number `v* P⁻¹ v` is below it. That shows most of the
+//!    others to be open. No proof rests on this step.
+//! 3. The rest are factorised.
+//!
+//! Two levels close nearly all the children that eight would. So the eight lanes hold four parents.
 
-use std::array::from_fn;
+use pulp::Simd;
 
+use super::Prefix;
 use super::levels::{Levels, discount};
-use crate::kernels::lanes::{Isa, Lanes, vectorised};
-use crate::operator::Family;
-use crate::operator::pivots::least_pivots;
+use crate::kernels::lanes::{Isa, Lanes, WIDTH, Wide, vectorised};
+use crate::operator::pivots::{invert, least_pivots};
+use crate::operator::{Complex, Family, Packing};
+use crate::search::memory::gathered;
 
-#[derive(Default)]
-pub struct Scratch {
-    /// The base with the placed states at their weights, and the sum of the other states.
-    placed: Vec<f64>,
-    others: Vec<f64>,
-    parent: Vec<Lanes>,
-    child: Vec<Lanes>,
+const LEVELS_EACH: usize = 2;
+/// The parents whose children are tested together.
+pub const PARENTS: usize = WIDTH / LEVELS_EACH;
+/// So many states go through a loop over the entries together, which fills the registers.
+const TOGETHER: usize = 4;
+/// The steps of the power method towards the top eigenvector of a state.
+const POWER_STEPS: usize = 6;
+
+/// For each state, the factors that turn a packed matrix `Q` into `Tr[Q ρ]`, and into `v* Q v`.
+pub struct Probes {
+    traces: Vec<f64>,
+    peaks: Vec<f64>,
 }
 
-/// Removes the `children` of `prefix` that can be closed.
-#[inline(never)]
-pub fn close(
-    isa: Isa,
-    family: &Family,
-    levels: &Levels,
-    Scratch { placed, others, parent, child }: &mut Scratch,
-    prefix: &[u32],
-    children: &mut Vec<u32>,
-) {
-    let packing = family.packing;
-    let later = &family.weights[prefix.len()..];
-    let tried = levels.from(levels.first_above(later[0]));
-    let discounts = Lanes(tried.0.map(|level| discount(level, later)));
-    let margins = Lanes(from_fn(|lane| levels.safe_margin(tried.0[lane], discounts.0[lane])));
-    parent.resize(packing.len(), Lanes::default());
-    child.resize(packing.len() + 2 * packing.dim, Lanes::default());
-    placed.clone_from(&family.base);
-    others.clone_from(&levels.total);
+impl Probes {
+    pub fn new(family: &Family) -> Self {
+        let packing = family.packing;
+        let states = || (0..family.count()).map(|state| family.state(state));
+        let traces = states().flat_map(|state| packing.doubled(state.to_vec()));
+        let peaks = states().flat_map(|state| packing.doubled(peak(packing, state)));
+        let size = family.states.len();
+        Self { traces: gathered(size, traces), peaks: gathered(size, peaks) }
+    }
+}
 
-    vectorised!(isa, |simd| {
-        // The parent's matrix has all the other states at the level.
-        let states = || prefix.iter().map(|&state| state as usize);
-        family.accumulate(placed, states().zip(family.weights.iter().copied()));
-        family.accumulate(others, states().map(|state| (state, -1.0)));
-        for ((entry, &placed), &others) in parent.iter_mut().zip(&*placed).zip(&*others) {
-            *entry = (tried.on(simd) * others + placed).lanes;
-        }
-        for diagonal in (0..packing.dim).map(|i| packing.real(i, i)) {
-            parent[diagonal] = (parent[diagonal].on(simd) + margins).lanes;
-        }
+/// A packed `v v*` that lies below the state, and is near its part of the greatest eigenvalue.
+fn peak(packing: Packing, state: &[f64]) -> Vec<f64> {
+    let dim = packing.dim;
+    let entry = packing.unpack(|k| state[k]);
+    let fullest = (0..dim).max_by(|&i, &j| entry(i, i).re.total_cmp(&entry(j, j).re));
+    let mut vector: Vec<Complex<f64>> =
+        (0..dim).map(|i| f64::from(Some(i) == fullest).into()).collect();
+    for _ in 0..POWER_STEPS {
+        // For any x, the vector ρ x / √(x* ρ x) has a square below ρ.
+        let image: Vec<Complex<f64>> =
+            (0..dim).map(|i| (0..dim).map(|j| entry(i, j) * vector[j]).sum()).collect();
+        let weight: f64 = vector.iter().zip(&image).map(|(x, y)| (x.conj() * y).re).sum();
+        let scale = if weight > 0.0 { weight.sqrt().recip() } else { 0.0 };
+        vector = image.iter().map(|z| z * scale).collect();
+    }
+    let square: Vec<_> = (0..dim * dim).map(|k| vector[k / dim] * vector[k % dim].conj()).collect();
+    packing.pack(&square).collect()
+}
 
-        let mut kept = 0;
-        for index in 0..children.len() {
-            let state = family.state(children[index] as usize);
-            for ((entry, parent), &part) in child.iter_mut().zip(&*parent).zip(state) {
-                *entry = parent.on(simd).plus_product(&discounts, -part).lanes;
+/// A node whose next place ends a run of weights, and its children that are not closed yet.
+#[derive(Default)]
+pub struct Parent {
+    pub prefix: Prefix,
+    pub children: Vec<u32>,
+}
+
+/// The level that each lane tries, and what belongs to it.
+#[derive(Default)]
+struct Tried {
+    levels: Lanes,
+    /// The number `w`.
+    discounts: Lanes,
+    /// The margin, less the rounding of a factorisation.
+    margins: Lanes,
+    /// A bound on the trace of `P`, and on that of any `w ρ`.
+    traces: Lanes,
+}
+
+impl Tried {
+    fn by(parents: &[Parent], family: &Family, all: &Levels) -> Self {
+        let mut tried = Self::default();
+        for lane in 0..parents.len() * LEVELS_EACH {
+            let later = &family.weights[parents[lane / LEVELS_EACH].prefix.len()..];
+            // The best level is the cost of the place where the other states' chances would run out
+            // if each were as likely as the child. That is mostly two or three places on.
+            let first = all.first_above(later[0]);
+            let is_skipped = first + LEVELS_EACH < all.count() && later[1] < later[2];
+            let level = all.at(first + usize::from(is_skipped) + lane % LEVELS_EACH);
+            let discount = discount(level, later);
+            tried.levels.0[lane] = level;
+            tried.discounts.0[lane] = discount;
+            tried.margins.0[lane] = all.safe_margin(level, discount);
+            tried.traces.0[lane] = (family.packing.dim as f64).sqrt() * all.size(level, discount);
+        }
+        tried
+    }
+}
+
+/// Some states, each listed once.
+#[derive(Default)]
+struct Union {
+    states: Vec<u32>,
+    /// Where each listed state is. The other entries are stale.
+    positions: Vec<usize>,
+}
+
+impl Union {
+    #[inline(always)]
+    fn insert(&mut self, state: u32) -> usize {
+        let position = &mut self.positions[state as usize];
+        if self.states.get(*position) != Some(&state) {
+            *position = self.states.len();
+            self.states.push(state);
+        }
+        *position
+    }
+
+    #[inline(always)]
+    fn set_to_children(&mut self, parents: &[Parent]) {
+        self.states.clear();
+        for &child in parents.iter().flat_map(|parent| &parent.children) {
+            self.insert(child);
+        }
+    }
+}
+
+/// One thread's working memory.
+#[derive(Default)]
+pub struct Scratch {
+    union: Union,
+    /// A number in each lane for each state of the union.
+    numbers: Vec<Lanes>,
+    /// Each lane's `P`, packed.
+    matrices: Vec<Lanes>,
+    /// Packed matrices to invert or factorise, and two spare rows.
+    work: Vec<Lanes>,
+    /// The lanes and children for step 3.
+    doubtful: Vec<(usize, u32)>,
+}
+
+impl Scratch {
+    /// Removes the children that can be closed, from up to [`PARENTS`] parents.
+    pub fn close(
+        &mut self,
+        isa: Isa,
+        family: &Family,
+        levels: &Levels,
+        probes: &Probes,
+        parents: &mut [Parent],
+    ) {
+        let packing = family.packing;
+        self.union.positions.resize(family.count(), 0);
+        self.matrices.resize(packing.len(), Lanes::default());
+        self.work.resize(packing.len() + 2 * packing.dim, Lanes::default());
+        let tried = Tried::by(parents, family, levels);
+        self.invert_parents(isa, family, levels, &tried, parents);
+        self.close_by_inverse(isa, probes, &tried, self.limits(packing, levels, &tried), parents);
+        while !self.doubtful.is_empty() {
+            self.close_doubtful(isa, family, &tried, parents);
+        }
+    }
+
+    /// `P` has the placed states at their weights, all others at the level, and the margin.
+    #[inline(never)]
+    fn invert_parents(
+        &mut self,
+        isa: Isa,
+        family: &Family,
+        levels: &Levels,
+        tried: &Tried,
+        parents: &[Parent],
+    ) {
+        let Self { union, numbers: factors, matrices, work, .. } = self;
+        // Note how far below the level each placed state is weighted.
+        union.states.clear();
+        factors.clear();
+        for (index, parent) in parents.iter().enumerate() {
+            for (&state, weight) in parent.prefix.iter().zip(&family.weights) {
+                let position = union.insert(state);
+                factors.resize(union.states.len(), Lanes::default());
+                for lane in index * LEVELS_EACH..(index + 1) * LEVELS_EACH {
+                    factors[position].0[lane] = weight - tried.levels.0[lane];
+                }
             }
-            let is_closed = Lanes::default().is_anywhere_below(&least_pivots(simd, packing, child));
-            children[kept] = children[index];
-            kept += usize::from(!is_closed);
         }
-        children.truncate(kept);
-    });
+        factors.resize(factors.len().next_multiple_of(TOGETHER), Lanes::default());
+
+        let packing = family.packing;
+        vectorised!(isa, |simd| {
+            for (entry, (&base, &total)) in
+                matrices.iter_mut().zip(family.base.iter().zip(&levels.total))
+            {
+                *entry = Wide::splat(simd, base).plus_product(&tried.levels, total).lanes;
+            }
+            for diagonal in (0..packing.dim).map(|i| packing.real(i, i)) {
+                matrices[diagonal] = (matrices[diagonal].on(simd) + tried.margins).lanes;
+            }
+            add_multiples(simd, matrices, &family.states, &union.states, factors);
+            work[..packing.len()].copy_from_slice(matrices);
+            invert(simd, packing, work);
+        });
+    }
+
+    /// What `w Tr[P⁻¹ ρ]` must stay below: 1, less its rounding. NaN or minus infinity in a lane
+    /// whose `P` is not positive.
+    ///
+    /// Let K be at least `Tr P Tr P⁻¹`. The inverse is off by 12 d + 48 epsilons of `√K Tr P⁻¹`, and
+    /// its sums by d² + 4 d + 16 epsilons of `Tr P⁻¹`. Times the trace of `w ρ`, both together are
+    /// below twice the error share of `K √K`.
+    fn limits(&self, packing: Packing, levels: &Levels, tried: &Tried) -> Lanes {
+        let mut traces = Lanes::default();
+        for diagonal in (0..packing.dim).map(|i| &self.work[packing.real(i, i)]) {
+            traces.0.iter_mut().zip(diagonal.0).for_each(|(sum, entry)| *sum += entry);
+        }
+        Lanes(std::array::from_fn(|lane| {
+            let condition = traces.0[lane] * tried.traces.0[lane];
+            1.0 - 2.0 * levels.error_share * condition * condition.sqrt()
+        }))
+    }
+
+    /// Steps 1 and 2. The children that neither decides stay, and are listed as doubtful.
+    #[inline(never)]
+    fn close_by_inverse(
+        &mut self,
+        isa: Isa,
+        probes: &Probes,
+        tried: &Tried,
+        limits: Lanes,
+        parents: &mut [Parent],
+    ) {
+        let Self { union, numbers: products, matrices, work, doubtful } = self;
+        let inverse = &work[..matrices.len()];
+        vectorised!(isa, |simd| {
+            union.set_to_children(parents);
+            inner_products(simd, inverse, &probes.traces, &union.states, products);
+            for (index, Parent { children, .. }) in parents.iter_mut().enumerate() {
+                let mut kept = 0;
+                for place in 0..children.len() {
+                    let trace = &products[union.positions[children[place] as usize]];
+                    let closes = |k: usize| trace.0[k] * tried.discounts.0[k] < limits.0[k];
+                    let lanes = index * LEVELS_EACH..(index + 1) * LEVELS_EACH;
+                    children[kept] = children[place];
+                    kept += usize::from(!lanes.fold(false, |any, lane| any | closes(lane)));
+                }
+                children.truncate(kept);
+            }
+
+            union.set_to_children(parents);
+            inner_products(simd, inverse, &probes.peaks, &union.states, products);
+        });
+        // The list is taken from its end, where the lower level is, which closes more.
+        for step in (0..LEVELS_EACH).rev() {
+            for (index, parent) in parents.iter().enumerate() {
+                let lane = index * LEVELS_EACH + step;
+                let peak = |child: u32| products[union.positions[child as usize]].0[lane];
+                let has_hope = |child: &&u32| peak(**child).abs() * tried.discounts.0[lane] < 1.0;
+                doubtful
+                    .extend(parent.children.iter().filter(has_hope).map(|&child| (lane, child)));
+            }
+        }
+    }
+
+    /// Step 3, for the last eight of the doubtful.
+    #[inline(never)]
+    fn close_doubtful(&mut self, isa: Isa, family: &Family, tried: &Tried, parents: &mut [Parent]) {
+        let Self { matrices, work, doubtful, .. } = self;
+        let first = doubtful.len().saturating_sub(WIDTH);
+        for (slot, &(lane, child)) in doubtful[first..].iter().enumerate() {
+            let discount = tried.discounts.0[lane];
+            let terms = matrices.iter().zip(family.state(child as usize));
+            for (entry, (parent, part)) in work.iter_mut().zip(terms) {
+                entry.0[slot % WIDTH] = parent.0[lane % WIDTH] - discount * part;
+            }
+        }
+        let pivots = vectorised!(isa, |simd| least_pivots(simd, family.packing, work));
+        for ((lane, child), pivot) in doubtful.drain(first..).zip(pivots.0) {
+            if pivot > 0.0 {
+                parents[lane / LEVELS_EACH].children.retain(|&other| other != child);
+            }
+        }
+        doubtful.retain(|(lane, child)| parents[lane / LEVELS_EACH].children.contains(child));
+    }
+}
+
+/// The rows of `table` for a `group` of states. The last one fills up the group.
+#[inline(always)]
+fn rows<'a>(table: &'a [f64], group: &[u32], len: usize) -> [&'a [f64]; TOGETHER] {
+    let row = |k: usize| &table[group[k.min(group.len() - 1)] as usize * len..][..len];
+    [row(0), row(1), row(2), row(3)]
+}
+
+/// Adds the row of `table` for each of the `states`, times its factors. Zeros fill up the factors.
+#[inline(always)]
+fn add_multiples<S: Simd>(
+    simd: S,
+    matrix: &mut [Lanes],
+    table: &[f64],
+    states: &[u32],
+    factors: &[Lanes],
+) {
+    for (group, &factors) in states.chunks(TOGETHER).zip(factors.as_chunks::<TOGETHER>().0) {
+        let rows = rows(table, group, matrix.len());
+        for (index, entry) in matrix.iter_mut().enumerate() {
+            let mut sum = entry.on(simd);
+            for k in 0..TOGETHER {
+                sum = sum.plus_product(&factors[k], rows[k][index]);
+            }
+            *entry = sum.lanes;
+        }
+    }
+}
+
+/// The product of `matrix` with the row of `table` for each of the `states`.
+#[inline(always)]
+fn inner_products<S: Simd>(
+    simd: S,
+    matrix: &[Lanes],
+    table: &[f64],
+    states: &[u32],
+    products: &mut Vec<Lanes>,
+) {
+    products.clear();
+    for group in states.chunks(TOGETHER) {
+        let rows = rows(table, group, matrix.len());
+        let mut sums = [Wide::splat(simd, 0.0); TOGETHER];
+        for (index, entry) in matrix.iter().enumerate() {
+            for k in 0..TOGETHER {
+                sums[k] = sums[k].plus_product(entry, rows[k][index]);
+            }
+        }
+        for sum in sums {
+            products.push(sum.lanes);
+        }
+    }
 }

@@ -43,7 +43,7 @@ const LEAST_WIDENING: f64 = 1.5;
 /// The nodes of pure states that one thread tests in about a millisecond.
 const PURE_NODES_PER_TURN: u64 = 30_000;
 /// For mixed states it is this many over the cube of the dimension.
-const MIXED_NODES_PER_TURN: u64 = 500_000;
+const MIXED_NODES_PER_TURN: u64 = 10_000_000;
 /// Examining a leaf counts for this many nodes.
 const NODES_PER_LEAF: u64 = 100;
 
@@ -117,12 +117,13 @@ pub fn estimate(
     let mut work = 0.0;
     while !followed.is_empty() && work <= most_nodes {
         let mut next = Vec::new();
-        for prefix in followed.iter().filter(|prefix| prefix.len() < rules.leaf_depth) {
+        for prefix in followed.into_iter().filter(|prefix| prefix.len() < rules.leaf_depth) {
             if control.should_stop() {
                 return f64::INFINITY;
             }
             work += weight * search.expand(&mut worker, prefix, &mut next) as f64;
         }
+        search.flush(&mut worker, &mut next);
         weight *= (next.len() as f64 / population as f64).max(1.0);
         next.shuffle(&mut rng);
         next.truncate(population);
@@ -138,10 +139,15 @@ struct Search<'a> {
     family: &'a Family,
     rules: &'a Rules<'a>,
     levels: Levels,
-    /// For states of rank one, what their factorisations share.
-    tables: Option<pure::Tables<'a>>,
+    kernel: Kernel<'a>,
     most_nodes: u64,
     control: &'a Control<'a>,
+}
+
+/// How nodes are closed, with what all threads share for that.
+enum Kernel<'a> {
+    Pure(pure::Tables<'a>),
+    Mixed(mixed::Probes),
 }
 
 /// One thread's working memory, which follows the path from the root to the last node.
@@ -149,7 +155,9 @@ struct Worker<'a> {
     walker: Walker<'a>,
     pure: pure::Path,
     mixed: mixed::Scratch,
-    children: Vec<u32>,
+    /// The first so many `parents` wait for their children to be tested.
+    waiting: usize,
+    parents: [mixed::Parent; mixed::PARENTS],
 }
 
 impl<'a> Search<'a> {
@@ -161,8 +169,11 @@ impl<'a> Search<'a> {
         control: &'a Control,
     ) -> Self {
         let levels = Levels::new(problem.family, margin);
-        let tables = pure::Tables::new(problem, &levels, rules.leaf_depth);
-        Self { family: problem.family, rules, levels, tables, most_nodes, control }
+        let kernel = match pure::Tables::new(problem, &levels, rules.leaf_depth) {
+            Some(tables) => Kernel::Pure(tables),
+            None => Kernel::Mixed(mixed::Probes::new(problem.family)),
+        };
+        Self { family: problem.family, rules, levels, kernel, most_nodes, control }
     }
 
     fn worker(&self) -> Worker<'a> {
@@ -170,30 +181,51 @@ impl<'a> Search<'a> {
             walker: Walker::new(self.rules),
             pure: pure::Path::default(),
             mixed: mixed::Scratch::default(),
-            children: Vec::new(),
+            waiting: 0,
+            parents: Default::default(),
         }
     }
 
     /// Adds the children of `prefix` that cannot be closed to `open`, and returns how many it had.
-    fn expand(&self, worker: &mut Worker, prefix: &[u32], open: &mut Vec<Prefix>) -> u64 {
-        let Worker { walker, pure, mixed, children } = worker;
-        let shared = walker.move_to(prefix);
+    /// Those of mixed states wait until there are enough parents, or until [`Self::flush`].
+    fn expand(&self, worker: &mut Worker, prefix: Prefix, open: &mut Vec<Prefix>) -> u64 {
+        let Worker { walker, pure, parents, waiting, .. } = worker;
+        let shared = walker.move_to(&prefix);
         pure.forget_from(shared);
+        let children = &mut parents[*waiting].children;
         walker.list_children(children);
-        let tested = children.len() as u64;
+        let tested = children.len().max(1) as u64;
 
-        // Inside a run of equal weights the states are not sorted, so no bound holds there.
-        if self.rules.ends_run(prefix.len()) {
-            let isa = self.control.isa();
-            match &self.tables {
-                Some(tables) => tables.close(isa, &self.levels, pure, walker, children),
-                None => mixed::close(isa, self.family, &self.levels, mixed, prefix, children),
+        match &self.kernel {
+            // Inside a run of equal weights the states are not sorted, so no bound holds there.
+            _ if !self.rules.ends_run(prefix.len()) => {}
+            Kernel::Pure(tables) => {
+                tables.close(self.control.isa(), &self.levels, pure, walker, children);
+            }
+            Kernel::Mixed(_) => {
+                parents[*waiting].prefix = prefix;
+                *waiting += 1;
+                if *waiting == mixed::PARENTS {
+                    self.flush(worker, open);
+                }
+                return tested;
             }
         }
         open.extend(
-            children.iter().map(|&child| [prefix, &[child], walker.forced(child)].concat()),
+            children.iter().map(|&child| [&prefix, &[child][..], walker.forced(child)].concat()),
         );
-        tested.max(1)
+        tested
+    }
+
+    /// Tests the children that wait, and adds those that cannot be closed to `open`.
+    fn flush(&self, worker: &mut Worker, open: &mut Vec<Prefix>) {
+        let parents = &mut worker.parents[..std::mem::take(&mut worker.waiting)];
+        if let (Kernel::Mixed(probes), false) = (&self.kernel, parents.is_empty()) {
+            worker.mixed.close(self.control.isa(), self.family, &self.levels, probes, parents);
+        }
+        for mixed::Parent { prefix, children } in parents.iter().rev() {
+            open.extend(children.iter().map(|&child| [prefix, &[child][..]].concat()));
+        }
     }
 
     /// The numbering of a leaf, with a lower bound on its eigenvalues.
@@ -215,7 +247,8 @@ impl<'a> Search<'a> {
         let spectrum =
             Spectrum::confirmed(family.packing.dim, family.packing.unpack(|k| matrix[k]));
         let score = spectrum.map_or(f64::NEG_INFINITY, |(found, error)| found.values[0] - error);
-        Scored { score: score - rounding, numbering }
+        // A score that is NaN counts as the lowest there is.
+        Scored { score: (score - rounding).max(f64::NEG_INFINITY), numbering }
     }
 }
 
@@ -229,24 +262,29 @@ impl Tree for Search<'_> {
         broken.clear();
         let mut worker = self.worker();
         let mut work = 0;
-        let budget = match self.tables {
-            Some(_) => PURE_NODES_PER_TURN,
-            None => MIXED_NODES_PER_TURN.div_ceil(self.family.packing.dim.pow(3) as u64 + 20),
+        let budget = match self.kernel {
+            Kernel::Pure(_) => PURE_NODES_PER_TURN,
+            Kernel::Mixed(_) => {
+                MIXED_NODES_PER_TURN.div_ceil(self.family.packing.dim.pow(3) as u64 + 400)
+            }
         };
-        while work < budget
-            && broken.len() < MOST_BROKEN
-            && let Some(prefix) = stack.pop()
-        {
+        while work < budget && broken.len() < MOST_BROKEN {
+            if stack.is_empty() {
+                self.flush(&mut worker, stack);
+            }
+            let Some(prefix) = stack.pop() else { break };
             if prefix.len() < self.rules.leaf_depth {
-                work += self.expand(&mut worker, &prefix, stack);
+                work += self.expand(&mut worker, prefix, stack);
                 continue;
             }
             let leaf = self.examine(&prefix);
             work += NODES_PER_LEAF;
-            if leaf.score < -self.levels.margin {
+            let is_covered = leaf.score >= -self.levels.margin;
+            if !is_covered {
                 broken.push(leaf);
             }
         }
+        self.flush(&mut worker, stack);
         work
     }
 
