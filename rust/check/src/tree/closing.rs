@@ -1,8 +1,11 @@
-//! Tries to close the children of a node, at eight levels `τ`. [`super::Model`] bounds the rounding.
+//! Tries to close the children of a node, at a few levels `τ`. [`super::Model`] bounds the rounding.
 //!
-//! A child's matrix is its parent's, `P`, less a multiple `c` of its own `F F*`. In general that is
-//! factorised anew. If `F` is one column `v`, it is positive exactly when `P` bordered by `v` and
-//! `1 / c` is, so the children share all of the factorisation but its last row.
+//! A child's matrix is its parent's, `P`, less a multiple `c` of its own `F F*`. If `F` is one
+//! column `v`, that is positive exactly when `P` bordered by `v` and `1 / c` is, so the children
+//! share all of the factorisation but its last row. Otherwise each child is factorised anew, in a
+//! lane of its own, and at the likeliest level first.
+
+use std::array::from_fn;
 
 use num_complex::Complex64;
 use pulp::{Arch, Simd, WithSimd};
@@ -11,7 +14,12 @@ use super::Model;
 use super::branches::Child;
 use crate::{Result, vector};
 
-const LEVELS: usize = 8;
+/// No vector has more lanes.
+const LANES: usize = 8;
+/// Of the levels above a child's weight, these are tried, in this order. Pure states try many at
+/// little cost.
+const PURE_LEVELS: &[usize] = &[0, 1, 2, 3, 4, 5, 6, 7];
+const MIXED_LEVELS: &[usize] = &[1, 2, 0, 3];
 
 /// Lower triangles, row by row, with each entry as its real and its imaginary part.
 type Triangle = Vec<[f64; 2]>;
@@ -30,8 +38,9 @@ pub struct Closer {
     /// and the sum of all other states.
     path: Vec<usize>,
     sums: Vec<[Triangle; 2]>,
-    /// Room for the vectors of two triangles and a row.
+    /// Room for the vectors of a triangle and a row, and for a verdict on each child.
     scratch: Vec<f64>,
+    is_closed: Vec<bool>,
 }
 
 impl Closer {
@@ -54,9 +63,12 @@ impl Closer {
         distinct.dedup();
         distinct
             .drain(..distinct.partition_point(|&w| w < model.lowest_level).min(distinct.len() - 1));
-        let above =
-            |&weight: &f64| distinct.iter().copied().filter(|&w| w > weight).take(LEVELS).collect();
         let is_pure = model.rank == 1;
+        let above = |&weight: &f64| {
+            let higher = &distinct[distinct.partition_point(|&w| w <= weight)..];
+            let tried = if is_pure { PURE_LEVELS } else { MIXED_LEVELS };
+            tried.iter().filter_map(|&index| higher.get(index).copied()).collect()
+        };
         Ok(Self {
             arch: Arch::new(),
             dim,
@@ -70,7 +82,8 @@ impl Closer {
                 .collect(),
             states,
             path: Vec::new(),
-            scratch: vec![0.0; (2 * base.len() + 2 * dim) * 2 * LEVELS],
+            scratch: vec![0.0; (base.len() + 2 * dim) * 2 * LANES],
+            is_closed: Vec::new(),
             sums: vec![[base, total]],
         })
     }
@@ -113,60 +126,41 @@ impl WithSimd for Test<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Closer { dim, weights, levels, columns, states, path, sums, scratch, .. } = self.closer;
+        if self.closer.columns.is_empty() { self.mixed(simd) } else { self.pure(simd) }
+    }
+}
+
+impl Test<'_> {
+    #[inline(always)]
+    fn pure<S: Simd>(self, simd: S) {
+        let Closer { dim, weights, levels, columns, path, sums, scratch, .. } = self.closer;
         let (dim, place) = (*dim, path.len());
         let [placed, others] = &sums[place];
         let vectors = S::as_mut_simd_f64s(scratch).0.as_chunks_mut::<2>().0;
-        let (parent, rest) = vectors.split_at_mut(placed.len());
-        let (child, row) = rest.split_at_mut(placed.len());
+        let (parent, row) = vectors.split_at_mut(placed.len());
         let row = &mut row[..dim];
 
         // As many levels go together as a vector has lanes. Spare lanes repeat the last one.
         for tried in levels[place].chunks(S::F64_LANES) {
-            let level: [f64; LEVELS] = std::array::from_fn(|lane| tried[lane.min(tried.len() - 1)]);
-            // For each level, sum how far the costs from this place on lie below it.
-            let taken_off = level.map(|level| {
-                weights[place..].iter().take_while(|&&w| w < level).map(|w| level - w).sum::<f64>()
-            });
+            let level: [f64; LANES] = from_fn(|lane| tried[lane.min(tried.len() - 1)]);
+            let corner = level.map(|level| 1.0 / taken_off(level, &weights[place..]));
             let level = S::as_simd_f64s(&level).0[0];
-            let taken_off = S::as_simd_f64s(&taken_off).0[0];
-            // Form the part that all children share. For pure states, factorise it once.
-            for ((entry, placed), others) in parent.iter_mut().zip(placed).zip(others) {
-                for part in 0..2 {
-                    let (fixed, free) =
-                        (simd.splat_f64s(placed[part]), simd.splat_f64s(others[part]));
-                    entry[part] = simd.mul_add_f64s(level, free, fixed);
-                }
+            let corner = S::as_simd_f64s(&corner).0[0];
+            // Form the part that all children share, and factorise it once.
+            let terms = placed.as_flattened().iter().zip(others.as_flattened());
+            for (entry, (&fixed, &free)) in parent.as_flattened_mut().iter_mut().zip(terms) {
+                *entry = simd.mul_add_f64s(level, simd.splat_f64s(free), simd.splat_f64s(fixed));
             }
-            if !columns.is_empty() {
-                factorise(simd, parent, row);
-            }
+            factorise(simd, parent, row);
 
             // Keep only the children that no level closes.
             let mut kept = 0;
             for index in 0..self.children.len() {
-                let state = self.children[index].state;
-                let last_pivot = if columns.is_empty() {
-                    // A mixed state needs a factorisation of its own.
-                    let factor = simd.neg_f64s(taken_off);
-                    for ((entry, parent), own) in child.iter_mut().zip(&*parent).zip(&states[state])
-                    {
-                        for part in 0..2 {
-                            entry[part] =
-                                simd.mul_add_f64s(factor, simd.splat_f64s(own[part]), parent[part]);
-                        }
-                    }
-                    factorise(simd, child, row)
-                } else {
-                    // A pure state adds one row and column to the parent's.
-                    for (entry, z) in row.iter_mut().zip(&columns[state * dim..]) {
-                        *entry = [simd.splat_f64s(z.re), simd.splat_f64s(-z.im)];
-                    }
-                    let corner = simd.div_f64s(simd.splat_f64s(1.0), taken_off);
-                    eliminate(simd, parent, row, corner)
-                };
-                let mut pivots = [0.0; LEVELS];
-                S::as_mut_simd_f64s(&mut pivots).0[0] = last_pivot;
+                let column = &columns[self.children[index].state * dim..];
+                for (entry, z) in row.iter_mut().zip(column) {
+                    *entry = [simd.splat_f64s(z.re), simd.splat_f64s(-z.im)];
+                }
+                let pivots = lanes_of::<S>(eliminate(simd, parent, row, corner));
                 self.children.swap(kept, index);
                 kept += usize::from(!pivots.iter().fold(false, |any, &pivot| any | (pivot > 0.0)));
             }
@@ -176,6 +170,69 @@ impl WithSimd for Test<'_> {
             }
         }
     }
+
+    #[inline(always)]
+    fn mixed<S: Simd>(self, simd: S) {
+        let Closer { dim, weights, levels, states, path, sums, scratch, is_closed, .. } =
+            self.closer;
+        let [placed, others] = &sums[path.len()];
+        let vectors = S::as_mut_simd_f64s(scratch).0.as_chunks_mut::<2>().0;
+        let (matrices, row) = vectors.split_at_mut(placed.len());
+        let children = self.children;
+        is_closed.clear();
+        is_closed.resize(children.len(), false);
+        let mut trials = levels[path.len()].iter().flat_map(|&level| {
+            let factor = -taken_off(level, &weights[path.len()..]);
+            (0..children.len()).map(move |index| (index, level, factor))
+        });
+        loop {
+            // Give each lane the next trial of a child that is still open.
+            let (mut tested, mut level, mut factor) = ([0; LANES], [0.0; LANES], [0.0; LANES]);
+            let mut count = 0;
+            for trial in trials.by_ref().filter(|trial| !is_closed[trial.0]).take(S::F64_LANES) {
+                (tested[count], level[count], factor[count]) = trial;
+                count += 1;
+            }
+            if count == 0 {
+                break;
+            }
+            let level = S::as_simd_f64s(&level).0[0];
+            let factor = S::as_simd_f64s(&factor).0[0];
+            let entries = matrices.as_flattened_mut();
+            let own =
+                tested.map(|index| &states[children[index].state].as_flattened()[..entries.len()]);
+            let terms = placed.as_flattened().iter().zip(others.as_flattened());
+            for (k, (entry, (&fixed, &free))) in entries.iter_mut().zip(terms).enumerate() {
+                let mut parts = [0.0; LANES];
+                for lane in 0..S::F64_LANES {
+                    parts[lane] = own[lane][k];
+                }
+                let parent =
+                    simd.mul_add_f64s(level, simd.splat_f64s(free), simd.splat_f64s(fixed));
+                *entry = simd.mul_add_f64s(factor, S::as_simd_f64s(&parts).0[0], parent);
+            }
+            let pivots = lanes_of::<S>(factorise(simd, matrices, &mut row[..*dim]));
+            for (&index, &pivot) in tested[..count].iter().zip(&pivots) {
+                is_closed[index] |= pivot > 0.0;
+            }
+        }
+        let mut verdicts = is_closed.iter();
+        children.retain(|_| verdicts.next() != Some(&true));
+    }
+}
+
+/// The number `c`: how far the `later` weights, from the child's own on, lie below the level in all.
+#[inline(always)]
+fn taken_off(level: f64, later: &[f64]) -> f64 {
+    later.iter().take_while(|&&weight| weight < level).map(|weight| level - weight).sum()
+}
+
+/// The lanes of a vector, and zeros after them.
+#[inline(always)]
+fn lanes_of<S: Simd>(vector: S::f64s) -> [f64; LANES] {
+    let mut lanes = [0.0; LANES];
+    S::as_mut_simd_f64s(&mut lanes).0[0] = vector;
+    lanes
 }
 
 /// Turns a triangle into the `L` of `L D L*`, with the inverse of `D` on its diagonal, and returns
