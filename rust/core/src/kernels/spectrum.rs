@@ -15,6 +15,8 @@ use num_complex::ComplexFloat;
 const NEGLIGIBLE: f64 = 1e-100;
 /// An eigenvalue takes two or three sweeps.
 const MOST_SWEEPS: usize = 60;
+/// So many steps of inverse iteration find a vector whose eigenvalue is known.
+const INVERSE_STEPS: usize = 2;
 /// A confirmed decomposition rebuilds each entry to this many epsilons for each dimension.
 const CONFIRMED_EPSILONS: f64 = 16.0;
 
@@ -104,6 +106,51 @@ pub fn eigenvalues<T: Entry>(dim: usize, entry: impl Fn(usize, usize) -> T) -> O
     values.iter_mut().for_each(|value| *value *= unit);
     values.sort_unstable_by(f64::total_cmp);
     values.iter().all(|value| value.is_finite()).then_some(values)
+}
+
+/// The least eigenvalue and a unit vector for it, in a third of the time that all of them take.
+pub fn lowest<T: Entry>(dim: usize, entry: impl Fn(usize, usize) -> T) -> Option<(f64, Vec<T>)> {
+    let mut matrix = tabulated(dim, entry);
+    let unit = normalise(&mut matrix)?;
+    let mut band = Tridiagonal::of(dim, &mut matrix);
+    let (diagonal, couplings) = (band.diagonal.clone(), band.couplings.clone());
+    band.diagonalise(|_, _, _| ())?;
+    let least = band.diagonal.iter().copied().fold(f64::INFINITY, f64::min);
+
+    // Just below that eigenvalue the band is positive, so it can be factorised without pivoting.
+    let room = 16.0 * dim as f64 * f64::EPSILON;
+    let mut inverse_pivots = diagonal;
+    let mut taken = 0.0;
+    for (slot, coupling) in inverse_pivots.iter_mut().zip(&couplings) {
+        *slot = 1.0 / (*slot - least + room - taken).max(room);
+        taken = coupling * coupling * *slot;
+    }
+    // Each solution multiplies the wanted part by the inverse of the room. The lowest vector
+    // alternates in sign, since no coupling is negative, so this start has a share of it.
+    let mut real: Vec<f64> = (0..dim).map(|k| if k % 2 == 0 { 1.0 } else { -1.0 }).collect();
+    for _ in 0..INVERSE_STEPS {
+        (1..dim).for_each(|k| real[k] -= couplings[k - 1] * inverse_pivots[k - 1] * real[k - 1]);
+        let mut below = 0.0;
+        for k in (0..dim).rev() {
+            below = (real[k] - couplings[k] * below) * inverse_pivots[k];
+            real[k] = below;
+        }
+    }
+    let length = real.iter().map(|x| x * x).sum::<f64>().sqrt();
+    let mut vector: Vec<T> =
+        band.phases.iter().zip(&real).map(|(&phase, x)| phase * (x / length)).collect();
+    reflect(&matrix, dim - 1, &mut vector);
+    (length.is_finite() && (least * unit).is_finite()).then_some((least * unit, vector))
+}
+
+/// Applies the first `count` of the reflections that [`Tridiagonal::of`] left, the last one first.
+fn reflect<T: Entry>(mirrors: &[T], count: usize, vector: &mut [T]) {
+    let dim = vector.len();
+    for k in (0..count).rev() {
+        let mirror = &mirrors[k * dim..][k + 1..dim];
+        let along = inner(mirror, &vector[k + 1..]);
+        add_multiple(&mut vector[k + 1..], mirror, -along);
+    }
 }
 
 /// The matrix row by row.
@@ -206,11 +253,7 @@ impl<T: Entry> Tridiagonal<T> {
         let mut vectors = vec![T::zero(); dim * dim];
         for (j, vector) in vectors.chunks_exact_mut(dim).enumerate() {
             vector[j] = self.phases[j];
-            for k in (0..j).rev() {
-                let mirror = &mirrors[k * dim..][k + 1..dim];
-                let along = inner(mirror, &vector[k + 1..]);
-                add_multiple(&mut vector[k + 1..], mirror, -along);
-            }
+            reflect(mirrors, j, vector);
         }
         vectors
     }
@@ -301,6 +344,14 @@ mod tests {
             let trace: f64 = (0..dim).map(|i| matrix[i][i].re).sum();
             assert!(spectrum.values.is_sorted());
             assert!((spectrum.values.iter().sum::<f64>() - trace).abs() <= error);
+            let (least, vector) = lowest(dim, |i, j| matrix[i][j]).unwrap();
+            let image: Vec<Complex64> = matrix
+                .iter()
+                .map(|row| row.iter().zip(&vector).map(|(a, b)| a * b).sum())
+                .collect();
+            assert_eq!(least, spectrum.values[0]);
+            assert!((inner(&vector, &image).re - least).abs() <= error);
+            assert!((inner(&vector, &vector).re - 1.0).abs() <= 1e-12);
             assert_eq!(eigenvalues(dim, |i, j| matrix[i][j]), Some(spectrum.values));
             assert!(Spectrum::confirmed(dim, |i, j| matrix[i][j].re).is_some());
         }

@@ -2,8 +2,10 @@
 
 use super::{Complex, Family, Scored};
 use crate::Control;
+use crate::kernels::lanes::{Isa, Lanes, WIDTH, Wide, vectorised};
 use crate::kernels::pairing::argsort;
-use crate::kernels::spectrum::Spectrum;
+use crate::kernels::spectrum::lowest;
+use crate::search::memory::filled;
 
 /// Starting the threads takes as long as a step of this many multiplications.
 const PARALLEL_WORK: usize = 10_000;
@@ -30,24 +32,17 @@ pub fn descend(
                 break;
             }
             // Take the best numbering for the vector, unless that has settled.
-            let numbering = best_numbering(family, &vector);
+            let numbering = best_numbering(family, &vector, control.isa());
             if best.as_ref().is_some_and(|b| b.numbering == numbering) {
                 break;
             }
             control.add_work(1);
             // Then take the lowest eigenvector of its matrix, for as long as the eigenvalue falls.
-            let mut sum = family.base.clone();
-            family.accumulate(
-                &mut sum,
-                numbering.iter().copied().zip(family.weights.iter().copied()),
-            );
-            let matrix = family.packing.unpack(|k| sum[k]);
-            let Some(spectrum) = Spectrum::of(family.packing.dim, matrix) else { break };
-            let score = spectrum.values[0];
+            let Some((score, low)) = lowest_of(family, &numbering, control.isa()) else { break };
             if best.as_ref().is_some_and(|best| best.score <= score) {
                 break;
             }
-            vector = spectrum.vector(0).to_vec();
+            vector = low;
             best = Some(Scored { score, numbering });
         }
         best
@@ -55,8 +50,16 @@ pub fn descend(
     (ends.into_iter().flatten().collect(), !control.should_stop())
 }
 
+/// The least eigenvalue of `A(numbering)`, and its vector.
+fn lowest_of(family: &Family, numbering: &[usize], isa: Isa) -> Option<(f64, Vec<Complex<f64>>)> {
+    let mut sum = family.base.clone();
+    let terms = numbering.iter().copied().zip(family.weights.iter().copied());
+    vectorised!(isa, |_simd| family.accumulate(&mut sum, terms));
+    lowest(family.packing.dim, family.packing.unpack(|k| sum[k]))
+}
+
 /// The numbering that minimises `<vector|A(n)|vector>`: the likeliest state first.
-fn best_numbering(family: &Family, vector: &[Complex<f64>]) -> Vec<usize> {
+fn best_numbering(family: &Family, vector: &[Complex<f64>], isa: Isa) -> Vec<usize> {
     // A packed matrix has its value on the vector as a dot product with these factors.
     let packing = family.packing;
     let mut factors = vec![0.0; packing.len()];
@@ -70,6 +73,17 @@ fn best_numbering(family: &Family, vector: &[Complex<f64>]) -> Vec<usize> {
             }
         }
     }
-    let key = |m| family.state(m).iter().zip(&factors).map(|(s, f)| -s * f).sum();
-    argsort((0..family.count()).map(key))
+    let mut keys = filled(family.count(), 0.0);
+    vectorised!(isa, |simd| {
+        let (wide, rest) = factors.as_chunks::<WIDTH>();
+        for (state, key) in keys.iter_mut().enumerate() {
+            let (own, own_rest) = family.state(state).as_chunks::<WIDTH>();
+            let mut sum = Wide::splat(simd, 0.0);
+            for (&a, &b) in own.iter().zip(wide) {
+                sum = sum.plus_products(Lanes(a).on(simd), Lanes(b).on(simd));
+            }
+            *key = -own_rest.iter().zip(rest).fold(sum.lanes.sum(), |sum, (a, b)| sum + a * b);
+        }
+    });
+    argsort(keys.into_iter())
 }
