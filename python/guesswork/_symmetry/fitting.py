@@ -14,6 +14,8 @@ _MIXTURES = 3
 # Each step shrinks the part of the error that noise does not force, by a fixed factor.
 _MOST_POLISHING_STEPS = 40
 _SETTLED = 1e-14
+# A direction that the states reach less than this may be noise.
+_FAINTEST = 1e-6
 
 
 def whitened(states: Array) -> Array:
@@ -29,12 +31,17 @@ def unitary_for(states: Array, permutation: Indices, conjugates: bool) -> Array 
 
     None as well if the states leave U open beyond a phase, as those with a common block form do.
     """
-    sources = states.conj() if conjugates else states
-    images = states[permutation]
-    mixing = np.random.default_rng(0).standard_normal((_MIXTURES, len(states)))
+    return unitary_between(states.conj() if conjugates else states, states[permutation])
+
+
+def unitary_between(sources: Array, images: Array) -> Array | None:
+    """U with U source(m) U* = image(m), for whitened states, if there is just one."""
+    if sources.shape[1] == 1:
+        return np.ones_like(sources[0]) if np.abs(sources - images).max() <= ROUGHLY else None
+    mixing = np.random.default_rng(0).standard_normal((_MIXTURES, len(sources)))
     before, after = (np.tensordot(mixing, side, 1) for side in (sources, images))
     (values, old), (others, new) = np.linalg.eigh(before[0]), np.linalg.eigh(after[0])
-    if not np.abs(values - others).max() <= ROUGHLY * len(states):
+    if not np.abs(values - others).max() <= ROUGHLY * len(sources):
         return None
     # U takes each eigenvector to its partner times a phase. The other mixtures relate the phases.
     before, after = linalg.adjoint(old) @ before[1:] @ old, linalg.adjoint(new) @ after[1:] @ new
@@ -50,6 +57,8 @@ def unitary_for(states: Array, permutation: Indices, conjugates: bool) -> Array 
 
 def polished(unitary: Array, sources: Array, images: Array) -> Array | None:
     """Towards the least-squares fit. None if even that is not roughly right."""
+    # Balancing gives every direction the same say, so that the faint ones are fitted too.
+    before, after = _balanced(sources), _balanced(images)
     for _ in range(_MOST_POLISHING_STEPS):
         miss = linalg.norms(unitary @ sources - images @ unitary).max()
         if miss <= _SETTLED:
@@ -57,7 +66,7 @@ def polished(unitary: Array, sources: Array, images: Array) -> Array | None:
         if not miss <= ROUGHLY**0.5:
             return None
         previous = unitary
-        unitary = _nearest_unitary((images @ unitary @ sources).sum(axis=0))
+        unitary = _nearest_unitary((after @ unitary @ linalg.adjoint(before)).sum(axis=0))
         if np.abs(unitary - previous).max() <= miss / 100:
             break
     return unitary if linalg.norms(unitary @ sources - images @ unitary).max() <= ROUGHLY else None
@@ -82,6 +91,14 @@ def real_basis(states: Array) -> Array | None:
     axes = np.linalg.eigh(unitary.real + np.euler_gamma * unitary.imag)[1]
     basis: Array = axes * np.sqrt(np.einsum("ji,jk,ki->i", axes, unitary, axes))
     return basis if np.abs((linalg.adjoint(basis) @ states @ basis).imag).max() <= ROUGHLY else None
+
+
+def _balanced(states: Array) -> Array:
+    """Each state after the inverse root of the sum of their squares, as far as that is not zero."""
+    count, dim = states.shape[:2]
+    left, sizes, right = np.linalg.svd(states.reshape(count * dim, dim), full_matrices=False)
+    kept = sizes / (sizes + _FAINTEST * sizes[0])
+    return linalg.adjoint((left * kept @ right).reshape(states.shape))
 
 
 def _nearest_unitary(matrix: Array) -> Array:
