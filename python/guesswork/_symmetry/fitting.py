@@ -18,9 +18,9 @@ _SETTLED = 1e-14
 _FAINTEST = 1e-6
 
 
-def whitened(states: Array) -> Array:
-    """The states rescaled to sum nearly to the identity, which keeps their symmetries."""
-    average = linalg.total(states)
+def whitened(states: Array, average: Array | None = None) -> Array:
+    """The states rescaled so that their `average` is nearly the identity. Their symmetries stay."""
+    average = linalg.total(states) if average is None else average
     root = linalg.spectral(average, lambda values: (values + values[-1] / _MOST_STRETCH) ** -0.5)
     result: Array = root @ states @ root
     return result / linalg.norms(result).max()
@@ -66,7 +66,7 @@ def polished(unitary: Array, sources: Array, images: Array) -> Array | None:
         if not miss <= ROUGHLY**0.5:
             return None
         previous = unitary
-        unitary = _nearest_unitary((after @ unitary @ linalg.adjoint(before)).sum(axis=0))
+        unitary = nearest_unitary((after @ unitary @ linalg.adjoint(before)).sum(axis=0))
         if np.abs(unitary - previous).max() <= miss / 100:
             break
     return unitary if linalg.norms(unitary @ sources - images @ unitary).max() <= ROUGHLY else None
@@ -87,7 +87,7 @@ def real_basis(states: Array) -> Array | None:
     # A symmetric unitary has commuting real and imaginary parts, and the basis is its square root.
     if not np.abs(unitary - unitary.T).max() <= ROUGHLY**0.5:
         return None
-    unitary = _nearest_unitary(unitary + unitary.T)
+    unitary = nearest_unitary(unitary + unitary.T)
     axes = np.linalg.eigh(unitary.real + np.euler_gamma * unitary.imag)[1]
     basis: Array = axes * np.sqrt(np.einsum("ji,jk,ki->i", axes, unitary, axes))
     return basis if np.abs((linalg.adjoint(basis) @ states @ basis).imag).max() <= ROUGHLY else None
@@ -101,6 +101,7 @@ def _balanced(states: Array) -> Array:
     return linalg.adjoint((left * kept @ right).reshape(states.shape))
 
 
-def _nearest_unitary(matrix: Array) -> Array:
+def nearest_unitary(matrix: Array) -> Array:
+    """The unitary factor of a square matrix."""
     left, _, right = np.linalg.svd(matrix)
     return np.asarray(left @ right)

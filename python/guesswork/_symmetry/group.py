@@ -101,6 +101,20 @@ class Group:
             for link in self.links
         )
 
+    def is_closed(self, average: Array) -> bool:
+        """Whether the maps multiply as their permutations do, where the `average` state lies.
+
+        They need not if the states have blocks, since each block then leaves a phase open.
+        """
+        mean = np.random.default_rng(0).standard_normal(average.shape)
+        mean = mean + mean.T + 1j * (mean - mean.T) * np.iscomplexobj(average)
+        for link in reversed(self.links):
+            mean = (mean + sum(one.inverse().moved(mean) for one in link.maps)) / (
+                len(link.maps) + 1
+            )
+        moves = [linalg.norms((one.moved(mean) - mean) @ average) for one in self._generators]
+        return bool(max(moves) <= fitting.ROUGHLY * linalg.norms(average))
+
     def symmetrised(self, states: Array) -> Array:
         """The mean of the ensemble's images under the whole group, link by link."""
         for link in self.links:
