@@ -117,7 +117,7 @@ def worst_case_prior(
     """Find the priors that maximise the guesswork; those of `ensemble` are ignored.
 
     Args:
-        ensemble: Up to 2,000 states that span up to 32 dimensions.
+        ensemble: Up to 2,000 states.
         cost: As in `solve`.
         tol: As in `solve`; by default 1e-6.
         time_limit: As in `solve`; by default 60 seconds.
@@ -139,13 +139,13 @@ def worst_case_prior(
         >>> gw.worst_case_prior(states).ensemble.priors.round(2)
         array([0.5, 0.5])
     """
-    from .methods import worst_case
+    from .methods.worst_case import search
 
     check_ensemble(ensemble)
     sorted_cost = sort_cost(cost, len(ensemble))
     problem = Problem(ensemble, sorted_cost, checks.tolerance(tol, GENERAL_TOLERANCE))
     with RunContext(threads, time_limit, progress, keeps_work=True) as run:
-        bracket, priors = worst_case.solve(problem, run)
+        bracket, priors = search.solve(problem, run)
         worst = replace(problem, ensemble=ensemble.with_priors(priors))
         solution = run.in_any_case(lambda: to_solution(bracket, "sdp", worst, run))
     run.raise_if_interrupted(solution)

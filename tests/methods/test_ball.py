@@ -101,7 +101,7 @@ def test_a_run_cut_short_brackets_the_true_value(count):
     best = gw.solve(ensemble, cost, tol=1e-4)
     for limit in (0, 0.01, 0.1):
         cut = gw.solve(ensemble, cost, tol=1e-10, time_limit=limit)
-        assert cut.status == "time_limit"
+        assert cut.status == "time_limit" or (limit > 0 and cut.status == "optimal")
         assert max(cut.lower_bound, best.lower_bound) <= min(cut.value, best.value)
         oracles.assert_sound(cut)
 

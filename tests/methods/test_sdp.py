@@ -149,7 +149,7 @@ def test_the_interior_point_method_closes_its_gap(count, dim):
 
 
 def test_size_limits():
-    with pytest.raises(gw.NotApplicableError, match="span 40"):
-        gw.solve(gw.ensembles.random(50, 40, seed=0), time_limit=math.inf)
+    with pytest.raises(gw.NotApplicableError, match="at most 100,000 states"):
+        gw.solve(gw.ensembles.random(100_001, 3, seed=0), time_limit=math.inf)
     with pytest.raises(gw.NotApplicableError, match="at most 2,000 states"):
         gw.worst_case_prior(gw.ensembles.random(2001, seed=0))

@@ -17,6 +17,8 @@ from ..solution import Solution, Stats, Status
 
 # Bounds that cross by less than this share of the spread do so by rounding.
 _CROSSING = 1e-12
+# A relative gap this narrow is rounding, whatever the tolerance.
+ROUNDING_GAP = 1e-10
 
 
 @dataclass
@@ -36,6 +38,12 @@ class Problem:
     def is_closed_by(self, bracket: "Bracket") -> bool:
         """Whether its bounds agree to the tolerance."""
         return bracket.is_within(self.tol, self.sorted_cost)
+
+    def shown(self, lower: float, upper: float) -> tuple[float, float]:
+        """Bounds as costs for progress, moved outwards by the rounding that is still to come."""
+        cost = self.sorted_cost
+        rounding = 8 * EPSILON * abs(cost.offset) + _CROSSING * cost.spread
+        return cost.to_cost(lower - rounding), cost.to_cost(upper + rounding)
 
     def blind_bracket(self) -> "Bracket":
         """No measurement, and the trivial bound: all there is to say if time runs out at once."""

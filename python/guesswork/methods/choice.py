@@ -1,13 +1,16 @@
 """Chooses among the methods that take any priors and cost, and falls back from one to the next."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from .. import _core
 from .._base.run import RunContext
+from ..ensemble import weighted_states
 from ..errors import NotApplicableError
-from . import classical
-from .bracket import Bracket, Problem
+from .bracket import ROUNDING_GAP, Bracket, Problem
 from .qubit import ball
+
+METHODS = ("direction", "classical", "sdp")
 
 
 class Choice(NamedTuple):
@@ -17,47 +20,69 @@ class Choice(NamedTuple):
     method: str
 
 
-def _general(problem: Problem, run: RunContext) -> Bracket:
-    # Most solves never need this method, and importing it takes longer than they do.
-    from . import general
-
-    return general.solve(problem, run)
-
-
-# Each raises `NotApplicableError` if it does not apply.
-METHODS = {"direction": ball.solve, "classical": classical.solve, "sdp": _general}
-
-
 def solve(problem: Problem, method: str, run: RunContext) -> Choice:
-    """The result of `method`. For "auto", that of the first to close the gap, if any does."""
-    # Qubits that do not commute skip the classical attempt, which takes longer than solving them.
-    ensemble = problem.ensemble
-    is_plain_qubit = ensemble.dim == 2 and not _core.are_collinear(ensemble.bloch_vectors)
-    order = {
-        "auto": ("direction", "sdp") if is_plain_qubit else ("classical", "direction", "sdp"),
-        "sdp": ("classical", "sdp"),
-    }.get(method, (method,))
+    """The result of `method`. For "auto", that of the first to close the gap, if any does.
+
+    Raises:
+        NotApplicableError: If `method` does not apply.
+    """
     found = list[Choice]()
-    for name in order:
-        bracket = None
-        try:
-            with run.until_stopped():
-                bracket = METHODS[name](problem, run)
-        except NotApplicableError:
-            if name == order[-1] and not found:
-                raise
-            continue
-        bracket = bracket or problem.blind_bracket()
-        found.append(Choice(bracket, name))
-        if problem.is_closed_by(bracket):
-            return found[-1]
-        if not bracket.finished or _is_as_close_as_can_be(bracket, name, problem):
-            break
+    try:
+        with run.until_stopped():
+            for choice in _attempts(problem, method, run):
+                found.append(choice)
+                if problem.is_closed_by(choice.bracket):
+                    return choice
+                if not choice.bracket.finished or _is_as_close_as_can_be(choice, problem):
+                    break
+    except NotApplicableError:
+        if not found:
+            raise
+    if not found:
+        return Choice(problem.blind_bracket(), "sdp" if method == "auto" else method)
     return min(found, key=lambda choice: choice.bracket.value - choice.bracket.bound)
 
 
-def _is_as_close_as_can_be(bracket: Bracket, method: str, problem: Problem) -> bool:
+def _attempts(problem: Problem, method: str, run: RunContext) -> Iterator[Choice]:
+    """The result of each way that `method` allows, the quickest first."""
+    ensemble = problem.ensemble
+    # Qubits that do not commute need no search for blocks, which takes longer than solving them.
+    is_plain_qubit = ensemble.dim == 2 and not _core.are_collinear(ensemble.bloch_vectors)
+    is_direct = (is_plain_qubit and method == "auto") or (
+        ensemble.dim == 2 and method == "direction"
+    )
+    if is_direct:
+        yield Choice(ball.solve(problem, run), "direction")
+
+    # Most solves never come here, and the import takes longer than they do.
+    from .._symmetry.blocks import Split
+    from . import direct_sum
+
+    split = None if is_direct else direct_sum.split_of(problem, run)
+    needed = direct_sum.method_for(split) if split else None
+    if split and needed and method in ("auto", "sdp", needed):
+        name = "sdp" if method == "sdp" and split.blocks else needed
+        yield Choice(direct_sum.solve(problem, split, run), name)
+        if direct_sum.is_faithful(split, problem):
+            return
+    if method == "classical":
+        raise NotApplicableError(
+            "method 'classical' needs states that commute, and these do not: use method 'auto'"
+        )
+    if method != "sdp" and not is_direct:
+        try:
+            yield Choice(ball.solve(problem, run), "direction")
+        except NotApplicableError:
+            if method == "direction":
+                raise
+    if method != "direction":
+        whole = Split.into_one(weighted_states(ensemble))
+        yield Choice(direct_sum.solve(problem, whole, run), "sdp")
+
+
+def _is_as_close_as_can_be(choice: Choice, problem: Problem) -> bool:
     """Whether the gap is only rounding, and the next method could not close it either."""
-    is_rounding = bracket.is_within(classical.ROUNDING_GAP, problem.sorted_cost)
+    bracket = choice.bracket
+    is_rounding = bracket.is_within(ROUNDING_GAP, problem.sorted_cost)
     is_reachable = problem.is_closed_by(bracket._replace(bound=bracket.value))
-    return is_rounding and (method == "classical" or not is_reachable)
+    return is_rounding and (choice.method == "classical" or not is_reachable)

@@ -1,134 +1,212 @@
-"""Commuting states: measure in their common eigenbasis, then query by falling posterior."""
+"""States that fall into blocks. Finding the block disturbs nothing, so their guessworks add up.
 
-from typing import Any, NamedTuple
+A block of one dimension needs a sort, one of two the qubit method, and any other the general one.
+The effects and the duals are direct sums. States that do not split are the case of a single block,
+and commuting states are the case where every block is a line.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base import linalg
 from .._base.run import RunContext
-from .._base.types import EPSILON, Array, Floats
-from .._sorted_cost import SortedCost
-from ..ensemble import Ensemble
-from ..errors import NotApplicableError
+from .._base.types import EPSILON, Floats, Indices
+from .._symmetry import blocks
+from .._symmetry.blocks import Block, Split
 from ..solution import GENERAL_TOLERANCE
-from .bracket import Bracket, Problem, outcome_groups
+from .bracket import ROUNDING_GAP, Bracket, Problem, merged, outcome_groups
+from .general import tuning
+from .general.meter import Meter
+from .general.search import BlockSearch, QubitSearch
+from .general.setting import Setting
 
-# States commute if each is this close to diagonal in the basis found. Rounding alone leaves less,
-# even where two eigenvalues of the mixture nearly coincide.
+# States commute if each is this close to diagonal in the basis found.
 _COMMUTING = 1e-8
-# States whose bracket is this narrow commute up to rounding, whatever the tolerance.
-ROUNDING_GAP = 1e-10
+# A split that misses each state by no more than this is as good as rounding lets any be.
+_EXACT = 1e-12
 # The relative rounding of a sum of products that NumPy adds pairwise.
 _SUM_ROUNDING = 32 * EPSILON
 
 
-class _Diagonals(NamedTuple):
-    """Weighted state m is within `errors[m]` of the matrix with `joint[:, m]` on its diagonal.
-
-    The columns of `basis` are the basis meant; None stands for the one that the states came in.
-    """
-
-    basis: Array | None
-    joint: Floats
-    errors: Floats
-
-
-def solve(problem: Problem, run: RunContext) -> Bracket:
-    """The classical strategy, whose bound is always true, and tight if the states commute.
-
-    Raises:
-        NotApplicableError: If they are too far from commuting for it to be proven optimal.
-    """
+def split_of(problem: Problem, run: RunContext) -> Split | None:
+    """The finest split whose coupling the tolerance can pay for, if there is one."""
     ensemble = problem.ensemble
-    diagonals = _as_given(ensemble, run) or _diagonalised(ensemble, problem.sorted_cost, run)
-    if diagonals:
-        bracket = _bracket(diagonals, problem, run)
-        commute = (diagonals.errors <= _COMMUTING * ensemble.priors).all()
-        gap = min(max(problem.tol, ROUNDING_GAP), GENERAL_TOLERANCE)
-        if commute or bracket.is_within(gap, problem.sorted_cost):
-            return bracket
-    raise NotApplicableError(
-        "method 'classical' needs states that commute, and these do not: use method 'auto'"
-    )
-
-
-def _as_given(ensemble: Ensemble, run: RunContext) -> _Diagonals | None:
-    states = ensemble.states
-    parts = (states[batch] for batch in run.batches(len(states), 50 * ensemble.dim**2))
-    if any(np.count_nonzero(p) != np.count_nonzero(np.einsum("mii->mi", p)) for p in parts):
-        return None
-    joint = np.einsum("mii->im", states).real * ensemble.priors
-    return _Diagonals(None, joint, np.zeros(len(states)))
-
-
-def _diagonalised(ensemble: Ensemble, cost: SortedCost, run: RunContext) -> _Diagonals | None:
-    states = ensemble.states
-    priors = ensemble.priors
+    cost = problem.sorted_cost
     dim = ensemble.dim
-    # A generic combination of commuting matrices has their common eigenbasis.
-    mixing = np.random.default_rng(0).standard_normal(len(states)) * priors
-    batches = run.batches(len(states), 50 * dim**2)
-    mixture: Any = sum(np.tensordot(mixing[batch], states[batch], 1) for batch in batches)
-    basis = np.linalg.eigh(mixture)[1]
-    joint = np.zeros((dim, len(states)))
-    errors = np.zeros(len(states))
-    for number, batch in enumerate(run.batches(len(states), linalg.operations(dim)), 1):
-        chances = np.einsum("ji,mji->mi", basis.conj(), states[batch] @ basis).real
-        residuals = linalg.norms(states[batch] - basis * chances[:, None] @ linalg.adjoint(basis))
-        rounding = _product_rounding(dim) * np.abs(chances).sum(axis=1)
-        joint[:, batch] = chances.T * priors[batch]
-        errors[batch] = (residuals * (1 + 1e-9) + rounding) * priors[batch]
-        if number.bit_count() == 1 and (errors > _COMMUTING * priors).any():
-            # Further states only raise the value, and what the errors take off the bound.
-            falling = -np.sort(-joint[:, : batch.stop], axis=1)
-            value = (falling @ cost.levels[: batch.stop]).sum()
-            gap = min(value, dim * errors.max() * cost.spread)
-            if gap > 2 * GENERAL_TOLERANCE * cost.spread:
-                return None
-    return _Diagonals(basis, joint, errors)
+    priors = ensemble.priors
+    tol = max(problem.tol, ROUNDING_GAP)
+    most_error = tol * cost.spread / (dim * cost.levels.sum()) if cost.spread else np.inf
+    most_error = max(most_error, _COMMUTING * priors.max())
+    for split in blocks.splits(ensemble.states, priors, most_error, run):
+        commute = not split.blocks and (split.errors <= _COMMUTING * priors).all()
+        if commute or is_faithful(split, problem):
+            return split
+        # The tolerance is relative to the value, which is at most that of the split's own basis.
+        chances = [split.chances, *(np.einsum("mii->im", b.states).real for b in split.blocks)]
+        value = float((-np.sort(-np.vstack(chances), axis=1) @ cost.levels).sum())
+        affordable = tuning.COUPLING_GAP * tol if split.blocks else min(tol, GENERAL_TOLERANCE)
+        if dim * split.shift(cost.levels) <= affordable * cost.scale(value):
+            return split
+    return None
 
 
-def _bracket(diagonals: _Diagonals, problem: Problem, run: RunContext) -> Bracket:
-    levels = problem.sorted_cost.levels
-    basis, joint, errors = diagonals
-    dim, count = joint.shape
+def is_faithful(split: Split, problem: Problem) -> bool:
+    """Whether it misses the states by rounding alone, so that none would do better unsplit."""
+    return bool((split.errors <= _EXACT * problem.ensemble.priors).all())
 
-    # Each basis state queries by falling posterior. What that costs is its price in the dual.
-    numberings = np.empty(joint.shape, dtype=np.int64)
-    terms = np.empty(joint.shape)
-    for rows in run.batches(dim, 500 * count):
-        numberings[rows] = np.argsort(-joint[rows], axis=1, kind="stable")
-        terms[rows] = np.take_along_axis(joint[rows], numberings[rows], axis=1) * levels
-    value = float(np.maximum(terms, 0).sum())
+
+def method_for(split: Split) -> str:
+    """The name of the method that the largest block needs."""
+    largest = max((block.states.shape[1] for block in split.blocks), default=1)
+    return {1: "classical", 2: "direction"}.get(largest, "sdp")
+
+
+def solve(problem: Problem, split: Split, run: RunContext) -> Bracket:
+    """The bracket from those of the blocks. Its bound is true however rough the split."""
+    direct_sum = _DirectSum(problem, split, run)
+    is_finished = False
+    with run.until_stopped():
+        direct_sum.search()
+        is_finished = True
+    return run.in_any_case(lambda: direct_sum.bracket(is_finished))
+
+
+class _Lines(NamedTuple):
+    """The blocks of one dimension. Each queries by falling posterior, which sets its Y."""
+
+    numberings: Indices
+    prices: Floats
+    value: float
+    size: float
+
+
+def _sorted(chances: Floats, levels: Floats, run: RunContext) -> _Lines:
+    numberings = np.empty(chances.shape, dtype=np.int64)
+    terms = np.empty(chances.shape)
+    for rows in run.batches(len(chances), 500 * len(levels)):
+        numberings[rows] = np.argsort(-chances[rows], axis=1, kind="stable")
+        terms[rows] = np.take_along_axis(chances[rows], numberings[rows], axis=1) * levels
     sizes = np.abs(terms).sum(axis=1)
     prices = terms.sum(axis=1) - _SUM_ROUNDING * sizes
-
-    rounding = None
-    if basis is None:
-        # Every rounding is then relative to its own term, however steep the cost.
-        basis = np.eye(dim)
-        dual = np.diag(prices)
-        rounding = _SUM_ROUNDING * float(sizes.sum())
-    else:
-        # No numbering can make more of the errors than by giving the largest the dearest place.
-        shift = np.sort(errors) @ levels + _product_rounding(dim) * sizes.sum()
-        dual = linalg.hermitian(basis * prices @ linalg.adjoint(basis)) - shift * np.eye(dim)
-    if not np.trace(dual).real > 0:
-        dual = np.zeros_like(dual)
-
-    # Basis states with the same numbering share one outcome.
-    groups = outcome_groups(numberings)
-    effects = np.empty((len(groups), dim, dim), dtype=complex)
-    for effect, group in zip(effects, groups, strict=True):
-        effect[:] = linalg.hermitian(basis[:, group] @ linalg.adjoint(basis[:, group]))
-    numberings = numberings[[group[0] for group in groups]]
-    bound = float(np.trace(dual).real)
-    return Bracket(numberings, effects, value, bound, dual, problem.average, dim, True, 0, rounding)
+    return _Lines(numberings, prices, float(np.maximum(terms, 0).sum()), float(sizes.sum()))
 
 
-def _product_rounding(dim: int) -> float:
-    """The error of B diag(x) B* for a unitary B, relative to the sum of |x|.
+class _Part:
+    """A block, and the search for its states once their traces sum to 1.
 
-    A complex inner product of length d errs by sqrt(2) (d + 2) roundings of EPSILON / 2.
+    Attributes:
+        weight: The chance of the block.
+        turns: What is left of the search, or None once it has ended.
+        seconds: The nominal time that it has had.
     """
-    return (0.75 * dim + 4) * EPSILON
+
+    def __init__(self, block: Block, is_whole: bool, problem: Problem, meter: Meter) -> None:
+        self.block = block
+        self.weight = 1.0 if is_whole else max(float(linalg.traces(block.states).sum()), 1e-100)
+        states = block.states if is_whole else block.states / self.weight
+        kind = QubitSearch if states.shape[1] == 2 and not is_whole else BlockSearch
+        given = Setting(states, problem.sorted_cost)
+        self.search = kind(given, problem.tol, problem.use_symmetry, meter)
+        self.turns: Iterator[None] | None = self.search.turns()
+        self.seconds = 0.0
+
+    def lower(self) -> float:
+        return self.weight * float(np.trace(self.search.dual()).real)
+
+    def gap(self) -> float:
+        return max(self.weight * self.search.hoped() - self.lower(), 0.0)
+
+
+class _DirectSum:
+    """Gives the blocks their turns, and adds up what they find."""
+
+    def __init__(self, problem: Problem, split: Split, run: RunContext) -> None:
+        self._problem = problem
+        self._split = split
+        self._is_whole = split.is_whole()
+        levels = problem.sorted_cost.levels
+        self._lines = _sorted(split.chances, levels, run)
+        if method_for(split) == "sdp" or self._is_whole:
+            run = run.with_default_limit(tuning.DEFAULT_SECONDS)
+        self._meter = Meter(run, self._note_bounds)
+        self._parts = [_Part(block, self._is_whole, problem, self._meter) for block in split.blocks]
+
+        # Y is lowered by the coupling, and by the rounding in scaling a block and turning it back.
+        # The eigenvalues of a block's Y sum to at most twice the dearest cost in size.
+        weights = sum(part.weight for part in self._parts) * (not self._is_whole)
+        size = self._lines.size + 2 * problem.sorted_cost.spread * weights
+        rounding = blocks.product_rounding(len(split.axes))
+        self._is_unrounded = split.is_exact and not weights
+        self._shift = split.shift(levels) + (not self._is_unrounded) * rounding * size
+
+    def search(self) -> None:
+        """Work until the sum of the gaps is closed, or no block can do more."""
+        meter = self._meter
+        while waiting := [part for part in self._parts if part.turns]:
+            # A block with little weight may never need a turn.
+            if not self._is_whole and self._is_closed():
+                break
+            # The time goes to the blocks in proportion to their gaps.
+            part = max(waiting, key=lambda one: one.gap() / (one.seconds + tuning.FIRST_BUDGET))
+            gaps = sum(one.gap() for one in waiting)
+            meter.share = max(part.gap() / gaps, tuning.LEAST_SHARE) if gaps > 0 else 1.0
+            before = meter.seconds
+            assert part.turns is not None
+            if next(part.turns, True):
+                part.turns = None
+            part.seconds += meter.seconds - before
+            meter.report()
+
+    def bracket(self, is_finished: bool) -> Bracket:
+        """The direct sum of the best that each block has."""
+        axes = self._split.axes
+        lines = self._lines
+        dual = linalg.hermitian(axes * lines.prices @ linalg.adjoint(axes))
+        value = lines.value
+        numberings, effects = [], []
+        for part in self._parts:
+            strategy, own_value = part.search.written()
+            value += part.weight * own_value
+            dual = dual + part.weight * part.block.lifted(part.search.dual(), is_shared_out=True)
+            numberings.append(strategy.numberings)
+            effects.append(part.block.lifted(strategy.effects))
+        dual = dual - self._shift * np.eye(len(dual))
+        if not np.trace(dual).real > 0:
+            dual = np.zeros_like(dual)
+
+        # Lines with the same numbering share one outcome. A line that no state reaches needs none.
+        own = lines.numberings
+        if self._parts:
+            is_empty = np.abs(self._split.chances).sum(axis=1) <= EPSILON
+            own = np.where(is_empty[:, None], numberings[0][0], own)
+        for group in outcome_groups(own):
+            numberings.append(own[group[:1]])
+            effects.append(linalg.hermitian(axes[:, group] @ linalg.adjoint(axes[:, group]))[None])
+        joined = np.concatenate(numberings), np.concatenate(effects)
+        return Bracket(
+            *(merged(*joined) if self._parts and not self._is_whole else joined),
+            value=value,
+            bound=float(np.trace(dual).real),
+            dual=dual,
+            average=self._problem.average,
+            evaluated=max(self._meter.evaluated + len(lines.prices), 1),
+            finished=is_finished,
+            # On lines of the given basis each rounding is relative to its own term, however steep
+            # the cost.
+            rounding=_SUM_ROUNDING * lines.size if self._is_unrounded and not self._parts else None,
+        )
+
+    def _lower(self) -> float:
+        blocks_sum = float(self._lines.prices.sum()) + sum(part.lower() for part in self._parts)
+        return max(blocks_sum - self._shift * len(self._split.axes), 0.0)
+
+    def _is_closed(self) -> bool:
+        hoped = self._lines.value + sum(part.weight * part.search.hoped() for part in self._parts)
+        allowed = self._problem.tol * self._problem.sorted_cost.scale(hoped)
+        return hoped - self._lower() <= tuning.CLOSED_GAP * allowed
+
+    def _note_bounds(self) -> None:
+        upper = self._lines.value + sum(part.weight * part.search.ceiling() for part in self._parts)
+        self._meter.run.display.note_bounds(*self._problem.shown(self._lower(), upper))

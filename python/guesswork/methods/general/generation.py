@@ -9,49 +9,26 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..._base.types import Array, Indices
+from ..._base.types import Indices
 from . import restricted, tuning
 from .columns import Columns
 from .meter import Meter
+from .optimiser import Optimiser
 from .setting import Setting, Strategy
 
 
-class Generation:
-    """The pool of numberings, and what the last round made of it.
-
-    Attributes:
-        best: The best strategy so far.
-        value: Its mean cost.
-        dual: Y, which is feasible for the pool.
-        breach: What the worst numbering that the search found would take off the trace of Y.
-        is_settled: Whether another round could change nothing.
-    """
+class Generation(Optimiser):
+    """The pool of numberings, and what the last round made of it. Its dual holds for the pool."""
 
     def __init__(self, setting: Setting, tol: float, meter: Meter) -> None:
-        self._tol = tol
-        self._meter = meter
         self._columns = Columns(setting, meter)
         self._columns.start(setting)
-        self.move_to(setting, tuning.LOOSEST_ACCURACY)
+        super().__init__(setting, tol, meter)
 
     def move_to(self, setting: Setting, accuracy: float) -> None:
-        """Go on with the same numberings, for the same states under other priors."""
-        self.setting = setting
-        self.best = setting.blind()
-        self.value = setting.value_of(self.best)
-        self.dual: Array = np.zeros_like(setting.weighted[0])
-        self.breach = math.inf
-        self.is_settled = False
+        super().move_to(setting, accuracy)
         self._is_dug = False
         self._accuracy = min(accuracy, tuning.LOOSEST_ACCURACY)
-
-    def allowed_gap(self) -> float:
-        """How far apart the bounds may end."""
-        return self._tol * self._scale()
-
-    def estimate(self) -> float:
-        """The lower bound that would hold if the search had found the worst numbering."""
-        return max(float(np.trace(self.dual).real) - self.breach, 0.0)
 
     def round(self, is_brief: bool = False) -> None:
         """Solve over the pool, and search for numberings that break the new dual."""
@@ -64,10 +41,7 @@ class Generation:
         value = math.inf
         if solved is not None:
             strategy = Strategy(numberings, solved.effects)
-            value = self.setting.value_of(strategy)
-            if value < self.value:
-                self.best = strategy
-                self.value = value
+            value = self._offer(strategy)
         self._meter.run.check()
         if solved is None or not value / scale - np.trace(solved.dual).real <= tuning.USABLE_GAP:
             # Rounding has defeated the solver, so the last dual is the best that there will be.
@@ -108,9 +82,6 @@ class Generation:
         is_new = self._columns.add(numberings) > 0
         self.is_settled = self.is_settled and not is_new
         return is_new
-
-    def _scale(self) -> float:
-        return self.setting.sorted_cost.scale(self.value) or 1.0
 
     def _threshold(self) -> float:
         return tuning.SEARCH_GAP * self.allowed_gap() / len(self.dual)

@@ -5,13 +5,14 @@ deadline or Ctrl-C may end it anywhere, by an exception.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from . import greedy, tuning
 from .collision import CollisionBound
-from .generation import Generation
 from .meter import Meter
+from .optimiser import Optimiser
 from .planner import NO_PLAN, Plan, Planner
 from .record import Record
 from .reduction import Reduction
@@ -21,43 +22,50 @@ class Loop:
     """Improves both bounds in `record`, by working on one reduction of the problem."""
 
     def __init__(
-        self, reduction: Reduction, generation: Generation, record: Record, meter: Meter
+        self, reduction: Reduction, optimiser: Optimiser, record: Record, meter: Meter
     ) -> None:
         self._reduction = reduction
         self._setting = reduction.setting
-        self._generation = generation
+        self._optimiser = optimiser
         self._record = record
         self._meter = meter
         self._collision = CollisionBound(self._setting, meter)
-        self._planner = Planner(self._setting, generation, meter)
+        self._planner = Planner(self._setting, optimiser, meter)
         # The plan for the last proof of the present dual, and what the latest such plan foresaw.
         self._last_plan: Plan | None = None
         self._foreseen = 0.0
         record.offer_dual(greedy.dual(self._setting, meter.run), reduction)
 
-    def run(self) -> None:
+    def turns(self) -> Iterator[None]:
         """Go on until the gap is closed, more time would not help, or the reduction is too rough.
+
+        It pauses after each turn.
 
         Raises:
             OutOfTimeError: If the time runs out first.
         """
         budget = tuning.FIRST_BUDGET
-        started = self._meter.seconds
-        while self.turn(budget):
+        used = 0.0
+        while True:
+            before = self._meter.seconds
+            if not self.turn(budget):
+                return
+            used += self._meter.seconds - before
             # A quick proof that only found numberings has not used its turn.
-            if self._last_plan or self._meter.seconds - started > budget / 2:
+            if self._last_plan or used > budget / 2:
                 budget = min(budget * tuning.BUDGET_GROWTH, 10 * tuning.LONGEST_SECONDS)
-                started = self._meter.seconds
+                used = 0.0
+            yield
 
     def turn(self, budget: float) -> bool:
         """Work on the measurement, and then on the lower bound. Returns whether to go on."""
-        generation = self._generation
+        optimiser = self._optimiser
         until = self._meter.seconds + tuning.ROUNDS_BUDGETS * budget
         self._keep_strategy()
-        while not (generation.is_settled or self._meter.seconds > until or self._is_over()):
+        while not (optimiser.is_settled or self._meter.seconds > until or self._is_over()):
             self._last_plan = None
             try:
-                generation.round()
+                optimiser.round()
             finally:
                 # A round that is cut short in its search has improved the measurement already.
                 self._keep_strategy()
@@ -65,12 +73,12 @@ class Loop:
 
     def is_too_rough(self) -> bool:
         """Whether the reduction takes more off the bound than the tolerance can spare."""
-        affordable = tuning.REDUCTION_GAP * self._generation.allowed_gap()
+        affordable = tuning.REDUCTION_GAP * self._optimiser.allowed_gap()
         return self._reduction.is_optional and not self._reduction.loss() <= affordable
 
     def _improve_bound(self, budget: float) -> bool:
         """Returns False if no further turn could improve either bound."""
-        generation = self._generation
+        optimiser = self._optimiser
         self._meter.run.check()
         # A long proof is worth a dig first. One that was long for the last dual needs no new plan.
         if self._digs_with_success():
@@ -80,7 +88,7 @@ class Loop:
             return True
 
         # Prove the optimum if that is near enough.
-        left = self._meter.run.remaining() * self._meter.run.threads
+        left = self._meter.seconds_left()
         if last.seconds <= min(tuning.PROOF_BUDGETS * budget, tuning.PROOF_OPTIMISM * left):
             return self._attempt(last, budget)
 
@@ -90,30 +98,30 @@ class Loop:
             budget = available
         for dual in self._collision.duals(min(budget, left) / 2, self._record):
             self._record.offer_dual(dual, self._reduction)
-        gap = np.trace(generation.dual).real - self._reduction.loss() - self._record.lower()
+        gap = np.trace(optimiser.dual).real - self._reduction.loss() - self._record.lower()
         plan = self._planner.narrowest_plan(tuning.NARROWING * gap, budget)
         if plan.seconds <= budget:
             self._attempt(plan, budget)
-        elif generation.is_settled and not self._collision.can_improve(self._record):
+        elif optimiser.is_settled and not self._collision.can_improve(self._record):
             if not plan.seconds <= tuning.LONGEST_SECONDS:
                 return False
             if budget == available:
                 # No bound can end in time, so what is left goes to the measurement.
-                generation.dig(0.0, again=True)
+                optimiser.dig(0.0, again=True)
         return True
 
     def _keep_strategy(self) -> None:
-        self._record.offer_strategy(self._generation.best, self._generation.value, self._reduction)
+        self._record.offer_strategy(self._optimiser.best, self._optimiser.value, self._reduction)
         self._meter.report()
 
     def _is_over(self) -> bool:
         gap = self._record.upper() - self._record.lower()
-        return gap <= tuning.CLOSED_GAP * self._generation.allowed_gap() or self.is_too_rough()
+        return gap <= tuning.CLOSED_GAP * self._optimiser.allowed_gap() or self.is_too_rough()
 
     def _digs_with_success(self) -> bool:
-        is_due = self._generation.is_settled and self._foreseen > tuning.DIG_BEFORE_SECONDS
+        is_due = self._optimiser.is_settled and self._foreseen > tuning.DIG_BEFORE_SECONDS
         seconds = min(tuning.DIG_SHARE * self._foreseen, tuning.LONGEST_DIG)
-        return is_due and self._generation.dig(seconds)
+        return is_due and self._optimiser.dig(seconds)
 
     def _attempt(self, plan: Plan, budget: float) -> bool:
         """Carry out a plan. Returns False if doing so again could not change the outcome."""
@@ -122,7 +130,7 @@ class Loop:
         if attempt.dual is not None:
             self._record.offer_dual(attempt.dual, self._reduction)
         self._meter.run.check()
-        if self._generation.add(attempt.obstacles):
+        if self._optimiser.add(attempt.obstacles):
             self._last_plan = None
             return True
         if attempt.dual is None:
@@ -132,7 +140,7 @@ class Loop:
         return attempt.dual is None
 
     def _plan_for_last_proof(self) -> Plan:
-        if not self._generation.is_settled:
+        if not self._optimiser.is_settled:
             return NO_PLAN
         if self._last_plan is None:
             self._last_plan = self._planner.plan(self._planner.least_loss(), tuning.LONGEST_SECONDS)

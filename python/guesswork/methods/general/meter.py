@@ -1,5 +1,7 @@
 """Counts the work of one run, and reports it as a single number that only grows."""
 
+from collections.abc import Callable
+
 from ..._base.run import Limits, RunContext
 
 
@@ -9,10 +11,13 @@ class Meter:
     Attributes:
         evaluated: The numberings, nodes and cells scored.
         seconds: What a nominal core would have needed.
+        share: How much of the time that is left belongs to the search that now has its turn.
     """
 
-    def __init__(self, run: RunContext) -> None:
+    def __init__(self, run: RunContext, note_bounds: Callable[[], object] = lambda: None) -> None:
         self.run = run
+        self.share = 1.0
+        self._note_bounds = note_bounds
         self.evaluated = 0
         self.seconds = 0.0
         self._shown = 0
@@ -20,6 +25,10 @@ class Meter:
     def limits(self) -> Limits:
         """The limits for the next search."""
         return self.run.limits("steps")._replace(watch=self.report)
+
+    def seconds_left(self) -> float:
+        """The work that the present search can still do, on all threads."""
+        return self.share * self.run.remaining() * self.run.threads
 
     def count(self, evaluated: int, seconds: float) -> None:
         """Add the work of a search that has ended."""
@@ -29,4 +38,6 @@ class Meter:
     def report(self, pending: int = 0) -> None:
         """Show progress. `pending` is the work of a search that is under way."""
         self._shown = max(self._shown, self.evaluated + pending)
+        if self.run.display.is_wanted():
+            self._note_bounds()
         self.run.report("steps", self._shown)

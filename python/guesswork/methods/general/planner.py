@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from ..._base.types import Array
 from . import cells, tree, tuning
-from .generation import Generation
 from .meter import Meter
+from .optimiser import Optimiser
 from .prover import Prover
 from .setting import Setting
 
@@ -23,11 +23,11 @@ NO_PLAN = Plan(None, 0.0, math.inf)
 
 
 class Planner:
-    """Makes plans for the dual that `generation` has at the time."""
+    """Makes plans for the dual that `optimiser` has at the time."""
 
-    def __init__(self, setting: Setting, generation: Generation, meter: Meter) -> None:
+    def __init__(self, setting: Setting, optimiser: Optimiser, meter: Meter) -> None:
         self._setting = setting
-        self._generation = generation
+        self._optimiser = optimiser
         self._meter = meter
         self._kinds: list[type[Prover]] = []
         self._kinds += [tree.TreeProver] * tree.applies(setting)
@@ -40,7 +40,7 @@ class Planner:
 
     def least_loss(self) -> float:
         """The loss of the last proof, which closes the gap."""
-        return tuning.PROOF_GAP * self._generation.allowed_gap()
+        return tuning.PROOF_GAP * self._optimiser.allowed_gap()
 
     def distrust(self, plan: Plan, factor: float) -> None:
         """Take this kind of prover to be so many times slower than it says, from now on."""
@@ -74,11 +74,11 @@ class Planner:
 
     def narrowest_plan(self, widest: float, budget: float) -> Plan:
         """The least loss that fits the budget. If none does, the plan for the `widest`."""
-        narrowest = max(self.least_loss(), self._generation.breach)
+        narrowest = max(self.least_loss(), self._optimiser.breach)
         if not narrowest < widest:
             return NO_PLAN
         best = self.plan(widest, budget)
-        if best.seconds > budget and self._generation.is_settled:
+        if best.seconds > budget and self._optimiser.is_settled:
             return self.plan(widest, tuning.LONGEST_SECONDS)
         # Halve the range of losses, on a scale of logarithms.
         while best.seconds <= budget and narrowest < tuning.NARROWING**0.5 * best.loss:
@@ -90,8 +90,8 @@ class Planner:
         return best
 
     def _prover(self, kind: type[Prover]) -> Prover:
-        if self._dual is not self._generation.dual:
-            self._dual = self._generation.dual
+        if self._dual is not self._optimiser.dual:
+            self._dual = self._optimiser.dual
             self._provers = {}
         if kind is tree.TreeProver and kind not in self._provers:
             self._tree = self._tree or tree.Tree(self._setting, self.least_loss())

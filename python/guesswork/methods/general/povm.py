@@ -15,7 +15,7 @@ from .setting import Setting, Strategy
 # Effects whose sum is this far from a multiple of the identity come from a failed solve.
 _LEAST_EVENNESS = 0.01
 
-# For a strategy, what each outcome adds to each of some costs: (K, C). The greatest is its value.
+# For a strategy, what each outcome adds to each of some costs: (K, C).
 Costs = Callable[[Strategy], Floats]
 
 
@@ -32,6 +32,14 @@ def normalised(effects: Array, group: Group | None = None) -> Array | None:
         return None
     root = linalg.spectral(total, lambda values: values**-0.5)
     return linalg.hermitian(root @ effects @ root)
+
+
+def completed(effects: Array) -> Array:
+    """Any positive effects as a POVM. The first outcome takes the directions that they miss."""
+    root = linalg.spectral(effects.sum(axis=0), lambda values: np.maximum(values, 0.5) ** -0.5)
+    effects = linalg.hermitian(root @ effects @ root)
+    effects[0] += linalg.spectral(effects.sum(axis=0), lambda values: (1 - values) * (values < 1))
+    return effects
 
 
 def square_root(setting: Setting) -> Strategy | None:
@@ -58,8 +66,8 @@ def spelt_out(
 ) -> Strategy:
     """The strategy with every image of every outcome written out, and with few outcomes.
 
-    Its value rises by at most `allowance`. With `each_state`, that holds for the greatest cost
-    through any one state. This works even when the time is up.
+    If the group is exact, its value rises by at most `allowance`. With `each_state`, that holds for
+    the cost through each state. This works even when the time is up.
     """
     group = setting.group
     costs = setting.costs if each_state else setting.prices
@@ -71,10 +79,9 @@ def spelt_out(
         members = np.eye(group.orbits().max() + 1)[group.orbits()]
         return costs(strategy) @ (members / members.sum(axis=0))
 
-    ceiling = _value(strategy, mean_costs) + allowance
     if group:
         # Each outcome that is dropped now takes all its images with it.
-        strategy = _tidied(strategy, group, mean_costs, ceiling, run)
+        strategy = _tidied(strategy, group, mean_costs, allowance / 2, run)
         for link in reversed(group.links):
             maps = [one.inverse() for one in link.maps]
             numberings, effects = strategy
@@ -84,30 +91,27 @@ def spelt_out(
                 Strategy(*merged(numberings, effects)), None, costs, RunContext()
             )
         # The group is exact only up to rounding, and so is the sum of the effects.
-        exact = normalised(strategy.effects)
-        if exact is None:
-            raise FloatingPointError("the images of the outcomes do not make a measurement")
-        strategy = Strategy(strategy.numberings, exact)
-    return _tidied(strategy, None, costs, ceiling, run)
-
-
-def _value(strategy: Strategy, costs: Costs) -> float:
-    return float(costs(strategy).sum(axis=0).max())
+        strategy = Strategy(strategy.numberings, completed(strategy.effects))
+    return _tidied(strategy, None, costs, allowance / 2, run)
 
 
 def _tidied(
-    strategy: Strategy, group: Group | None, costs: Costs, ceiling: float, run: RunContext
+    strategy: Strategy, group: Group | None, costs: Costs, allowance: float, run: RunContext
 ) -> Strategy:
-    """Drop outcomes while the value stays below `ceiling` and time lasts. The largest go first."""
+    """Drop outcomes while time lasts and no cost rises by `allowance`. The largest come first."""
+    ceilings = costs(strategy).sum(axis=0) + allowance
     order = np.argsort(-linalg.traces(strategy.effects), kind="stable")
     best = Strategy(strategy.numberings[order], strategy.effects[order])
 
     def accept(trial: Strategy) -> bool:
         nonlocal best
         effects = normalised(trial.effects, group)
-        if effects is None or not _value(trial._replace(effects=effects), costs) <= ceiling:
+        if effects is None:
             return False
-        best = trial._replace(effects=effects)
+        trial = trial._replace(effects=effects)
+        if not (costs(trial).sum(axis=0) <= ceilings).all():
+            return False
+        best = trial
         return True
 
     def drop_small() -> None:

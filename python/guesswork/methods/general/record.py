@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import EPSILON, Array
-from ..bracket import Problem
-from . import tuning
+from ..._base.types import Array
 from .reduction import Reduction
 from .setting import Strategy
 
@@ -57,16 +55,3 @@ class Record:
         if np.isfinite(lifted).all() and np.trace(lifted).real > self.lower():
             self.dual = lifted
             self._on_change(self)
-
-
-def tidying_allowance(value: float, problem: Problem) -> float:
-    """By how much dropping outcomes may raise a value."""
-    return tuning.RESTRICTED_GAP * min(problem.tol, 1e-4) * problem.sorted_cost.scale(value)
-
-
-def shown(lower: float, upper: float, problem: Problem) -> tuple[float, float]:
-    """Bounds as costs, moved outwards by all that can happen to them before they are returned."""
-    sorted_cost = problem.sorted_cost
-    rounding = 8 * EPSILON * abs(sorted_cost.offset) + 1e-12 * sorted_cost.spread
-    upper += 2 * tidying_allowance(upper, problem)
-    return sorted_cost.to_cost(lower - rounding), sorted_cost.to_cost(upper + rounding)

@@ -4,12 +4,12 @@ The simpler one has only the dimensions that matter, is real if some basis makes
 exactly the symmetry that the given one has up to rounding or noise.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ... import _symmetry
-from ..._base import linalg
+from ..._base import linalg, subspace
 from ..._base.run import RunContext
 from ..._base.types import EPSILON, Array
 from .. import operators
@@ -28,6 +28,11 @@ class Reduction(NamedTuple):
     error: float
     is_optional: bool = False
 
+    @classmethod
+    def none_of(cls, given: Setting) -> Self:
+        """The given problem itself."""
+        return cls(given, np.eye(given.weighted.shape[1]), 0.0)
+
     def loss(self) -> float:
         """The most by which a value or a bound here differs from one of the given problem."""
         return self.error * len(self.basis)
@@ -40,6 +45,12 @@ class Reduction(NamedTuple):
     def lifted_effects(self, effects: Array) -> Array:
         """A POVM here as one there."""
         return operators.lifted_effects(self.basis, effects)
+
+
+def on_support(given: Setting, run: RunContext) -> Reduction:
+    """The problem in the space that its states span."""
+    states = given.weighted / max(linalg.traces(given.weighted).max(), 1e-100)
+    return within(given, subspace.span(states, run, states.shape[1]), run)
 
 
 def within(given: Setting, basis: Array, run: RunContext) -> Reduction:
@@ -72,6 +83,8 @@ def symmetrised(plain: Reduction, run: RunContext) -> Reduction | None:
     ideal = _symmetry.idealised(weighted, run)
     if ideal is None:
         return None
+    if ideal.group and not ideal.group.is_closed(linalg.total(ideal.states)):
+        ideal = ideal._replace(group=None)
     misses = weighted - ideal.basis @ ideal.states @ linalg.adjoint(ideal.basis)
     errors = -np.minimum(linalg.least_eigenvalues(misses), linalg.least_eigenvalues(-misses))
     errors = errors * (1 + 1e-9) + 16 * len(plain.basis) * EPSILON * linalg.norms(weighted)

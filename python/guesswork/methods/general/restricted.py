@@ -28,7 +28,7 @@ def solve(
     """
     count, dim = operators.shape[:2]
     if group is None and count <= 2:
-        effects, dual = _helstrom(operators)
+        effects, dual = helstrom(operators)
     elif group is not None and len(group.invariants) == 1:
         effects, dual = _irreducible(operators)
     else:
@@ -40,7 +40,7 @@ def solve(
     return RestrictedOptimum(repaired, dual)
 
 
-def _helstrom(operators: Array) -> tuple[Array, Array]:
+def helstrom(operators: Array) -> tuple[Array, Array]:
     """Of two outcomes, each takes the space on which it is the cheaper."""
     difference = operators[0] - operators[-1]
     first = linalg.spectral(difference, lambda values: 1.0 * (values <= 0))

@@ -27,6 +27,16 @@ def applies(setting: Setting) -> bool:
     return bool(np.count_nonzero(np.diff(setting.sorted_cost.levels)) < tuning.MOST_LEVELS)
 
 
+def metric_of(average: Array) -> Array:
+    """The matrix of trace 1 whose multiples the tree takes off a dual.
+
+    The average state puts the margin where the states are. The identity keeps the whitening mild,
+    and covers the directions that the states hardly reach.
+    """
+    metric = average + np.eye(len(average)) / len(average)
+    return np.asarray(metric / np.trace(metric).real)
+
+
 class Tree:
     """The states as the tree needs them: whitened, positive, and without what they all share.
 
@@ -41,11 +51,8 @@ class Tree:
         self._setting = setting
         levels = setting.sorted_cost.levels
         count, dim = setting.weighted.shape[:2]
-        # The average state puts the margin where the states are. The identity keeps the whitening
-        # mild, and covers the directions that the states hardly reach.
         average = linalg.total(setting.weighted)
-        metric = average + np.eye(dim) / dim
-        self.metric = metric / np.trace(metric).real
+        self.metric = metric_of(average)
         self._whitening = linalg.spectral(self.metric, lambda values: values**-0.5)
         whitened = self._whitened(setting.weighted)
 
@@ -110,7 +117,7 @@ class TreeProver(Prover):
         self._model, self._error = tree.model_for(dual)
         count, dim = tree.states.shape[:2]
         entries = dim**2 if self._model.family.is_complex() else dim * (dim + 1) / 2
-        self.seconds_each = 5e-8 if tree.is_pure else 5e-8 + 7e-10 * entries * (dim + 4)
+        self.seconds_each = 5e-8 if tree.is_pure else 8e-8 + 1e-10 * entries * dim
         self.steps_per_path = 2 * count * min(count, 20)
 
     def _estimate(self, loss: float, followed: int, most_steps: float) -> float:

@@ -13,6 +13,8 @@ SEARCH_GAP = 0.02
 PROOF_GAP = 0.2
 # Dropping negligible dimensions, and making a rough symmetry exact, may cost this much together.
 REDUCTION_GAP = 0.4
+# The coupling between blocks may cost this much, on top of what each block takes.
+COUPLING_GAP = 0.25
 # Bounds that are this close need no further proof.
 CLOSED_GAP = 0.7
 
@@ -42,6 +44,31 @@ PROOF_OPTIMISM = 1.3
 LAST_BOUND_SHARE = 0.7
 # Dropping outcomes may go on this long after the deadline.
 TIDYING_SECONDS = 0.3
+
+# A block with a turn may plan for at least this share of the time that is left.
+LEAST_SHARE = 0.1
+# Writing out measurements for progress to show may take this share of the time.
+WRITING_SHARE = 0.05
+
+# --- The seesaw ---
+# Column generation solves a system in d^2 unknowns. In more dimensions than this, the seesaw works.
+MOST_FOR_GENERATION = 32
+# Its outcomes for each state or dimension, and a limit on the entries of their effects.
+OUTCOMES_PER_STATE = 6
+MOST_EFFECT_ENTRIES = 8_000_000
+# A round takes turns for about this long, and then searches as long.
+ROUND_SECONDS = 0.4
+FEWEST_TURNS, MOST_TURNS = 10, 200
+USUAL_DESCENT_STEPS = 5
+# The average state is padded by this much, which bounds the steps in its faintest directions.
+PADDING = 1e-9
+# New outcomes are added unless a round has shrunk the breach by this factor.
+MENDING = 0.5
+# A round adds at most one for so many outcomes. Beside the mean outcome, a new one weighs this many
+# times the relative breach, up to a limit.
+OUTCOMES_PER_NEW = 8
+WEIGHT_PER_BREACH = 10.0
+NEW_WEIGHT = 0.1
 
 # --- The restricted problem ---
 # A restricted problem with a wider relative gap has failed, and its dual is of no use.

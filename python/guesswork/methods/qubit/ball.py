@@ -30,14 +30,12 @@ def solve(problem: Problem, run: RunContext) -> Bracket:
     basis = subspace.span(states if priors.all() else states[priors > 0], run, 2)
     if basis.shape[1] != 2:
         raise NotApplicableError(
-            "method 'direction' needs qubits, or states that span two dimensions, but "
-            f"these have dimension {ensemble.dim} and do not: use method 'auto'"
+            "method 'direction' needs qubits, or states that span two dimensions in each block, "
+            f"but these have dimension {ensemble.dim} and do not: use method 'auto'"
         )
     support = operators.support(states, basis, run)
-    traces = np.maximum(linalg.traces(support.states), 1e-100)
-    vectors = linalg.pauli_vectors(support.states) / traces[:, None] * (priors > 0)[:, None]
-    limits = run.limits("directions")
-    found = from_vectors(vectors, priors * traces, sorted_cost, problem.tol, limits)
+    weighted = support.states * priors[:, None, None]
+    found = from_matrices(weighted, sorted_cost, problem.tol, run.limits("directions"))
     dual: Array = support.lifted_dual(found.dual, priors, sorted_cost.levels)
     return found._replace(
         effects=operators.lifted_effects(basis, found.effects),
@@ -45,6 +43,19 @@ def solve(problem: Problem, run: RunContext) -> Bracket:
         dual=dual,
         average=problem.average,
     )
+
+
+def from_matrices(weighted: Array, sorted_cost: SortedCost, tol: float, limits: Limits) -> Bracket:
+    """The bracket for 2 x 2 weighted states whose traces sum to about 1."""
+    vectors = linalg.pauli_vectors(weighted)
+    traces = linalg.traces(weighted)
+    # Rounding can leave a faint state a little outside the Bloch ball, and the dual pays for that.
+    priors = np.maximum(traces, np.linalg.norm(vectors, axis=1) / (1 + 1e-12))
+    found = from_vectors(
+        vectors / np.maximum(priors, 1e-300)[:, None], priors, sorted_cost, tol, limits
+    )
+    added = float(np.sort(priors - traces) @ sorted_cost.levels)
+    return found._replace(bound=found.bound - added, dual=found.dual - added * np.eye(2) / 2)
 
 
 def from_vectors(

@@ -5,7 +5,6 @@ The lower bound of the unrestricted problem holds for these too. Only for qubits
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +15,6 @@ from ..._base.run import RunContext
 from ..._base.types import EPSILON
 from ..bracket import Bracket, Problem, merged
 from ..choice import Choice
-from ..general.record import shown
 from . import bases, seesaw, tuning
 
 Unrestricted = Callable[[RunContext], Choice]
@@ -101,7 +99,7 @@ def _best_of(search: _Search, free: Bracket, problem: Problem, run: RunContext) 
     best = _with(free, next(strategies))
     with run.until_stopped():
         while not problem.is_closed_by(best):
-            run.display.note_bounds(*shown(best.bound, best.value, replace(problem, tol=0.0)))
+            run.display.note_bounds(*problem.shown(best.bound, best.value))
             strategy = next(strategies, None)
             if strategy is None:
                 break

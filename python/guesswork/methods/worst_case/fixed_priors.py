@@ -1,21 +1,22 @@
-"""The solves for fixed priors that the search for the worst ones is made of."""
+"""The solves for fixed priors that the search for the worst ones is made of, block by block."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._base import linalg
-from ..._base.types import Array, Floats
-from ..general.generation import Generation
+from ..._base.types import EPSILON, Array, Floats
 from ..general.loop import Loop
 from ..general.meter import Meter
 from ..general.record import Record
 from ..general.reduction import Reduction
-from ..general.setting import Setting, Strategy
+from ..general.search import optimiser_for
+from ..general.setting import Strategy
 from ..qubit import ball
 
-# Receives some priors, and a dual of the given states that is feasible under them.
+# Receives some priors, and a dual of the block's given states that is feasible under them.
 OnProof = Callable[[Floats, Array], object]
 
 
@@ -26,74 +27,109 @@ class Answer(NamedTuple):
     estimate: float
 
 
-class Qubits:
-    """In two dimensions every solve is quick, and comes with its proof."""
+class Solver(ABC):
+    """Solves one block under any priors. The states of its `reduction` are not weighted."""
 
-    def __init__(self, reduction: Reduction, meter: Meter, on_proof: OnProof) -> None:
+    # Whether each solve is quick, and comes with its proof.
+    is_direct = True
+
+    def __init__(self, reduction: Reduction, tol: float, meter: Meter, on_proof: OnProof) -> None:
         self._reduction = reduction
+        self._tol = tol
         self._meter = meter
         self._on_proof = on_proof
-        self._vectors = linalg.pauli_vectors(reduction.setting.weighted)
+        self._traces = linalg.traces(reduction.setting.weighted)
 
+    @abstractmethod
     def solve(self, priors: Floats, accuracy: float) -> Answer:
         """Solve to this relative `accuracy`."""
-        states, sorted_cost, _ = self._reduction.setting
-        found = ball.from_vectors(
-            self._vectors, priors, sorted_cost, accuracy, self._meter.limits()
+
+    def prove(self, priors: Floats, budget: float | None) -> Answer:
+        """Work on the lower bound for one turn, or with no `budget` to the end.
+
+        Returns the best strategy that came of it, since a proof may turn up better ones.
+        """
+        return self.solve(priors, self._tol)
+
+    def _under(self, priors: Floats) -> tuple[Reduction, float]:
+        """The block under these priors, scaled so that its traces sum to 1, and its weight."""
+        weight = max(float(priors @ self._traces), 1e-100)
+        factors = priors / weight
+        reduction = self._reduction
+        setting = reduction.setting._replace(
+            weighted=reduction.setting.weighted * factors[:, None, None]
         )
+        error = reduction.error * float(factors.max())
+        return reduction._replace(setting=setting, error=error, is_optional=False), weight
+
+
+def solver_for(reduction: Reduction, tol: float, meter: Meter, on_proof: OnProof) -> Solver:
+    """The solver that suits the block's dimension."""
+    kind = {1: _Line, 2: _Qubits}.get(reduction.setting.weighted.shape[1], _AnyStates)
+    return kind(reduction, tol, meter, on_proof)
+
+
+class _Line(Solver):
+    """In one dimension the likeliest state goes first."""
+
+    def solve(self, priors: Floats, accuracy: float) -> Answer:
+        reduction, weight = self._under(priors)
+        strategy = reduction.setting.blind()
+        terms = np.sort(linalg.traces(reduction.setting.weighted))[::-1]
+        terms = terms * reduction.setting.sorted_cost.levels
+        bound = float(terms.sum() - 32 * EPSILON * np.abs(terms).sum())
+        self._on_proof(priors, weight * reduction.lifted_dual(np.array([[bound]])))
+        return Answer(strategy, weight * bound)
+
+
+class _Qubits(Solver):
+    def solve(self, priors: Floats, accuracy: float) -> Answer:
+        reduction, weight = self._under(priors)
+        states, sorted_cost, _ = reduction.setting
+        found = ball.from_matrices(states, sorted_cost, accuracy, self._meter.limits())
         self._meter.count(found.evaluated, 0.0)
         effects = found.effects
         dual = found.dual
         if not np.iscomplexobj(states):
             # Real states cannot tell a matrix from its conjugate, and so from the mean of the two.
             effects, dual = effects.real, dual.real
-        # The ball takes each state to have the trace 1.
-        error = np.abs(linalg.traces(states) - 1).max() * sorted_cost.spread
-        self._on_proof(priors, self._reduction.lifted_dual(dual - error * np.eye(2)))
-        return Answer(Strategy(found.numberings, effects), found.bound)
-
-    def prove(self, priors: Floats, budget: float | None) -> None:
-        """Nothing is left to prove."""
+        self._on_proof(priors, weight * reduction.lifted_dual(dual))
+        return Answer(Strategy(found.numberings, effects), weight * found.bound)
 
 
-class AnyStates:
+class _AnyStates(Solver):
     """Keeps its numberings from one solve to the next, and proves only when it is asked to."""
 
+    is_direct = False
+
     def __init__(self, reduction: Reduction, tol: float, meter: Meter, on_proof: OnProof) -> None:
-        self._reduction = reduction
-        self._meter = meter
-        self._on_proof = on_proof
-        count = len(reduction.setting.weighted)
-        self._generation = Generation(self._under(np.full(count, 1 / count)), tol, meter)
+        super().__init__(reduction, tol, meter, on_proof)
+        uniform, _ = self._under(np.full(len(self._traces), 1 / len(self._traces)))
+        self._optimiser = optimiser_for(uniform.setting, tol, meter)
 
     def solve(self, priors: Floats, accuracy: float) -> Answer:
-        """Search until the dual seems right to this relative `accuracy`."""
-        generation = self._generation
-        generation.move_to(self._under(priors), accuracy / 4)
-        while not generation.is_settled:
-            generation.round(is_brief=True)
-            gap = generation.value - generation.estimate()
-            if gap <= accuracy * generation.setting.sorted_cost.scale(generation.value):
+        reduction, weight = self._under(priors)
+        optimiser = self._optimiser
+        optimiser.move_to(reduction.setting, accuracy / 4)
+        while not optimiser.is_settled:
+            optimiser.round(is_brief=True)
+            gap = optimiser.value - optimiser.estimate()
+            if gap <= accuracy * optimiser.setting.sorted_cost.scale(optimiser.value):
                 break
-        return Answer(generation.best, generation.estimate())
+        return Answer(optimiser.best, weight * optimiser.estimate())
 
-    def prove(self, priors: Floats, budget: float | None) -> Answer | None:
-        """Work on the lower bound for one turn, or with no `budget` to the end.
-
-        Returns the best strategy that came of it, since a proof may turn up better ones.
-        """
-        reduction = self._reduction._replace(setting=self._under(priors), is_optional=False)
-        if not np.array_equal(reduction.setting.weighted, self._generation.setting.weighted):
-            self._generation.move_to(reduction.setting, 0.0)
-        record = Record(len(reduction.basis), lambda kept: self._on_proof(priors, kept.dual))
-        loop = Loop(reduction, self._generation, record, self._meter)
-        if budget is None:
-            loop.run()
-        else:
+    def prove(self, priors: Floats, budget: float | None) -> Answer:
+        reduction, weight = self._under(priors)
+        optimiser = self._optimiser
+        if not np.array_equal(reduction.setting.weighted, optimiser.setting.weighted):
+            optimiser.move_to(reduction.setting, 0.0)
+        record = Record(
+            len(reduction.basis), lambda kept: self._on_proof(priors, weight * kept.dual)
+        )
+        loop = Loop(reduction, optimiser, record, self._meter)
+        if budget is not None:
             loop.turn(budget)
-        estimate = record.lower() if budget is None else self._generation.estimate()
-        return Answer(self._generation.best, estimate)
-
-    def _under(self, priors: Floats) -> Setting:
-        setting = self._reduction.setting
-        return setting._replace(weighted=setting.weighted * priors[:, None, None])
+            return Answer(optimiser.best, weight * optimiser.estimate())
+        for _ in loop.turns():
+            pass
+        return Answer(optimiser.best, weight * record.lower())

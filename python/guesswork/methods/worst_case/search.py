@@ -5,6 +5,8 @@ linear function above it. So each solve gives a cut for the level method in `cut
 cuts belongs to the same mixture of measurements, which is the one returned.
 """
 
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +14,17 @@ import numpy as np
 from ..._base import linalg
 from ..._base.run import RunContext
 from ..._base.types import Array, Floats
+from ..._symmetry import blocks
 from ...errors import NotApplicableError
-from .. import general
+from .. import direct_sum
 from ..bracket import Bracket, Problem, merged
 from ..general import greedy, povm, reduction
 from ..general.meter import Meter
-from ..general.record import shown, tidying_allowance
+from ..general.promise import Promise, Written
 from ..general.setting import Setting, Strategy
-from . import tuning
+from . import parts, tuning
 from .cuts import Cuts
-from .fixed_priors import Answer, AnyStates, Qubits
+from .fixed_priors import Answer, Solver, solver_for
 
 # With more states, the steps outlast any sensible time limit.
 MOST_STATES = 2000
@@ -46,17 +49,17 @@ def solve(problem: Problem, run: RunContext) -> tuple[Bracket, Floats]:
         )
     # With a weight of 1 on every state, a strategy's costs are those given each state.
     given = Setting(ensemble.states, problem.sorted_cost)
-    search = _Search(problem, given, Meter(run.with_default_limit(tuning.DEFAULT_SECONDS)))
+    search = _Search(problem, given, run.with_default_limit(tuning.DEFAULT_SECONDS))
     is_finished = False
     with run.until_stopped():
         search.run()
         is_finished = True
-    strategy = run.in_any_case(search.strategy)
+    strategy, value = run.in_any_case(search.written)
     priors, dual = search.proof
     bracket = Bracket(
         numberings=strategy.numberings,
         effects=strategy.effects,
-        value=float(given.costs(strategy).sum(axis=0).max()),
+        value=value,
         bound=search.proof.bound(),
         dual=dual,
         average=linalg.total(ensemble.states, priors),
@@ -72,18 +75,23 @@ class _Search:
     That loses nothing: the mean of the images of any priors is at least as unfavourable.
     """
 
-    def __init__(self, problem: Problem, given: Setting, meter: Meter) -> None:
+    def __init__(self, problem: Problem, given: Setting, run: RunContext) -> None:
         self._given = given
         self._problem = problem
-        self.meter = meter
+        self.meter = Meter(run, self._note_bounds)
+        self._promise = Promise(self._write, problem.tol, given.sorted_cost, run)
         count = len(given.weighted)
         self.proof = _Proof(np.full(count, 1 / count), np.zeros_like(given.weighted[0]))
         self._cuts: Cuts | None = None
-        self._strategies: list[Strategy] = []
+        # For each cut, the strategy in each block.
+        self._strategies: list[list[Strategy]] = []
+        # The priors of the latest proof in any block, and each block's dual under them.
+        self._latest = self.proof.priors
+        self._duals: dict[int, Array] = {}
 
     def run(self) -> None:
         """Go on until the gap is closed, or more time would not help."""
-        cuts, solver = self._set_up()
+        cuts = self._set_up()
         weights: Floats | None = cuts.best
         prove_at = tuning.FIRST_PROOF_AFTER
         idle_steps = 0
@@ -96,86 +104,134 @@ class _Search:
             if gap <= tuning.LEVEL_GAP * self._allowed_gap() or idle_steps > tuning.MOST_IDLE_STEPS:
                 # Prove the best priors. Only a better measurement there is a reason to go on.
                 expected = cuts.lower
-                self._add(cuts.best, solver.prove(self._priors(cuts.best), None))
+                self._add(cuts.best, self._proven(self._priors(cuts.best), None))
                 is_as_expected = cuts.lower > expected - 0.01 * self._allowed_gap()
                 if is_as_expected or idle_steps > tuning.MOST_IDLE_STEPS:
                     return
                 narrowest = np.inf
             elif self.meter.seconds > prove_at:
-                self._add(cuts.best, solver.prove(self._priors(cuts.best), prove_at / 4))
+                self._add(cuts.best, self._proven(self._priors(cuts.best), prove_at / 4))
                 prove_at *= 3
             elif weights is not None:
                 # If all states are equivalent, this solve is the only one.
                 needed = tuning.SOLVE_GAP * (gap if len(weights) > 1 else self._allowed_gap())
                 accuracy = min(needed / self._given.sorted_cost.scale(cuts.upper()), 0.01)
-                self._add(weights, solver.solve(self._priors(weights), accuracy))
+                priors = self._priors(weights)
+                self._add(weights, [solver.solve(priors, accuracy) for solver in self._solvers])
                 weights = None
             else:
                 weights = cuts.step()
-            self._show()
+            self.meter.report()
 
-    def strategy(self) -> Strategy:
-        """The mixture of strategies that has the upper bound, for the given states."""
-        if self._cuts is None:
-            return self._given.blind()
-        mixed = zip(self._cuts.mixture, self._strategies, strict=False)
-        used = [(share, strategy) for share, strategy in mixed if share > 0]
-        numberings = np.concatenate([strategy.numberings for _, strategy in used])
-        effects = np.concatenate([share * strategy.effects for share, strategy in used])
-        allowance = tidying_allowance(self._cuts.upper(), self._problem)
-        strategy = Strategy(*merged(numberings, effects))
-        setting = self._reduced.setting
-        strategy = povm.spelt_out(strategy, setting, allowance, self.meter.run, each_state=True)
-        return strategy._replace(effects=self._reduced.lifted_effects(strategy.effects))
+    def written(self) -> Written:
+        """The best measurement, and the most that it costs on any one of the given states."""
+        return self._promise.written(self._hoped())
 
-    def _set_up(self) -> tuple[Cuts, Qubits | AnyStates]:
+    def _set_up(self) -> Cuts:
         given = self._given
         run = self.meter.run
+        cost = given.sorted_cost
         count = len(given.weighted)
-        basis = general.span(given.weighted, "worst_case_prior", run)
-        reduced = reduction.within(given, basis, run)
-        uniform = reduced.setting._replace(weighted=reduced.setting.weighted / count)
-        self._keep(self.proof.priors, reduced.lifted_dual(greedy.dual(uniform, run)))
+        uniform = given._replace(weighted=given.weighted / count)
+        whole = reduction.on_support(uniform, run)
+        self._keep(self.proof.priors, whole.lifted_dual(greedy.dual(whole.setting, run)))
 
+        # Any one state may get all the weight, so a coupling may count N times what it does now.
         tol = self._problem.tol
-        affordable = tuning.SYMMETRY_GAP * tol * given.sorted_cost.scale(self.proof.bound())
-        symmetric = reduction.symmetrised(reduced, run)
-        self._reduced = symmetric if symmetric and symmetric.loss() <= affordable else reduced
-        setting = self._reduced.setting
-        self._orbits = setting.group.orbits() if setting.group else np.arange(count)
+        ensemble = self._problem.ensemble.with_priors(None)
+        split = direct_sum.split_of(replace(self._problem, ensemble=ensemble, tol=tol / count), run)
+        self._split = split or blocks.Split.into_one(uniform.weighted)
+        affordable = tuning.SYMMETRY_GAP * tol * cost.scale(self.proof.bound())
+        self._parts = parts.symmetrised(parts.parts_of(self._split, given, run), affordable, run)
+        self._orbits = parts.orbits_of(self._parts)
         self._sizes = np.bincount(self._orbits)
 
-        self._strategies.append(setting.blind())
-        self._cuts = Cuts(self._cut_of(setting.blind()), self._sizes / count)
-        if setting.weighted.shape[1] == 2:
-            return self._cuts, Qubits(self._reduced, self.meter, self._keep)
-        return self._cuts, AnyStates(self._reduced, tuning.PROOF_GAP * tol, self.meter, self._keep)
+        blind = [part.reduced.setting.blind() for part in self._parts]
+        self._strategies.append(blind)
+        self._cuts = Cuts(self._cut_of(blind), self._sizes / count)
+        self._solvers: list[Solver] = [
+            solver_for(part.reduced, tuning.PROOF_GAP * tol, self.meter, partial(self._note, index))
+            for index, part in enumerate(self._parts)
+        ]
+        return self._cuts
+
+    def _proven(self, priors: Floats, budget: float | None) -> list[Answer]:
+        """Work on each block's proof, the quickest first. Direct solves need none."""
+        if all(solver.is_direct for solver in self._solvers):
+            return []
+        return [solver.prove(priors, budget) for solver in reversed(self._solvers)][::-1]
+
+    def _write(self, allowance: float) -> Written:
+        """The mixture of strategies that has the upper bound, for the given states."""
+        strategy = self._given.blind()
+        if self._cuts:
+            shares = self._cuts.mixture
+            own = [self._mixed(index, shares, allowance) for index in range(len(self._parts))]
+            strategy = Strategy(*merged(*map(np.concatenate, zip(*own, strict=True))))
+            if len(own) > 1:
+                run = self.meter.run
+                strategy = povm.spelt_out(strategy, self._given, allowance, run, each_state=True)
+        return Written(strategy, float(self._given.costs(strategy).sum(axis=0).max()))
+
+    def _mixed(self, index: int, shares: Floats, allowance: float) -> Strategy:
+        """The mixture in one block, as a part of a measurement on the whole space."""
+        block, reduced = self._parts[index]
+        used = [(s, cut[index]) for s, cut in zip(shares, self._strategies, strict=False) if s > 0]
+        numberings = np.concatenate([strategy.numberings for _, strategy in used])
+        effects = np.concatenate([share * strategy.effects for share, strategy in used])
+        strategy = povm.spelt_out(
+            Strategy(*merged(numberings, effects)),
+            reduced.setting,
+            allowance / len(self._parts),
+            self.meter.run,
+            each_state=True,
+        )
+        return strategy._replace(effects=block.lifted(reduced.lifted_effects(strategy.effects)))
+
+    def _hoped(self) -> float:
+        return self._cuts.upper() if self._cuts else self._given.sorted_cost.spread
 
     def _allowed_gap(self) -> float:
-        assert self._cuts is not None
-        return self._problem.tol * self._given.sorted_cost.scale(self._cuts.upper())
+        return self._problem.tol * self._given.sorted_cost.scale(self._hoped())
 
     def _priors(self, weights: Floats) -> Floats:
         return (weights / self._sizes)[self._orbits]
 
-    def _cut_of(self, strategy: Strategy) -> Floats:
+    def _cut_of(self, strategies: list[Strategy]) -> Floats:
         """The mean cost given a state of each orbit."""
-        costs = self._reduced.setting.costs(strategy).sum(axis=0)
-        return np.bincount(self._orbits, costs) / self._sizes + self._reduced.loss()
+        cut = np.zeros(len(self._sizes))
+        for (_, reduced), strategy in zip(self._parts, strategies, strict=True):
+            costs = reduced.setting.costs(strategy).sum(axis=0)
+            cut += np.bincount(self._orbits, costs) / self._sizes + reduced.loss()
+        return cut
 
-    def _add(self, weights: Floats, answer: Answer | None) -> None:
-        if self._cuts and answer:
-            # The strategy comes first, so that no mixture can name one that is missing.
-            self._strategies.append(answer.strategy)
-            self._cuts.add(self._cut_of(answer.strategy), weights, answer.estimate)
+    def _add(self, weights: Floats, answers: list[Answer]) -> None:
+        if self._cuts and answers:
+            # The strategies come first, so that no mixture can name one that is missing.
+            self._strategies.append([answer.strategy for answer in answers])
+            estimate = sum(answer.estimate for answer in answers)
+            self._cuts.add(self._cut_of(self._strategies[-1]), weights, estimate)
+
+    def _note(self, index: int, priors: Floats, dual: Array) -> None:
+        """Take one block's dual. Once each has one for these priors, their sum is a proof."""
+        if not np.array_equal(priors, self._latest):
+            self._latest = priors
+            self._duals = {}
+        self._duals[index] = self._parts[index].block.lifted(dual, is_shared_out=True)
+        if len(self._duals) < len(self._parts):
+            return
+        levels = self._given.sorted_cost.levels
+        dim = len(self._split.axes)
+        shift = float(np.sort(len(priors) * priors * self._split.errors) @ levels)
+        shift += (not self._split.is_whole()) * 2 * blocks.product_rounding(dim) * levels[-1]
+        self._keep(priors, sum(self._duals.values()) - shift * np.eye(dim))
 
     def _keep(self, priors: Floats, dual: Array) -> None:
         if np.isfinite(dual).all() and np.trace(dual).real > self.proof.bound():
             self.proof = _Proof(priors, dual)
-        self._show()
-
-    def _show(self) -> None:
-        if self._cuts:
-            bounds = shown(self.proof.bound(), self._cuts.upper(), self._problem)
-            self.meter.run.display.note_bounds(*bounds)
         self.meter.report()
+
+    def _note_bounds(self) -> None:
+        if self._cuts:
+            upper = self._promise.ceiling(self._hoped())
+            self.meter.run.display.note_bounds(*self._problem.shown(self.proof.bound(), upper))

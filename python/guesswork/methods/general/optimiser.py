@@ -1,0 +1,68 @@
+"""What column generation and the seesaw both offer: a measurement, and a dual to be proven."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..._base.types import Array, Indices
+from .meter import Meter
+from .setting import Setting, Strategy
+
+
+class Optimiser(ABC):
+    """Improves a measurement and a dual round by round. It proves nothing.
+
+    Attributes:
+        best: The best strategy so far.
+        value: Its mean cost.
+        dual: A candidate for Y.
+        breach: What the worst numbering that a local search found would take off the trace of Y.
+        is_settled: Whether another round could change nothing.
+    """
+
+    def __init__(self, setting: Setting, tol: float, meter: Meter) -> None:
+        self._tol = tol
+        self._meter = meter
+        self.move_to(setting, math.inf)
+
+    def move_to(self, setting: Setting, accuracy: float) -> None:
+        """Go on from here, for the same states under other priors, at this relative accuracy."""
+        self.setting = setting
+        self.best = setting.blind()
+        self.value = setting.value_of(self.best)
+        self.dual: Array = np.zeros_like(setting.weighted[0])
+        self.breach = math.inf
+        self.is_settled = False
+
+    def allowed_gap(self) -> float:
+        """How far apart the bounds may end."""
+        return self._tol * self._scale()
+
+    def estimate(self) -> float:
+        """The lower bound that would hold if the search had found the worst numbering."""
+        return max(float(np.trace(self.dual).real) - self.breach, 0.0)
+
+    @abstractmethod
+    def round(self, is_brief: bool = False) -> None:
+        """Improve the measurement, and search for numberings that break its dual."""
+
+    @abstractmethod
+    def dig(self, seconds: float, again: bool = False) -> bool:
+        """Search much harder, once for each dual unless `again`. Returns whether that helped."""
+
+    @abstractmethod
+    def add(self, numberings: Iterable[Indices]) -> bool:
+        """Take in numberings from elsewhere. Returns whether any was new."""
+
+    def _offer(self, strategy: Strategy) -> float:
+        """Keep the strategy if it is the best, and return its value."""
+        value = self.setting.value_of(strategy)
+        if value < self.value:
+            self.best = strategy
+            self.value = value
+        return value
+
+    def _scale(self) -> float:
+        return self.setting.sorted_cost.scale(self.value) or 1.0

@@ -1,0 +1,58 @@
+"""Keeps the result at least as good as the upper bound that progress has shown.
+
+A search knows what its strategy should cost. But the strategy is yet to be written out, with every
+image under its group and with few outcomes. So progress shows only the value of one that has been
+written out and scored, and that one is kept until a later one does as well.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..._base.run import RunContext
+from ..._sorted_cost import SortedCost
+from . import tuning
+from .setting import Strategy
+
+
+class Written(NamedTuple):
+    """A strategy for the given states, and the value that it was scored at on them."""
+
+    strategy: Strategy
+    value: float
+
+
+class Promise:
+    """Calls `write` for the search's best strategy, with the rise in value that it may allow."""
+
+    def __init__(
+        self, write: Callable[[float], Written], tol: float, cost: SortedCost, run: RunContext
+    ) -> None:
+        self._write = write
+        self._share = tuning.RESTRICTED_GAP * min(tol, 1e-4)
+        self._cost = cost
+        self._run = run
+        self._kept: Written | None = None
+        self._ceiling = math.inf
+        self._hoped = math.inf
+        self._next_at = 0.0
+
+    def ceiling(self, hoped: float) -> float:
+        """What the result will cost at most, if the search's best should cost `hoped`."""
+        if not self._kept or self._run.elapsed() >= self._next_at:
+            self.written(hoped)
+        return self._ceiling
+
+    def written(self, hoped: float) -> Written:
+        """The best strategy that could be written out."""
+        if not self._kept or hoped < self._hoped:
+            start = self._run.elapsed()
+            allowance = self._share * self._cost.scale(hoped)
+            new = self._write(allowance)
+            # The allowance lets the last strategy stand, whether or not any was shown before it.
+            if not self._kept or new.value <= self._ceiling:
+                self._kept = new
+                self._ceiling = min(self._ceiling, new.value + 2 * allowance)
+            self._hoped = hoped
+            self._next_at = start + (self._run.elapsed() - start) / tuning.WRITING_SHARE
+        return self._kept

@@ -1,0 +1,148 @@
+"""The general method on one block of states, in turns that can alternate with other blocks'."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._base import linalg
+from ..._base.types import Array
+from ...errors import NotApplicableError
+from ..qubit import ball
+from . import povm, reduction, restricted, tuning
+from .generation import Generation
+from .loop import Loop
+from .meter import Meter
+from .optimiser import Optimiser
+from .promise import Promise, Written
+from .record import Record
+from .seesaw import Seesaw
+from .setting import Setting, Strategy
+
+# With more states, one round of column generation outlasts the default limit.
+MOST_STATES = 100_000
+
+
+def optimiser_for(setting: Setting, tol: float, meter: Meter) -> Optimiser:
+    """Column generation, unless its system in d^2 unknowns would be too large."""
+    is_small = setting.weighted.shape[1] <= tuning.MOST_FOR_GENERATION
+    return (Generation if is_small else Seesaw)(setting, tol, meter)
+
+
+class BlockSearch:
+    """Both bounds for weighted states whose traces sum to 1."""
+
+    def __init__(self, given: Setting, tol: float, use_symmetry: bool, meter: Meter) -> None:
+        self._given = given
+        self._tol = tol
+        self._use_symmetry = use_symmetry
+        self._meter = meter
+        self._record = Record(given.weighted.shape[1], lambda _: meter.report())
+        self._promise = Promise(self._write, tol, given.sorted_cost, meter.run)
+        self._blind = Written(given.blind(), given.value_of(given.blind()))
+
+    def dual(self) -> Array:
+        """The best proof so far."""
+        return self._record.dual
+
+    def hoped(self) -> float:
+        """What the best strategy should cost, once it is written out."""
+        return min(self._record.upper(), self._blind.value)
+
+    def ceiling(self) -> float:
+        """An upper bound that progress may show."""
+        return self._promise.ceiling(self.hoped())
+
+    def written(self) -> Written:
+        """The best strategy so far."""
+        return self._promise.written(self.hoped())
+
+    def turns(self) -> Iterator[None]:
+        """Work with a pause after each turn, until the gap is closed or more would not help.
+
+        Raises:
+            NotApplicableError: If there are too many states.
+            OutOfTimeError: If the time runs out first.
+        """
+        given = self._given
+        if len(given.weighted) > MOST_STATES:
+            raise NotApplicableError(
+                f"method 'sdp' takes at most {MOST_STATES:,} states, not {len(given.weighted):,}"
+            )
+        record = self._record
+        run = self._meter.run
+        if np.count_nonzero(given.weighted.any(axis=(1, 2))) == 2:
+            self._tell_two_apart()
+            return
+        whole = reduction.on_support(given, run)
+        for strategy in filter(None, (whole.setting.blind(), povm.square_root(whole.setting))):
+            record.offer_strategy(strategy, whole.setting.value_of(strategy), whole)
+
+        # Work on the simplest problem that the tolerance can pay for. The tolerance is relative to
+        # the value, so as that falls a reduction may prove too rough.
+        affordable = np.inf
+        while True:
+            allowed = self._tol * given.sorted_cost.scale(record.upper())
+            affordable = min(affordable, tuning.REDUCTION_GAP * allowed)
+            reduced = reduction.without_leakage(given, whole, affordable, run)
+            symmetric = reduction.symmetrised(reduced, run) if self._use_symmetry else None
+            if symmetric and symmetric.loss() < affordable:
+                reduced = symmetric
+            optimiser = optimiser_for(reduced.setting, self._tol, self._meter)
+            loop = Loop(reduced, optimiser, record, self._meter)
+            yield from loop.turns()
+            if loop.is_too_rough():
+                affordable = reduced.loss() / 2
+            elif reduced.setting.group and not self._is_as_hoped():
+                # The group is too rough for the measurement, whose images fall short.
+                self._use_symmetry = False
+                record.held = None
+                record.offer_strategy(whole.setting.blind(), self._blind.value, whole)
+            else:
+                return
+
+    def _is_as_hoped(self) -> bool:
+        allowed = self._tol * self._given.sorted_cost.scale(self.hoped())
+        return self.written().value <= self.hoped() + (1 - tuning.CLOSED_GAP) * allowed
+
+    def _tell_two_apart(self) -> None:
+        """Helstrom's measurement. The states that never occur go last, where they cost nothing."""
+        given = self._given
+        first = np.argsort(~given.weighted.any(axis=(1, 2)), kind="stable")
+        numberings = np.array([first, [first[1], first[0], *first[2:]]])
+        operators = given.operators(numberings)
+        effects, dual = restricted.helstrom(operators)
+        unreduced = reduction.Reduction.none_of(given)
+        strategy = Strategy(numberings, effects)
+        self._record.offer_strategy(strategy, given.value_of(strategy), unreduced)
+
+        # A later place costs no less, but for what rounding leaves of a state below zero.
+        below_zero = -2 * min(linalg.lowest(given.weighted[first[:2]]), 0.0)
+        shift = max(-linalg.lowest(operators - dual), 0.0) + below_zero * given.sorted_cost.spread
+        shift += given.slack(dual).rounding()
+        self._record.offer_dual(dual - shift * np.eye(len(dual)), unreduced)
+
+    def _write(self, allowance: float) -> Written:
+        held = self._record.held
+        if held is None:
+            return self._blind
+        strategy = povm.spelt_out(held.strategy, held.reduction.setting, allowance, self._meter.run)
+        strategy = Strategy(strategy.numberings, held.reduction.lifted_effects(strategy.effects))
+        return Written(strategy, self._given.value_of(strategy))
+
+
+class QubitSearch(BlockSearch):
+    """The same for a block of two dimensions, which the qubit method solves in one turn."""
+
+    def turns(self) -> Iterator[None]:
+        weighted, cost, _ = self._given
+        found = ball.from_matrices(
+            weighted, cost, tuning.CLOSED_GAP * self._tol, self._meter.limits()
+        )
+        self._meter.count(found.evaluated, 0.0)
+        unreduced = reduction.Reduction.none_of(self._given)
+        strategy = Strategy(found.numberings, found.effects)
+        self._record.offer_strategy(strategy, self._given.value_of(strategy), unreduced)
+        self._record.offer_dual(found.dual, unreduced)
+        if not found.finished:
+            self._meter.run.check()
+        yield from ()

@@ -1,0 +1,187 @@
+"""Improves a measurement in any dimension, with no system in d^2 unknowns.
+
+Each outcome is one vector v. A *turn* gives each its best numbering by a sort, and then moves all
+of them by the iteration of Jezek, Rehacek and Fiurasek (2002), here with Nesterov's momentum. At a
+fixed point, the Hermitian part of the sum of R(n) v v* is the only Y that could prove the value.
+A vector that breaks that Y then takes the place of the lightest outcome.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ... import _core
+from ..._base import linalg
+from ..._base.types import EPSILON, Array, Indices
+from ..bracket import outcome_groups
+from ..operators import family
+from . import tree, tuning
+from .meter import Meter
+from .optimiser import Optimiser
+from .setting import Setting, Strategy, costs_by_state
+
+
+class Seesaw(Optimiser):
+    """The vectors of a measurement, as the rows of a matrix with orthonormal columns."""
+
+    def __init__(self, setting: Setting, tol: float, meter: Meter) -> None:
+        count, dim = setting.weighted.shape[:2]
+        self._rng = np.random.default_rng(0)
+        self._is_complex = np.iscomplexobj(setting.weighted)
+        most = max(tuning.MOST_EFFECT_ENTRIES // dim**2, math.ceil(1.25 * dim))
+        outcomes = min(tuning.OUTCOMES_PER_STATE * max(count, dim), most)
+        self._vectors = _orthonormal(self._random_vectors(outcomes, dim))
+        self._waiting: list[Indices] = []
+        super().__init__(setting, tol, meter)
+
+    def move_to(self, setting: Setting, accuracy: float) -> None:
+        super().move_to(setting, accuracy)
+        self._average = linalg.total(setting.weighted)
+        self._whitening = linalg.spectral(tree.metric_of(self._average), lambda v: v**-0.5)
+        self._whitened = linalg.in_batches(self._whiten, setting.weighted)
+        # Each state is F F*, with as few columns as the state of the highest rank needs.
+        factors = linalg.in_batches(_factors, setting.weighted)
+        lengths = np.linalg.norm(factors, axis=1).max(axis=0)
+        factors = factors[:, :, lengths**2 > len(lengths) * EPSILON * lengths.max() ** 2]
+        self._columns = np.hstack(list(factors))
+        self._momentum = 0
+        self._previous = self._vectors
+        self._last_breach = math.inf
+
+    def round(self, is_brief: bool = False) -> None:
+        """Add the outcomes that wait, take some turns, and search for vectors that break Y."""
+        self._add_outcomes()
+        outcomes, dim = self._vectors.shape
+        each = 2e-4 + outcomes * (1.5e-9 * dim**2 + (4e-10 * dim + 3e-8) * self._columns.shape[1])
+        turns = int(np.clip(tuning.ROUND_SECONDS / each, tuning.FEWEST_TURNS, tuning.MOST_TURNS))
+        for _ in range(turns):
+            self._meter.run.check()
+            self._turn()
+            self._meter.count(outcomes, each)
+            self._meter.report()
+
+        numberings, pulls = self._pulls(self._vectors)
+        groups = outcome_groups(numberings)
+        effects = np.array([self._vectors[g].T @ self._vectors[g].conj() for g in groups])
+        self._offer(Strategy(numberings[[group[0] for group in groups]], effects))
+
+        # A dual replaces the last one only if it promises more, since new outcomes upset it.
+        dual = linalg.hermitian(pulls.T @ self._vectors.conj())
+        broken, breach = self._search(dual, turns * each)
+        if np.trace(dual).real - breach >= np.trace(self.dual).real - self.breach:
+            self.dual = dual
+            self.breach = breach
+        gap = self.value - self.estimate()
+        self.is_settled = gap <= tuning.PROOF_GAP * self.allowed_gap() / 2
+        # While the turns alone mend Y, new outcomes would only be in their way.
+        if breach > tuning.MENDING * self._last_breach:
+            self._waiting += broken
+        self._last_breach = breach
+
+    def dig(self, seconds: float, again: bool = False) -> bool:
+        """Each round has searched already, so only a call `again` searches more."""
+        return again and self.add(self._search(self.dual, tuning.ROUND_SECONDS)[0])
+
+    def add(self, numberings: Iterable[Indices]) -> bool:
+        """Let the numberings that break the dual wait for an outcome of their own."""
+        numberings = list(numberings)
+        if not numberings:
+            return False
+        depths = -linalg.least_eigenvalues(self._slacks(numberings))
+        if not depths.max() > tuning.PROOF_GAP * self.allowed_gap() / 2:
+            return False
+        self.breach = max(self.breach, float(depths.max()))
+        self._waiting = numberings + self._waiting
+        self.is_settled = False
+        return True
+
+    def _turn(self) -> None:
+        weight = self._momentum / (self._momentum + 3)
+        ahead = self._vectors + weight * (self._vectors - self._previous)
+        # Each vector is multiplied by what its numbering saves against the dearest cost.
+        dim = len(self._average)
+        ceiling = self.setting.sorted_cost.spread * (self._average + tuning.PADDING * np.eye(dim))
+        moved = _orthonormal(ahead @ ceiling.T - self._pulls(ahead)[1])
+        # The momentum starts afresh once the step turns against it.
+        is_against = np.vdot((ahead - moved) @ ceiling.T, moved - self._vectors).real > 0
+        self._momentum = 0 if is_against else self._momentum + 1
+        self._previous = self._vectors
+        self._vectors = moved
+
+    def _pulls(self, vectors: Array) -> tuple[Indices, Array]:
+        """For each vector v, its best numbering n, and R(n) v."""
+        levels = self.setting.sorted_cost.levels
+        numberings = np.empty((len(vectors), len(levels)), dtype=np.int64)
+        pulls = np.empty_like(vectors)
+        for rows in self._meter.run.batches(len(vectors), self._columns.size):
+            amplitudes = (vectors[rows].conj() @ self._columns).conj()
+            amplitudes = amplitudes.reshape(len(amplitudes), len(levels), -1)
+            chances = (amplitudes.real**2 + amplitudes.imag**2).sum(axis=2)
+            numberings[rows] = np.argsort(-chances, axis=1)
+            amplitudes *= costs_by_state(levels, numberings[rows])[:, :, None]
+            pulls[rows] = amplitudes.reshape(len(amplitudes), -1) @ self._columns.T
+        return numberings, pulls
+
+    def _search(self, dual: Array, seconds: float) -> tuple[list[Indices], float]:
+        """Numberings that break `dual`, the worst first, and what the tree must take off for it."""
+        levels = self.setting.sorted_cost.levels
+        dim = len(dual)
+        each = 1e-9 * dim**2 * (2 * dim + len(levels))
+        count = int(np.clip(seconds / each / tuning.USUAL_DESCENT_STEPS, 4, len(self._vectors)))
+
+        # Start from the vectors in use, half of them nudged, in the coordinates of the tree.
+        used = np.linalg.solve(self._whitening, self._rng.permutation(self._vectors)[:count].T).T
+        starts = used / np.maximum(np.linalg.norm(used, axis=1, keepdims=True), 1e-100)
+        starts[::2] += 2 * tuning.NUDGE * self._random_vectors(len(starts[::2]), dim)
+        descents = _core.descend(
+            family(-self._whiten(dual), self._whitened, levels),
+            np.ascontiguousarray(starts, dtype=complex),
+            tuning.MOST_DESCENT_STEPS,
+            self._meter.limits(),
+        )
+        self._meter.count(descents.evaluated, descents.evaluated * each)
+        self._meter.run.check()
+        broken = sorted((end for end in descents.found if end.score < 0), key=lambda e: e.score)
+        distinct = {end.numbering.tobytes(): end.numbering for end in broken}
+        return list(distinct.values()), -broken[0].score if broken else 0.0
+
+    def _add_outcomes(self) -> None:
+        """The lowest vector of each numbering that waits replaces one of the lightest outcomes."""
+        outcomes, dim = self._vectors.shape
+        waiting = self._waiting[: min(outcomes - dim, outcomes // tuning.OUTCOMES_PER_NEW)]
+        self._waiting = []
+        if not waiting:
+            return
+        lowest = linalg.in_batches(lambda part: np.linalg.eigh(part)[1], self._slacks(waiting))
+        new = lowest[:, :, 0] @ self._whitening.T
+        # A new outcome is as light as the breach is small, and grows if it is of use.
+        weight = min(tuning.NEW_WEIGHT, tuning.WEIGHT_PER_BREACH * self.breach / self._scale())
+        new *= np.sqrt(weight * dim / outcomes) / np.linalg.norm(new, axis=1, keepdims=True)
+        vectors = self._vectors.copy()
+        vectors[np.argsort(np.linalg.norm(vectors, axis=1))[: len(new)]] = new
+        self._previous = self._vectors = _orthonormal(vectors)
+        self._momentum = 0
+
+    def _slacks(self, numberings: list[Indices]) -> Array:
+        operators = self.setting.operators(np.array(numberings))
+        return linalg.in_batches(self._whiten, operators - self.dual)
+
+    def _whiten(self, matrices: Array) -> Array:
+        return linalg.hermitian(self._whitening @ matrices @ self._whitening)
+
+    def _random_vectors(self, count: int, dim: int) -> Array:
+        real, imaginary = self._rng.standard_normal((2, count, dim))
+        vectors = real + 1j * imaginary if self._is_complex else real
+        return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+
+
+def _orthonormal(matrix: Array) -> Array:
+    """The nearest matrix with orthonormal columns."""
+    left, _, right = np.linalg.svd(matrix, full_matrices=False)
+    return np.asarray(left @ right)
+
+
+def _factors(states: Array) -> Array:
+    values, vectors = np.linalg.eigh(states)
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0))[:, None])

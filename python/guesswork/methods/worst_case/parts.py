@@ -1,0 +1,72 @@
+"""The blocks of the states, which are the same under any priors, and a group that they share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.run import RunContext
+from ..._base.types import Indices
+from ..._symmetry.blocks import Block, Split
+from ..._symmetry.group import Group
+from ..general import reduction
+from ..general.reduction import Reduction
+from ..general.setting import Setting
+
+# A group that was found in one block serves another only if it fits there up to rounding.
+_EXACT = 1e-12
+
+
+class Part(NamedTuple):
+    """A block of the unweighted states, and the simpler problem that stands in for it."""
+
+    block: Block
+    reduced: Reduction
+
+
+def parts_of(split: Split, given: Setting, run: RunContext) -> list[Part]:
+    """The blocks of a `split` of the states under equal priors, the largest first."""
+    count = len(given.weighted)
+    lines = [
+        Block(chances[:, None, None], axis[None, :, None], np.ones(1))
+        for axis, chances in zip(split.axes.T, split.chances, strict=True)
+    ]
+    parts = []
+    for block in sorted(split.blocks + lines, key=lambda one: -one.states.shape[1]):
+        own = given if split.is_whole() else given._replace(weighted=count * block.states)
+        is_small = block.states.shape[1] <= 2 and not split.is_whole()
+        parts.append(
+            Part(block, Reduction.none_of(own) if is_small else reduction.on_support(own, run))
+        )
+    return parts
+
+
+def symmetrised(parts: list[Part], affordable: float, run: RunContext) -> list[Part]:
+    """The parts with the group of the first, if all have it and it costs no more than that."""
+    first = reduction.symmetrised(parts[0].reduced, run)
+    if first is None or not first.loss() <= affordable:
+        return parts
+    shared = [parts[0]._replace(reduced=first)]
+    group = first.setting.group
+    if group is None:
+        return shared + parts[1:]
+    for block, reduced in parts[1:]:
+        run.check()
+        own = _fitted(group, reduced.setting)
+        if own is None:
+            return parts
+        shared.append(Part(block, reduced._replace(setting=reduced.setting._replace(group=own))))
+    return shared
+
+
+def orbits_of(parts: list[Part]) -> Indices:
+    """For each state, the number of its orbit."""
+    states, _, group = parts[0].reduced.setting
+    return group.orbits() if group else np.arange(len(states))
+
+
+def _fitted(group: Group, setting: Setting) -> Group | None:
+    states = setting.weighted
+    own = group.refitted(states) if states.any() else group.refitted(np.ones_like(states))
+    if own is None or not max(own.misses(states)) <= _EXACT:
+        return None
+    return own if own.is_closed(states.sum(axis=0)) else None
