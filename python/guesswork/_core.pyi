@@ -36,6 +36,7 @@ __all__ = [
     "baseline",
     "benevolent_numbering",
     "best_axis",
+    "blocks_bound",
     "check_symmetry",
     "checked_tree_bound",
     "checked_tree_factorials",
@@ -310,6 +311,9 @@ def sphere_bound(stored: object, model: object, limits: Limits) -> LowerBound:
 
 def states_bound(stored: object, model: object, limits: Limits) -> LowerBound:
     """What holds for the stored states once the model is covered."""
+
+def blocks_bound(stored: object, blocks: Sequence[object], limits: Limits) -> LowerBound:
+    """What holds for the stored states once each of their blocks has its bound."""
 
 def check_symmetry(model: object, links: Sequence[object], limits: Limits) -> CheckedSymmetry: ...
 

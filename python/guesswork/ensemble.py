@@ -413,6 +413,13 @@ def weighted_states(ensemble: Ensemble) -> Complexes:
     return ensemble.states * ensemble.priors[:, None, None]
 
 
+def unchecked_ensemble(states: Array, priors: Floats) -> Ensemble:
+    """The ensemble of exactly these numbers, with no check and no repair."""
+    ensemble = Ensemble.__new__(Ensemble)
+    ensemble._set(states, priors, None, None)
+    return ensemble
+
+
 def trace_error(ensemble: Ensemble) -> float:
     """A bound on how far the trace of any stored qubit state is from 1."""
     if ensemble._data.ndim == 2:

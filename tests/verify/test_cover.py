@@ -203,7 +203,7 @@ def test_a_ceiling_that_is_too_low_leaves_it_undecided(monkeypatch):
 
 
 def test_what_cannot_be_decided_has_its_own_exit_code(cli):
-    wide = gw.solve(random(4, 3, seed=0).tensor(gw.Ensemble([np.diag([0.5, 0.3, 0.2])])))
+    wide = gw.solve(gw.Ensemble(samples.mixed_states(4, 9, np.random.default_rng(0))))
     assert gw.verify(wide).confirmed
     loose = gw.solve(random(14, 3, seed=0))
     loose = replace(loose, lower_bound=loose.lower_bound - 0.3, dual=loose.dual - 0.1 * np.eye(3))

@@ -15,7 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._base.run import Limits
+from .claim import Claim
 from .search import Finding, Search, Shard, Watch
 
 # The first shards are short, so that workers soon have one each. They double up to the longest.
@@ -80,7 +82,7 @@ class Branching(Search):
         self._model = model
         self.reductions = model.reductions()
         self._packed: dict[str, Any] | None = None
-        self._bound: Any = None
+        self._bound: _core.LowerBound | None = None
         self._foreseen = self._foresee_again_at = 0
 
     def shard(self, ahead: int) -> Shard | None:
@@ -105,27 +107,31 @@ class Branching(Search):
         self._shards += 1
 
     def is_settled(self) -> bool:
-        return not self._queue or self._tally.stuck or self._tally.counterexample is not None
+        return not self._queue or self.has_failed()
+
+    def has_failed(self) -> bool:
+        """Whether a cell has turned up that can neither pass nor branch."""
+        return self._tally.stuck or self._tally.counterexample is not None
 
     def finding(self) -> Finding:
         claim = self._claim
         tally = self._tally
         if tally.counterexample is not None:
             refutation = self._model.refutation(claim, np.array(tally.counterexample))
-            return Finding(0, claim.allowed, refutation, None if refutation else _TOO_CLOSE)
+            return Finding(0, claim.allowed, refutation, None if refutation else TOO_CLOSE)
         if not self._is_whole(tally.passed):
-            return Finding(0, claim.allowed, None, _TOO_CLOSE if tally.stuck else None)
+            return Finding(0, claim.allowed, None, TOO_CLOSE if tally.stuck else None)
         if not self.could_confirm():
-            return Finding(0, claim.allowed, None, _TOO_CLOSE)
-        short = max(claim.claimed - self._bound.above_cheapest, 0.0)
-        return Finding(None, short + self._bound.mass_error + 2 * claim.rounding, None)
+            return Finding(0, claim.allowed, None, TOO_CLOSE)
+        return confirmed_by(claim, self.bound())
 
     def could_confirm(self) -> bool:
-        claim = self._claim
-        self._bound = self._bound or self._model.lower_bound(claim, Limits())
-        roundings = _MOST_ROUNDINGS * claim.ensemble.dim * (claim.rounding + 1e-40)
-        short = claim.claimed - self._bound.above_cheapest
-        return bool(short <= _MOST_GAPS * claim.allowed + roundings)
+        return meets(self._claim, self.bound())
+
+    def bound(self) -> _core.LowerBound:
+        """What holds for the claim's ensemble once every cell has passed."""
+        self._bound = self._bound or self._model.lower_bound(self._claim, Limits())
+        return self._bound
 
     def shards_done(self) -> int:
         return self._shards
@@ -157,22 +163,40 @@ class Branching(Search):
 
     def saved(self) -> dict[str, Any]:
         # Another machine would round its way to another model, for which the cells prove nothing.
-        self._packed = self._packed or {k: _packed(v) for k, v in self._model._asdict().items()}
+        self._packed = self._packed or {k: packed(v) for k, v in self._model._asdict().items()}
         tally = self._tally._asdict() | {"shards": self._shards, "open": list(self._queue)}
         return {"tally": tally, "model": self._packed}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self._adopt(type(self._model)(**{k: _unpacked(v) for k, v in saved["model"].items()}))
+        self._adopt(model_from(type(self._model), saved))
         tally = dict(saved["tally"])
         self._shards = tally.pop("shards")
         self._queue = deque(_Task(*t) for t in tally["open"])
         self._tally = Advance(**tally)._replace(open=[])
 
 
-_TOO_CLOSE = "the search could not tell the claim from a false one within its rounding"
+TOO_CLOSE = "the search could not tell the claim from a false one within its rounding"
 
 
-def _packed(field: Any) -> Any:
+def model_from(kind: type, saved: dict[str, Any]) -> Any:
+    """The model of this kind in the fields of a checkpoint."""
+    return kind(**{name: unpacked(field) for name, field in saved["model"].items()})
+
+
+def meets(claim: Claim, bound: _core.LowerBound) -> bool:
+    """Whether a proven bound is high enough to confirm the claim."""
+    roundings = _MOST_ROUNDINGS * claim.ensemble.dim * (claim.rounding + 1e-40)
+    return bool(claim.claimed - bound.above_cheapest <= _MOST_GAPS * claim.allowed + roundings)
+
+
+def confirmed_by(claim: Claim, bound: _core.LowerBound) -> Finding:
+    """The finding of a search that has accounted for all numberings, and proven this bound."""
+    short = max(claim.claimed - bound.above_cheapest, 0.0)
+    return Finding(None, short + bound.mass_error + 2 * claim.rounding, None)
+
+
+def packed(field: Any) -> Any:
+    """An array as JSON that keeps every bit. Anything else stays as it is."""
     if not isinstance(field, np.ndarray):
         return field
     little = field.astype(field.dtype.newbyteorder("<"))
@@ -180,7 +204,8 @@ def _packed(field: Any) -> Any:
     return {"type": little.dtype.str, "shape": field.shape, "base64": data}
 
 
-def _unpacked(field: Any) -> Any:
+def unpacked(field: Any) -> Any:
+    """What `packed` was given."""
     if not isinstance(field, dict):
         return field
     stored = np.frombuffer(base64.b64decode(field["base64"]), field["type"])

@@ -81,8 +81,7 @@ class Check:
 
     def _search_for(self, claim: VectorClaim | OperatorClaim) -> Search | None:
         options = self._options
-        is_resumable = self._file is not None
-        search = choice.search_for(claim, self._method, options.symmetry, is_resumable, self._run)
+        search = choice.search_for(claim, self._method, options.symmetry, self._file, self._run)
         is_casual = self._method == "auto" and not (self._file or options.executor)
         if search and claim.is_of_bound and is_casual:
             return search if search.nominal_seconds() <= _MOST_SECONDS_FOR_A_BOUND else None

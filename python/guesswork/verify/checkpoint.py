@@ -17,7 +17,9 @@ from .search import Search
 # Version 1 holds an enumeration, and has another digest of the problem.
 _VERSION = 2
 # Version 3 holds a tree, or the check of a lower bound that is not the optimum.
-_LATEST_VERSION = 3
+_TREE_VERSION = 3
+# Version 4 holds a search for each block of the states.
+_LATEST_VERSION = 4
 _REMEDY = "it was left untouched: choose another path, or delete it to start again"
 # Release 0.1 could skip numberings on states with entries this small.
 _TINY_ENTRY = 1e-20
@@ -40,11 +42,17 @@ class Checkpoint:
         """The method of the run that wrote the file, if there was one."""
         return None if self._record is None else self._record.get("method", "enumeration")
 
+    def has_blocks(self) -> bool:
+        """Whether the run that wrote the file went block by block."""
+        return self._record is not None and "blocks" in self._record
+
     def attach(self, claim: Claim, search: Search) -> None:
         """Tie the file to this search, which goes on from it if it exists."""
         self._problem = _problem_digest(claim, search)
         record = self._record
         if claim.is_of_bound or search.method == "tree":
+            self._version = _TREE_VERSION
+        if "blocks" in search.identity():
             self._version = _LATEST_VERSION
         if record is None:
             return
@@ -56,7 +64,7 @@ class Checkpoint:
             )
         if is_old and not _was_sound(claim):
             warn(f"{self._name} is from a release that could misjudge these states: starting again")
-        elif claim.is_of_bound and record["version"] < _LATEST_VERSION:
+        elif claim.is_of_bound and record["version"] < _TREE_VERSION:
             # Its shards tried another dual, in search of a better measurement.
             warn(f"{self._name} is from a release that did not check lower bounds: starting again")
         else:

@@ -3,6 +3,9 @@
 import math
 
 from .._base.run import RunContext
+from . import blocks
+from .branching import Branching
+from .checkpoint import Checkpoint
 from .claim import OperatorClaim, VectorClaim
 from .cover import search as cover
 from .enumeration import search as enumeration
@@ -26,13 +29,15 @@ Claim = VectorClaim | OperatorClaim
 
 
 def search_for(
-    claim: Claim, method: str, use_symmetry: bool, is_resumable: bool, run: RunContext
+    claim: Claim, method: str, use_symmetry: bool, file: Checkpoint | None, run: RunContext
 ) -> Search | None:
-    """None if no method that was allowed is within reach.
+    """None if no method that was allowed is within reach. A `file` that exists sets the plan.
 
     Raises:
         NotApplicableError: If an enumeration that is out of reach was asked for.
     """
+    if file and file.has_blocks() and isinstance(claim, OperatorClaim):
+        return blocks.Blocks(claim, method, [])
     if method == "enumeration" or (method == "auto" and not use_symmetry):
         search = enumeration.of(claim, use_symmetry)
         if search is None or (search.nominal_seconds() > _MOST_SECONDS and not claim.faults):
@@ -41,23 +46,37 @@ def search_for(
     if isinstance(claim, VectorClaim) and method != "tree":
         return _for_vectors(claim, method, use_symmetry, run)
     if method == "auto" and enumeration.plain_seconds(claim) <= _QUICK_FOR_OPERATORS:
-        return enumeration.of(claim, use_symmetry, is_brief=not is_resumable)
+        return enumeration.of(claim, use_symmetry, is_brief=file is None)
 
+    def branching(claim: Claim, method: str) -> Branching | None:
+        return _branching(claim, method, use_symmetry, run)
+
+    best: Search | None = None
+    if not (file and file.method()) and isinstance(claim, OperatorClaim):
+        best = blocks.of(claim, method, branching, run)
+    best = best or branching(claim, method)
+    if method == "auto":
+        best = _or_enumeration(best, claim, use_symmetry)
+    return best if _is_within_reach(best, claim) else None
+
+
+def _branching(claim: Claim, method: str, use_symmetry: bool, run: RunContext) -> Branching | None:
+    """The quicker of the tree and the cover, or the one that `method` names."""
+    planners = {"auto": [tree.of, cover.of], "tree": [tree.of], "cover": [cover.of]}[method]
     # Plan without symmetry first. That shows how much the search for one could save.
-    planners = (
-        [tree.of, cover.of] if method == "auto" else [{"tree": tree, "cover": cover}[method].of]
-    )
     best = None
     for is_symmetric in (False, True)[: 1 + use_symmetry]:
         saving = _seconds(best) if is_symmetric else 0.0
         for planner in planners:
             if _seconds(best) > _QUICK_SECONDS:
                 best = min(best, planner(claim, saving, run), key=_seconds)
-    if method == "auto":
-        best = _or_enumeration(best, claim, use_symmetry)
+    return best
+
+
+def _is_within_reach(search: Search | None, claim: Claim) -> bool:
     # A cover of qubits is always within reach, whatever its estimate.
-    is_qubit_cover = best and best.method == "cover" and claim.ensemble.dim == 2
-    return best if is_qubit_cover or _seconds(best) <= _MOST_SECONDS else None
+    is_qubit_cover = search is not None and search.method == "cover" and claim.ensemble.dim == 2
+    return is_qubit_cover or _seconds(search) <= _MOST_SECONDS
 
 
 def _for_vectors(

@@ -12,7 +12,7 @@ from .._base.run import RunContext
 from .._base.types import EPSILON, Array, Indices
 from .._input.cost import cost_array
 from .._sorted_cost import SortedCost
-from ..ensemble import is_uniform, weighted_states
+from ..ensemble import Ensemble, is_uniform, weighted_states
 from ..errors import InputError
 from ..measurement import basis_of, check_fit, fault_of, query_distribution
 from ..solution import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Solution, restriction_of
@@ -208,6 +208,17 @@ class OperatorClaim(Claim):
         self.shortfall = _SHORTFALL * self.allowed / self.ensemble.dim + self.rounding
         self.shortfall = max(self.shortfall, _LEAST_SHORTFALL)
         self._idealised: dict[bytes, _symmetry.Idealised | None] = {}
+
+    def in_block(self, ensemble: Ensemble, dual: Array, magnified: float) -> Self:
+        """The same claim for one block, whose rounding is `magnified` by scaling it up."""
+        block = copy(self)
+        block.ensemble = ensemble
+        block.dual = dual
+        block.claimed = float(np.trace(dual).real + self.claimed - np.trace(self.dual).real)
+        block.rounding = magnified * (self.rounding + 4 * EPSILON * float(linalg.norms(self.dual)))
+        block.shortfall = _SHORTFALL * self.allowed / ensemble.dim + block.rounding
+        block._idealised = {}
+        return block
 
     def idealised(
         self, states: Array, seconds: float, run: RunContext

@@ -86,7 +86,7 @@ class Search(ABC):
 
     @abstractmethod
     def saved(self) -> dict[str, Any]:
-        """The fields that a checkpoint stores: the "tally", and whatever else it rests on."""
+        """The fields that a checkpoint stores: its tally, and whatever that rests on."""
 
     @abstractmethod
     def restore(self, saved: dict[str, Any]) -> None:

@@ -16,7 +16,7 @@ mod _core {
 
     #[pymodule_export]
     use crate::check::bound::{
-        CheckedSymmetry, LowerBound, check_symmetry, sphere_bound, states_bound,
+        CheckedSymmetry, LowerBound, blocks_bound, check_symmetry, sphere_bound, states_bound,
     };
     #[pymodule_export]
     use crate::check::cover::{CoverProgress, advance_cover, cover_roots, estimate_cover};

@@ -94,6 +94,20 @@ pub struct Ensemble<'a> {
     pub lift: &'a [Complex64],
 }
 
+impl Ensemble<'_> {
+    fn validate(&self) -> Result<()> {
+        let entries = self.priors.len() * self.dim * self.dim;
+        require(self.dim > 0 && self.states.len() == entries, "shapes fit")
+    }
+
+    /// A state times its prior.
+    fn weighted(&self, state: usize) -> Matrix {
+        let entries = &self.states[state * self.dim * self.dim..][..self.dim * self.dim];
+        let prior = (CONVERSION + 1.0) * self.priors[state];
+        Matrix::exact(self.dim, entries).lowered(CONVERSION).scaled(prior)
+    }
+}
+
 /// The bound that holds once `model` is covered, with symmetries that have this `symmetry_error`.
 pub fn of_states(
     problem: &Ensemble,
@@ -124,34 +138,91 @@ fn lifted(
     dual: &Matrix,
     watch: Watch,
 ) -> Result<LowerBound> {
-    let Ensemble { dim, states, priors, lift, .. } = *problem;
-    let (count, (levels, cheapest)) = (priors.len(), levels(problem.cost)?);
+    let (count, (levels, cheapest)) = (problem.priors.len(), levels(problem.cost)?);
     require(levels.len() == count && weights.len() == count, "the model has every state")?;
-    require(states.len() == count * dim * dim && lift.len() == dim * dual.rows, "shapes fit")?;
-    let lift = Matrix::exact(dim, lift);
-
-    let (mut misses, mut traces) =
-        (vector((0..count).map(|_| 0.0))?, vector(priors.iter().map(|_| Interval::ZERO))?);
-    let mut sizes = Interval::ZERO;
-    for (m, state) in states.chunks_exact(dim * dim).enumerate() {
-        let prior = (CONVERSION + 1.0) * priors[m];
-        let state = Matrix::exact(dim, state).lowered(CONVERSION).scaled(prior);
-        misses[m] = state.minus(&model_state(m).moved_by(&lift)).norm().high;
-        (traces[m], sizes) = (state.trace(), sizes + state.norm());
-        proceed(watch, 0)?;
-    }
-    require(misses.iter().all(|miss| miss.is_finite()), "the model is finite")?;
-    // No numbering makes more of the misses than one that gives the largest the greatest weight.
-    misses.sort_unstable_by(f64::total_cmp);
+    require(problem.lift.len() == problem.dim * dual.rows, "shapes fit")?;
     require(weights.is_sorted() && weights[0] >= 0.0, "the weights ascend from zero")?;
-    let missed = Interval::total(0..count, &|t| Interval::from(weights[t]) * misses[t]);
+    let lift = Matrix::exact(problem.dim, problem.lift);
+    let fit = Fit::of(problem, &|m| model_state(m).moved_by(&lift), watch)?;
+    let missed = Interval::total(0..count, &|t| Interval::from(weights[t]) * fit.misses[t]);
     let mispriced = (0..count).map(|t| (levels[t] - weights[t]).abs());
-    let shift = missed + mispriced.fold(Interval::ZERO, Interval::max) * sizes;
+    let shift = missed + mispriced.fold(Interval::ZERO, Interval::max) * fit.size;
+    Ok(fit.bound(dual.moved_by(&lift).trace() - shift * problem.dim as f64, cheapest))
+}
 
-    let dual = dual.moved_by(&lift);
-    let mass = Interval::total(0..count, &|m| traces[m]);
-    Ok(LowerBound {
-        above_cheapest: (dual.trace() - shift * dim as f64).low,
-        mass_error: ((mass - 1.0) * cheapest).abs().high,
-    })
+/// One block of an ensemble, as an ensemble of its own under the same cost.
+pub struct Block<'a> {
+    /// Its `lift` holds a nearly orthonormal basis `B` for each copy, one after another.
+    pub own: Ensemble<'a>,
+    /// The chance of each copy.
+    pub weights: &'a [f64],
+    /// Its guesswork is at least this far above the cheapest cost.
+    pub bound: f64,
+}
+
+/// The bound on an ensemble whose weighted states are near the sum of `weight B σ B*` over all
+/// copies of all `blocks`. The ensemble's own `lift` is not used.
+///
+/// Any measurement `E` gives the effects `B* E B` in a copy. They sum to `T = B* B`, so they are
+/// `√T F √T` for a measurement `F`, which costs at least the block's bound. If `T` is within `δ` of
+/// the identity, `√T R √T` is within `3 δ |R|` of `R`.
+pub fn of_blocks(problem: &Ensemble, blocks: &[Block], watch: Watch) -> Result<LowerBound> {
+    let (count, (levels, cheapest)) = (problem.priors.len(), levels(problem.cost)?);
+    require(levels.len() == count, "the cost has every state")?;
+    let mut copies = Vec::new();
+    let mut sum = Interval::ZERO;
+    for Block { own, weights, bound } in blocks {
+        own.validate()?;
+        require(own.priors.len() == count && own.cost == problem.cost, "blocks share the cost")?;
+        require(own.lift.len() == weights.len() * problem.dim * own.dim, "shapes fit")?;
+        let size = Interval::total(0..count, &|m| own.weighted(m).norm()) * levels[count - 1];
+        for (basis, &weight) in own.lift.chunks_exact(problem.dim * own.dim).zip(*weights) {
+            let basis = Matrix::exact(problem.dim, basis);
+            let defect = basis.adjoint().times(&basis).lowered(1.0.into()).norm();
+            require(weight >= 0.0 && defect.is_at_most(0.5), "copies are nearly orthonormal")?;
+            sum = sum + (Interval::from(*bound) - defect * size * (3 * own.dim) as f64) * weight;
+            copies.push((own, basis, weight));
+        }
+    }
+    let direct_sum = |m: usize| {
+        let zero = Matrix::new(problem.dim, problem.dim, |_, _| [Interval::ZERO; 2]);
+        copies.iter().fold(zero, |sum, (own, basis, weight)| {
+            sum.minus(&own.weighted(m).scaled((-weight).into()).moved_by(basis))
+        })
+    };
+    let fit = Fit::of(problem, &direct_sum, watch)?;
+    let missed = Interval::total(0..count, &|t| levels[t] * fit.misses[t]);
+    Ok(fit.bound(sum - missed * problem.dim as f64, cheapest))
+}
+
+/// How the stored weighted states compare with a model's.
+struct Fit {
+    /// In ascending order. No numbering makes more of them than one with the greatest weight last.
+    misses: Vec<f64>,
+    /// The sums of the stored states' norms, and of their traces.
+    size: Interval,
+    mass: Interval,
+}
+
+impl Fit {
+    fn of(problem: &Ensemble, model: &dyn Fn(usize) -> Matrix, watch: Watch) -> Result<Self> {
+        problem.validate()?;
+        let mut misses = vector(problem.priors.iter().map(|_| 0.0))?;
+        let mut traces = vector(problem.priors.iter().map(|_| Interval::ZERO))?;
+        let mut size = Interval::ZERO;
+        for m in 0..misses.len() {
+            let state = problem.weighted(m);
+            misses[m] = state.minus(&model(m)).norm().high;
+            (traces[m], size) = (state.trace(), size + state.norm());
+            proceed(watch, 0)?;
+        }
+        require(misses.iter().all(|miss| miss.is_finite()), "the model is finite")?;
+        misses.sort_unstable_by(f64::total_cmp);
+        Ok(Self { misses, size, mass: Interval::total(0..traces.len(), &|m| traces[m]) })
+    }
+
+    fn bound(&self, above_cheapest: Interval, cheapest: f64) -> LowerBound {
+        let mass_error = ((self.mass - 1.0) * cheapest).abs().high;
+        LowerBound { above_cheapest: above_cheapest.low, mass_error }
+    }
 }

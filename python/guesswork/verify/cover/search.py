@@ -1,14 +1,15 @@
 """A cover as a `Search`."""
 
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from ... import _core
 from ..._base.run import Limits, RunContext
-from ..branching import Advance, Branching
+from ..branching import Advance, Branching, model_from
 from ..claim import OperatorClaim, VectorClaim
-from ..search import Search, Watch
+from ..search import Watch
 from . import sphere, states
 
 Model = sphere.SphereModel | states.StateModel
@@ -19,7 +20,7 @@ _SORTS_PER_FOLLOWED_CELL = 20
 _FEWEST_FOLLOWED, _MOST_FOLLOWED = 32, 512
 
 
-def of(claim: VectorClaim | OperatorClaim, saving: float, run: RunContext) -> Search | None:
+def of(claim: VectorClaim | OperatorClaim, saving: float, run: RunContext) -> Branching | None:
     """The cover that would confirm `claim`, if its dimension allows one.
 
     It looks for symmetry if that could save some seconds: at most `saving`.
@@ -28,6 +29,13 @@ def of(claim: VectorClaim | OperatorClaim, saving: float, run: RunContext) -> Se
         return _Cover(claim, sphere.model_of(claim, saving > 0))
     model = states.model_of(claim, saving, run)
     return None if model is None else _Cover(claim, model)
+
+
+def resumed(claim: OperatorClaim, saved: dict[str, Any]) -> Branching:
+    """The cover that these fields of a checkpoint hold."""
+    search = _Cover(claim, model_from(states.StateModel, saved))
+    search.restore(saved)
+    return search
 
 
 def _advance(model: Model, cells: list[str], budget: int, watch: Watch) -> Advance:

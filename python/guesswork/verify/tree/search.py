@@ -1,12 +1,13 @@
 """The tree as a `Search`."""
 
 import math
+from typing import Any
 
 from ... import _core
 from ..._base.run import Limits, RunContext
-from ..branching import Advance, Branching
+from ..branching import Advance, Branching, model_from
 from ..claim import OperatorClaim, VectorClaim
-from ..search import Search, Watch
+from ..search import Watch
 from .model import TreeModel, models_of
 
 # An estimate takes about this long, but follows at least this many nodes at each depth.
@@ -16,7 +17,7 @@ _FEWEST_FOLLOWED = 32
 _MOST_NODES = 1e19
 
 
-def of(claim: VectorClaim | OperatorClaim, saving: float, run: RunContext) -> Search | None:
+def of(claim: VectorClaim | OperatorClaim, saving: float, run: RunContext) -> Branching | None:
     """The tree that would confirm `claim`, if one applies and its rounding allows.
 
     It looks for symmetry if that could save some seconds: at most `saving`.
@@ -26,6 +27,13 @@ def of(claim: VectorClaim | OperatorClaim, saving: float, run: RunContext) -> Se
     searches = (_Tree(claim, model) for model in models_of(claim, saving, run))
     # The checker measures a symmetry, and one that is too rough leaves too little of the bound.
     return next((s for s in searches if "symmetry" not in s.reductions or s.could_confirm()), None)
+
+
+def resumed(claim: OperatorClaim, saved: dict[str, Any]) -> Branching:
+    """The tree that these fields of a checkpoint hold."""
+    search = _Tree(claim, model_from(TreeModel, saved))
+    search.restore(saved)
+    return search
 
 
 def _advance(model: TreeModel, nodes: list[str], budget: int, watch: Watch) -> Advance:

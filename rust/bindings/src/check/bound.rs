@@ -83,6 +83,29 @@ pub fn states_bound(
     Ok(watched(py, &limits, |watch| bound::of_states(&problem, &model, error, watch))?.0.into())
 }
 
+/// Python's `BoundedBlock`.
+#[derive(FromPyObject)]
+pub struct BoundedBlock<'py> {
+    own: StoredStates<'py>,
+    weights: Vec<f64>,
+    bound: f64,
+}
+
+#[pyfunction]
+pub fn blocks_bound(
+    py: Python<'_>,
+    stored: StoredStates<'_>,
+    blocks: Vec<BoundedBlock<'_>>,
+    limits: Limits,
+) -> PyResult<LowerBound> {
+    let problem = stored.problem()?;
+    let mut parts = Vec::new();
+    for BoundedBlock { own, weights, bound } in &blocks {
+        parts.push(bound::Block { own: own.problem()?, weights, bound: *bound });
+    }
+    Ok(watched(py, &limits, |watch| bound::of_blocks(&problem, &parts, watch))?.0.into())
+}
+
 #[derive(FromPyObject)]
 pub struct GivenMap<'py> {
     permutation: Vec<usize>,

@@ -1,0 +1,216 @@
+"""Checks states that fall into blocks by a search in each. `rust/check/src/bound.rs` adds them up.
+
+The split is only a proposal: the checker measures how far it misses the stored states.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._base import linalg
+from .._base.run import Limits, RunContext
+from .._base.types import Array, Floats
+from .._symmetry import blocks
+from ..ensemble import unchecked_ensemble, weighted_states
+from .branching import TOO_CLOSE, Branching, confirmed_by, meets, packed, unpacked
+from .claim import OperatorClaim
+from .cover import search as cover
+from .frames import StoredStates, within
+from .search import Finding, Search, Shard
+from .tree import search as tree
+
+# The share of the allowed gap that the coupling between blocks may cost.
+_COUPLING = 0.6
+# The share that may be lost by leaving out the blocks with hardly any weight.
+_LEFT_OUT = 0.01
+
+# Plans the search for one block by a method, if that can be done.
+Planner = Callable[[OperatorClaim, str], Branching | None]
+
+
+class _Place(NamedTuple):
+    """A basis for each copy of a block. All blocks of one dimension make one that `is_diagonal`."""
+
+    bases: Array
+    is_diagonal: bool
+
+
+class _Part(NamedTuple):
+    """A block's own claim, the chance of each of its copies, and its search."""
+
+    place: _Place
+    claim: OperatorClaim
+    weights: Floats
+    search: Branching
+
+
+class BoundedBlock(NamedTuple):
+    """A block, and how far its guesswork lies above the cheapest cost at least."""
+
+    own: StoredStates
+    weights: list[float]
+    bound: float
+
+
+def of(claim: OperatorClaim, method: str, plan: Planner, run: RunContext) -> Search | None:
+    """None if the states do not split, if they commute, or if a block has no search."""
+    ensemble = claim.ensemble
+    levels = claim.sorted_cost.levels
+    if not levels[-1] > 0:
+        return None
+    most_shift = _COUPLING * claim.allowed / ensemble.dim
+    splits = blocks.splits(ensemble.states, ensemble.priors, most_shift / levels.sum(), run)
+    split = next((split for split in splits if split.shift(levels) <= most_shift), None)
+    if split is None or not split.blocks:
+        return None
+
+    places = [_Place(block.bases, False) for block in split.blocks]
+    places += [_Place(split.axes[None], True)] * bool(split.axes.size)
+    parts = []
+    for place in places:
+        own, weights = _claim_in(place, claim)
+        if weights.sum() * levels[-1] * len(places) <= _LEFT_OUT * claim.allowed:
+            continue
+        search = plan(own, "cover" if place.is_diagonal else method)
+        if search is None:
+            return None
+        parts.append(_Part(place, own, weights, search))
+    longest = max(parts, key=lambda part: part.search.nominal_seconds(), default=None)
+    return longest and Blocks(claim, longest.search.method if method == "auto" else method, parts)
+
+
+def _claim_in(place: _Place, claim: OperatorClaim) -> tuple[OperatorClaim, Floats]:
+    """The claim for the sum of a block's copies, scaled to the weight 1, and each copy's weight."""
+    copies, _, size = place.bases.shape
+    kept = np.eye(size) if place.is_diagonal else np.ones((size, size))
+
+    def inside(matrices: Array) -> Array:
+        parts = (within(basis, matrices) for basis in place.bases)
+        return linalg.hermitian(sum(parts, np.zeros(1, dtype=complex))) * kept
+
+    weights = np.maximum(
+        linalg.traces(linalg.adjoint(place.bases) @ claim.average @ place.bases), 0
+    )
+    weight = max(float(weights.sum()), 1e-100)
+    weighted = inside(weighted_states(claim.ensemble)) / weight
+    priors = np.maximum(linalg.traces(weighted), linalg.norms(weighted))
+    ensemble = unchecked_ensemble(weighted / np.maximum(priors, 1e-300)[:, None, None], priors)
+    return claim.in_block(ensemble, inside(claim.dual) / weight, copies / weight), weights
+
+
+class Blocks(Search):
+    """The searches of the blocks, one after another."""
+
+    def __init__(self, claim: OperatorClaim, method: str, parts: list[_Part]) -> None:
+        self._claim = claim
+        self.method = method
+        self.work = "nodes" if method == "tree" else "sorts"
+        self._adopt(parts)
+
+    def _adopt(self, parts: list[_Part]) -> None:
+        self._parts = parts
+        self._searches = [part.search for part in parts]
+        self._bound: _core.LowerBound | None = None
+        own = [
+            name for part in parts if not part.place.is_diagonal for name in part.search.reductions
+        ]
+        has_copies = any(len(part.weights) > 1 for part in parts)
+        self.reductions = ["blocks", *["equal blocks"] * has_copies, *dict.fromkeys(own)]
+
+    def _current(self) -> Branching | None:
+        """The first search that has not ended, unless an earlier one has failed."""
+        for search in self._searches:
+            if not search.is_settled():
+                return search
+            if search.has_failed():
+                break
+        return None
+
+    def shard(self, ahead: int) -> Shard | None:
+        current = self._current()
+        return current.shard(ahead) if current else None
+
+    def absorb(self, result: Any) -> None:
+        current = self._current()
+        assert current is not None
+        current.absorb(result)
+
+    def is_settled(self) -> bool:
+        return self._current() is None
+
+    def finding(self) -> Finding:
+        claim = self._claim
+        for found in (search.finding() for search in self._searches):
+            if found.refutation:
+                refutation = claim.if_broken_by(found.refutation.numbering)
+                return Finding(0, claim.allowed, refutation, None if refutation else TOO_CLOSE)
+            if found.covered is not None:
+                return found
+        if not meets(claim, self.bound()):
+            return Finding(0, claim.allowed, None, TOO_CLOSE)
+        return confirmed_by(claim, self.bound())
+
+    def could_confirm(self) -> bool:
+        are_close = all(search.could_confirm() for search in self._searches)
+        return are_close and meets(self._claim, self.bound())
+
+    def bound(self) -> _core.LowerBound:
+        """What holds for the stored states once every search has ended well."""
+        if self._bound is None:
+            bounded = [
+                BoundedBlock(
+                    StoredStates.of(claim, _as_rows(place.bases)),
+                    weights.tolist(),
+                    search.bound().above_cheapest,
+                )
+                for place, claim, weights, search in self._parts
+            ]
+            stored = StoredStates.of(self._claim, np.zeros((0, 0), dtype=complex))
+            self._bound = _core.blocks_bound(stored, bounded, Limits())
+        return self._bound
+
+    def shards_done(self) -> int:
+        return sum(search.shards_done() for search in self._searches)
+
+    def evaluated(self) -> int:
+        return sum(search.evaluated() for search in self._searches)
+
+    def total(self) -> int:
+        return sum(search.total() for search in self._searches)
+
+    def shard_count(self) -> int:
+        return sum(search.shard_count() for search in self._searches)
+
+    def nominal_seconds(self) -> float:
+        return sum(search.nominal_seconds() for search in self._searches)
+
+    def identity(self) -> dict[str, Any]:
+        return {"blocks": True}
+
+    def saved(self) -> dict[str, Any]:
+        # Another machine would find other bases, in which the saved models would not fit.
+        saved = [
+            {
+                "bases": packed(place.bases),
+                "is_diagonal": place.is_diagonal,
+                "method": search.method,
+            }
+            | search.saved()
+            for place, _, _, search in self._parts
+        ]
+        return {"blocks": saved}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        parts = []
+        for fields in saved["blocks"]:
+            place = _Place(unpacked(fields["bases"]), fields["is_diagonal"])
+            own, weights = _claim_in(place, self._claim)
+            resumed = tree.resumed if fields["method"] == "tree" else cover.resumed
+            parts.append(_Part(place, own, weights, resumed(own, fields)))
+        self._adopt(parts)
+
+
+def _as_rows(bases: Array) -> Array:
+    return np.ascontiguousarray(bases, dtype=complex).reshape(-1, bases.shape[2])
