@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Set
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ._input import arrays, channels
 from ._input.layouts import constructor_check
 from ._input.reading import Options, Reading
 from ._input.repair import Repairs
-from .errors import InputError, StateError
+from .errors import InputError, StateError, warn
 
 __all__ = ["Ensemble"]
 
@@ -53,6 +53,8 @@ class Ensemble:
     _priors: Floats | None
     _labels: tuple[str, ...] | None
     _exact: ExactStates | None
+    # Whether these are states of light in a basis that the caller does not know.
+    _is_basis_private = False
 
     def __init__(
         self,
@@ -283,7 +285,7 @@ class Ensemble:
         exact = self._exact if self._priors is None and not _differ(priors) else None
         other._set(self._data, repairs.priors(priors, len(self)), self._labels, exact)
         repairs.report()
-        return other
+        return in_private_basis(other, self._is_basis_private)
 
     def tensor(self, other: "Ensemble") -> "Ensemble":
         """Independently drawn pairs of states.
@@ -307,7 +309,8 @@ class Ensemble:
         checks.ensemble_size(count, dim)
         states = np.einsum("iab,jcd->ijacbd", self.states, other.states).reshape(count, dim, dim)
         labels = [f"{a}\u2297{b}" for a in self.labels for b in other.labels]
-        return Ensemble(states, np.outer(self.priors, other.priors).ravel(), labels)
+        pairs = Ensemble(states, np.outer(self.priors, other.priors).ravel(), labels)
+        return in_private_basis(pairs, self._is_basis_private or other._is_basis_private)
 
     def copies(self, k: int) -> "Ensemble":
         """Each state sent k times, up to a million: the same priors and labels, and one secret.
@@ -333,11 +336,16 @@ class Ensemble:
             return self
         kets = powers.kets_of(self.states)
         if kets is not None:
-            return Ensemble.from_kets(powers.of_kets(kets, k), self._priors, self._labels)
-        return Ensemble(powers.of_matrices(self.states, k), self._priors, self._labels)
+            copied = Ensemble.from_kets(powers.of_kets(kets, k), self._priors, self._labels)
+        else:
+            copied = Ensemble(powers.of_matrices(self.states, k), self._priors, self._labels)
+        return in_private_basis(copied, self._is_basis_private)
 
     def through(self, channel: Any, *, choi: bool = False) -> "Ensemble":
         """The states after a channel, with the same priors and labels.
+
+        States of light that were made without a `cutoff` give an `InputWarning`, since their basis
+        is private.
 
         Args:
             channel: Kraus operators, one unitary, a QuTiP superoperator, or a Qiskit channel or
@@ -356,6 +364,11 @@ class Ensemble:
             >>> gw.Ensemble.from_bloch([[0.6, 0, 0.8]]).through(dephasing).bloch_vectors
             array([[0. , 0. , 0.8]])
         """
+        if self._is_basis_private:
+            warn(
+                "these states of light are not in the Fock basis, so a channel that is written in "
+                "it gives a wrong result: make them with cutoff=, the number of Fock levels"
+            )
         states = channels.applied(channels.kraus(channel, self.dim, choi), self.states)
         return Ensemble(states, self._priors, self._labels)
 
@@ -383,10 +396,12 @@ class Ensemble:
         self.__setattr__(name, None)
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._data, self._priors, self._labels, self._exact
+        return self._data, self._priors, self._labels, self._exact, self._is_basis_private
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._set(*state)
+        # The first three releases stored four fields.
+        self._set(*state[:4])
+        in_private_basis(self, any(state[4:]))
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -403,6 +418,9 @@ class Ensemble:
         return f"<Ensemble: {summary_of(self)}>"
 
 
+_Kind = TypeVar("_Kind", bound=Ensemble)
+
+
 def is_uniform(ensemble: Ensemble) -> bool:
     """Whether all priors are equal."""
     return ensemble._priors is None
@@ -411,6 +429,12 @@ def is_uniform(ensemble: Ensemble) -> bool:
 def weighted_states(ensemble: Ensemble) -> Complexes:
     """Each state times its prior: the paper's rho(m)."""
     return ensemble.states * ensemble.priors[:, None, None]
+
+
+def in_private_basis(ensemble: _Kind, is_private: bool = True) -> _Kind:
+    """A new ensemble, marked as light in a basis of our own choice."""
+    vars(ensemble)["_is_basis_private"] = is_private
+    return ensemble
 
 
 def unchecked_ensemble(states: Array, priors: Floats) -> Ensemble:

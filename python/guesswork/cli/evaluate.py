@@ -38,6 +38,9 @@ def command(
     project: Annotated[
         bool, Option("--project", help="Replace invalid states and effects by valid ones nearby.")
     ] = False,
+    thermal: shared.Thermal = None,
+    phase_noise: shared.PhaseNoise = None,
+    cutoff: shared.Cutoff = None,
     povm_layout: Annotated[
         str | None,
         Option(metavar="WORDS", help="How the effects are arranged, such as columns or diagonals."),
@@ -54,7 +57,8 @@ def command(
     Example:
       guesswork evaluate bb84 --povm effects.json
     """
-    ensemble = sources.read(source, kind, layout, select, encoding, project).ensemble
+    noise = sources.Noise(thermal, phase_noise, cutoff)
+    ensemble = sources.read(source, kind, layout, select, encoding, project, noise).ensemble
     if priors is not None:
         ensemble = sources.with_priors(ensemble, priors, encoding)
     prices = sources.cost_from(cost, len(ensemble), encoding)

@@ -63,6 +63,18 @@ Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The code pag
 Project = Annotated[
     bool, typer.Option("--project", help="Replace invalid states by the nearest valid ones.")
 ]
+Thermal = Annotated[
+    float | None,
+    typer.Option(metavar="PHOTONS", help="For psk, qam and coherent: thermal photons to add."),
+]
+PhaseNoise = Annotated[
+    float | None,
+    typer.Option(metavar="RADIANS", help="For those: the standard deviation of the phase."),
+]
+Cutoff = Annotated[
+    int | None,
+    typer.Option(metavar="LEVELS", help="For those: write the states in so many Fock levels."),
+]
 
 
 def show(as_json: bool, record: Mapping[str, Any], text: str) -> None:

@@ -20,6 +20,9 @@ def command(
     select: shared.Select = None,
     encoding: shared.Encoding = None,
     project: shared.Project = False,
+    thermal: shared.Thermal = None,
+    phase_noise: shared.PhaseNoise = None,
+    cutoff: shared.Cutoff = None,
 ) -> None:
     """Show how a file is read, and its first states.
 
@@ -30,7 +33,8 @@ def command(
       guesswork show states.csv --first 3
     """
     first = checks.whole_number(first, "--first", 1)
-    ensemble, how, _ = sources.read(source, kind, layout, select, encoding, project)
+    noise = sources.Noise(thermal, phase_noise, cutoff)
+    ensemble, how, _ = sources.read(source, kind, layout, select, encoding, project, noise)
     count = min(first, len(ensemble))
     states: Array
     if ensemble.dim == 2:

@@ -70,6 +70,9 @@ def command(
     select: shared.Select = None,
     encoding: shared.Encoding = None,
     project: shared.Project = False,
+    thermal: shared.Thermal = None,
+    phase_noise: shared.PhaseNoise = None,
+    cutoff: shared.Cutoff = None,
 ) -> None:
     """Find the guesswork and the best measurement.
 
@@ -112,7 +115,8 @@ def command(
         options |= {"outcomes": outcomes, "projective": projective}
 
     def solve_one(name: str, deliver: Callable[[_Result], None]) -> None:
-        loaded = sources.read(name, kind, layout, select, encoding, project)
+        noise = sources.Noise(thermal, phase_noise, cutoff)
+        loaded = sources.read(name, kind, layout, select, encoding, project, noise)
         ensemble = loaded.ensemble.copies(copies)
         prices = sources.cost_from(cost, len(ensemble), encoding)
         if priors is not None and not is_worst:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import partial, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import costs, ensembles
 from .._base import checks, storage
@@ -18,12 +18,15 @@ from ..errors import InputError
 from ..formats import files
 from ..formats import text as tables
 
+_LIGHT: dict[str, Callable[..., Ensemble]] = {
+    "psk": ensembles.psk,
+    "qam": ensembles.qam,
+    "coherent": lambda *amplitudes, **noise: ensembles.coherent(amplitudes, **noise),
+}
 _ENSEMBLES: dict[str, Callable[..., Ensemble]] = {
     "bb84": ensembles.bb84,
     "six_state": ensembles.six_state,
-    "psk": ensembles.psk,
-    "qam": ensembles.qam,
-    "coherent": lambda *amplitudes: ensembles.coherent(amplitudes),
+    **_LIGHT,
     "trine": ensembles.trine,
     "sic": ensembles.sic,
     "mub": ensembles.mub,
@@ -32,6 +35,14 @@ _ENSEMBLES: dict[str, Callable[..., Ensemble]] = {
     "random": ensembles.random,
     **{name: partial(ensembles.solid, name) for name in ensembles.SOLIDS},
 }
+
+
+class Noise(NamedTuple):
+    """The flags for states of light. Those that were not given are None."""
+
+    thermal: float | None
+    phase_noise: float | None
+    cutoff: int | None
 
 
 def list_command() -> None:
@@ -66,12 +77,19 @@ def read(
     select: str | None,
     encoding: str | None,
     project: bool,
+    noise: Noise,
 ) -> files.Loaded:
     """A file, if there is one of this name, and otherwise a named ensemble."""
     is_name = re.match(r"[\w -]{2,}($|[:(*])", source)
-    if source == "-" or os.path.exists(source) or not is_name:
+    is_file = source == "-" or os.path.exists(source) or not is_name
+    given = {name: value for name, value in noise._asdict().items() if value is not None}
+    if given and (is_file or not any(_name_in(part) in _LIGHT for part in source.split("*"))):
+        flag = "--" + next(iter(given)).replace("_", "-")
+        raise InputError(f"{flag} applies only to the named ensembles psk, qam and coherent")
+    if is_file:
         return files.read(source, kind, layout, select, encoding, project)
-    parts = [_called(part, "file or ensemble", _ENSEMBLES) for part in source.split("*")]
+    named = _ENSEMBLES | {name: partial(make, **given) for name, make in _LIGHT.items()}
+    parts = [_called(part, "file or ensemble", named) for part in source.split("*")]
     return files.Loaded(reduce(Ensemble.tensor, parts), ("a named ensemble",))
 
 
@@ -111,16 +129,21 @@ def _called(text: str, what: str, functions: Mapping[str, Callable[..., Any]]) -
     name, listed = re.split(r"[:(]|$", text.strip(), maxsplit=1)
     if text.strip()[len(name) :].startswith("("):
         listed = listed.removesuffix(")")
-    function = functions[checks.choice(re.sub("[ -]", "_", name.lower()), what, functions)]
+    function = functions[checks.choice(_name_in(text), what, functions)]
     arguments = [_argument(word.strip()) for word in re.split("[,:]", listed) if word.strip()]
     try:
         inspect.signature(function).bind(*arguments)
     except TypeError:
-        wanted = ",".join(inspect.signature(function).parameters).upper()
+        parameters = inspect.signature(function).parameters.values()
+        wanted = ",".join(p.name for p in parameters if p.kind < p.KEYWORD_ONLY).upper()
         raise InputError(
             f"write it as {name}:{wanted}" if wanted else f"{name} takes no arguments"
         ) from None
     return function(*arguments)
+
+
+def _name_in(text: str) -> str:
+    return re.sub("[ -]", "_", re.split("[:(]", text.strip())[0].lower())
 
 
 def _argument(word: str) -> Any:

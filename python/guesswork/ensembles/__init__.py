@@ -1,10 +1,9 @@
-"""Named ensembles, all of pure states with uniform priors.
+"""Named ensembles with uniform priors. Their states are pure, unless light is given noise.
 
 The qubit ones keep exact coordinates for `exact`, up to 1,000 states, except for random and
 coherent states.
 """
 
-import math
 from numbers import Integral
 from typing import Any
 
@@ -14,7 +13,8 @@ from .._base import checks
 from .._input import arrays
 from ..ensemble import Ensemble
 from ..errors import InputError
-from . import designs, light, solids
+from . import designs, solids
+from .light import coherent, psk, qam
 
 __all__ = [
     "SOLIDS",
@@ -34,12 +34,6 @@ __all__ = [
 
 SOLIDS: tuple[str, ...] = tuple(solids.VERTICES)
 """The names of the 5 Platonic and 13 Archimedean solids."""
-
-_MOST_PHOTONS = 1_000_000
-# Other coherent states are sampled on a grid that grows with the square of this.
-_LARGEST_AMPLITUDE = 100
-# The corners of a grid have up to three times its mean photon number.
-_MOST_QAM_PHOTONS = 3000
 
 
 def bb84(dim: int = 2) -> Ensemble:
@@ -148,99 +142,6 @@ def mub(dim: int = 2) -> Ensemble:
     if power is None:
         raise InputError(f"dim must be a prime power for mutually unbiased bases, not {dim}")
     return six_state() if dim == 2 else Ensemble.from_kets(designs.unbiased_kets(*power))
-
-
-def psk(n: int, photons: float) -> Ensemble:
-    """Phase-shift keying: coherent states of equal amplitude, evenly spread in phase.
-
-    They are written in the n dimensions that they span, so nothing is cut off: basis state k holds
-    the photon numbers that leave the remainder k when divided by n.
-
-    Args:
-        n: The number of states.
-        photons: The mean photon number, up to a million.
-
-    Returns:
-        The states, in order of phase.
-
-    Raises:
-        InputError: For a bad argument, or if the ensemble would be too large.
-
-    Example:
-        >>> gw.ensembles.psk(4, 0.5)
-        <Ensemble: 4 states, dimension 4, uniform priors>
-    """
-    n = checks.whole_number(n, "n", 1, checks.MOST_DIMENSION)
-    mean = _photon_number(photons, _MOST_PHOTONS)
-    # The Poisson weights, relative to the largest, as far out as any is above underflow.
-    peak = int(mean)
-    reach = int(40 * mean**0.5) + 400
-    above = np.cumprod(mean / np.arange(peak + 1, peak + reach))
-    below = np.cumprod(np.arange(peak, max(peak - reach, 0), -1) / max(mean, 1))
-    weights = np.concatenate([below[::-1], [1.0], above])
-    shares = np.bincount((np.arange(len(weights)) + peak - len(below)) % n, weights, n)
-    return Ensemble.from_kets(np.sqrt(shares / shares.sum()) * _roots_of_unity(n))
-
-
-def coherent(amplitudes: Any) -> Ensemble:
-    """Coherent states of one mode of light, in the space that they span, so nothing is cut off.
-
-    Args:
-        amplitudes: The complex amplitude of each state. Its squared size is the mean photon
-            number, which may be up to 10,000.
-
-    Returns:
-        One state for each amplitude, in as many dimensions as there are distinct amplitudes.
-
-    Raises:
-        InputError: For anything but a list of such numbers, or too many of them.
-
-    Example:
-        >>> gw.ensembles.coherent([0, 1, 1j])
-        <Ensemble: 3 states, dimension 3, uniform priors>
-    """
-    amplitudes = arrays.numbers(arrays.raw(amplitudes, "amplitudes"), "amplitudes")
-    if amplitudes.ndim != 1 or not len(amplitudes):
-        raise InputError("amplitudes must be a list of numbers, one for each state")
-    if not (np.abs(amplitudes) <= _LARGEST_AMPLITUDE).all():
-        raise InputError(f"amplitudes must be finite, and at most {_LARGEST_AMPLITUDE} in size")
-    distinct, index = np.unique(amplitudes.astype(complex), return_inverse=True)
-    checks.ensemble_size(len(amplitudes), len(distinct))
-    return Ensemble.from_kets(light.kets(distinct)[index])
-
-
-def qam(n: int, photons: float) -> Ensemble:
-    """Quadrature amplitude modulation: coherent states on a square grid around the vacuum.
-
-    Args:
-        n: The number of states, a square such as 16.
-        photons: The mean photon number, averaged over the states: up to 3,000.
-
-    Returns:
-        The states row by row, as `coherent` writes them.
-
-    Raises:
-        InputError: If `n` is no square of at least 4, or `photons` is out of range.
-
-    Example:
-        >>> gw.ensembles.qam(16, 2)
-        <Ensemble: 16 states, dimension 16, uniform priors>
-    """
-    n = checks.whole_number(n, "n", 4, checks.MOST_DIMENSION)
-    side = math.isqrt(n)
-    if side**2 != n:
-        raise InputError(f"n must be a square, such as {side**2} or {(side + 1) ** 2}, not {n}")
-    steps = np.arange(side) - (side - 1) / 2
-    grid = (steps + 1j * steps[:, None]).ravel()
-    mean = _photon_number(photons, _MOST_QAM_PHOTONS)
-    return coherent(grid * np.sqrt(mean / np.mean(np.abs(grid) ** 2)))
-
-
-def _photon_number(photons: float, most: int) -> float:
-    mean = checks.real_number(photons, "photons")
-    if not 0 <= mean <= most:
-        raise InputError(f"photons must lie between 0 and {most:,}, not {mean}")
-    return mean
 
 
 def _roots_of_unity(n: int) -> Any:

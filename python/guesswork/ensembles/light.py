@@ -1,14 +1,158 @@
-"""Kets with the overlaps of given coherent states."""
+"""Coherent states of one mode of light, ideal or noisy."""
+
+import math
+from typing import Any
 
 import numpy as np
 
+from .._base import checks
 from .._base.types import Complexes
+from .._input import arrays
+from ..ensemble import Ensemble, in_private_basis
+from ..errors import InputError
+from . import fock
 
+_MOST_PHOTONS = 1_000_000
+# Other coherent states are sampled on a grid that grows with the square of this.
+_LARGEST_AMPLITUDE = 100
+# The corners of a grid have up to three times its mean photon number.
+_MOST_QAM_PHOTONS = 3000
 # This far from its centre, in position or in momentum, a wavefunction is far below rounding.
 _REACH = 10.0
 
 
-def kets(amplitudes: Complexes) -> Complexes:
+def psk(
+    n: int,
+    photons: float,
+    *,
+    thermal: float = 0.0,
+    phase_noise: float = 0.0,
+    cutoff: int | None = None,
+) -> Ensemble:
+    """Phase-shift keying: coherent states of equal amplitude, evenly spread in phase.
+
+    With no noise and no `cutoff` they are written in the n dimensions that they span: basis state
+    k holds the photon numbers that leave the remainder k when divided by n.
+
+    Args:
+        n: The number of states.
+        photons: The mean photon number before any noise, up to a million.
+        thermal: As in `coherent`.
+        phase_noise: As in `coherent`.
+        cutoff: As in `coherent`.
+
+    Returns:
+        The states, in order of phase.
+
+    Raises:
+        InputError: For a bad argument, or if the ensemble would be too large.
+
+    Example:
+        >>> gw.ensembles.psk(4, 0.5)
+        <Ensemble: 4 states, dimension 4, uniform priors>
+        >>> gw.ensembles.psk(4, 0.5, thermal=0.1, cutoff=30)
+        <Ensemble: 4 states, dimension 30, uniform priors>
+    """
+    n = checks.whole_number(n, "n", 1, checks.MOST_DIMENSION)
+    mean = _photon_number(photons, _MOST_PHOTONS)
+    phases = np.exp(2j * np.pi * (np.outer(range(n), range(n)) % n) / n)
+    noise = fock.Noise.checked(thermal, phase_noise, cutoff)
+    if any(noise):
+        return fock.ensemble(math.sqrt(mean) * phases[:, 1 % n], noise)
+    # The Poisson weights, relative to the largest, as far out as any is above underflow.
+    peak = int(mean)
+    reach = int(40 * mean**0.5) + 400
+    above = np.cumprod(mean / np.arange(peak + 1, peak + reach))
+    below = np.cumprod(np.arange(peak, max(peak - reach, 0), -1) / max(mean, 1))
+    weights = np.concatenate([below[::-1], [1.0], above])
+    shares = np.bincount((np.arange(len(weights)) + peak - len(below)) % n, weights, n)
+    return in_private_basis(Ensemble.from_kets(np.sqrt(shares / shares.sum()) * phases))
+
+
+def coherent(
+    amplitudes: Any, *, thermal: float = 0.0, phase_noise: float = 0.0, cutoff: int | None = None
+) -> Ensemble:
+    """Coherent states of one mode of light.
+
+    Args:
+        amplitudes: The complex amplitude of each state. Its squared size is the mean photon
+            number, which may be up to 10,000. Noisy states must fit in 256 Fock levels.
+        thermal: The mean number of thermal photons added to each state.
+        phase_noise: The standard deviation of a Gaussian error in the phase, in radians.
+        cutoff: Write the states in the Fock basis, with the photon numbers below this. You need it
+            to apply operators of your own. Without it the basis is private.
+
+    Returns:
+        One state for each amplitude. With no noise and no `cutoff`, nothing is cut off: they have
+        as many dimensions as there are distinct amplitudes.
+
+    Raises:
+        InputError: For a bad argument, or too many states. Also if a state has more than 1e-13 of
+            its weight beyond the `cutoff`. The message then names one that suffices.
+
+    Example:
+        >>> gw.ensembles.coherent([0, 1, 1j])
+        <Ensemble: 3 states, dimension 3, uniform priors>
+    """
+    amplitudes = arrays.numbers(arrays.raw(amplitudes, "amplitudes"), "amplitudes")
+    if amplitudes.ndim != 1 or not len(amplitudes):
+        raise InputError("amplitudes must be a list of numbers, one for each state")
+    if not (np.abs(amplitudes) <= _LARGEST_AMPLITUDE).all():
+        raise InputError(f"amplitudes must be finite, and at most {_LARGEST_AMPLITUDE} in size")
+    noise = fock.Noise.checked(thermal, phase_noise, cutoff)
+    if any(noise):
+        return fock.ensemble(amplitudes.astype(complex), noise)
+    distinct, index = np.unique(amplitudes.astype(complex), return_inverse=True)
+    checks.ensemble_size(len(amplitudes), len(distinct))
+    return in_private_basis(Ensemble.from_kets(_spanning_kets(distinct)[index]))
+
+
+def qam(
+    n: int,
+    photons: float,
+    *,
+    thermal: float = 0.0,
+    phase_noise: float = 0.0,
+    cutoff: int | None = None,
+) -> Ensemble:
+    """Quadrature amplitude modulation: coherent states on a square grid around the vacuum.
+
+    Args:
+        n: The number of states, a square such as 16.
+        photons: The mean photon number before any noise, averaged over the states: up to 3,000.
+        thermal: As in `coherent`.
+        phase_noise: As in `coherent`.
+        cutoff: As in `coherent`.
+
+    Returns:
+        The states row by row, as `coherent` writes them.
+
+    Raises:
+        InputError: If `n` is no square of at least 4, or another argument is out of range.
+
+    Example:
+        >>> gw.ensembles.qam(16, 2)
+        <Ensemble: 16 states, dimension 16, uniform priors>
+    """
+    n = checks.whole_number(n, "n", 4, checks.MOST_DIMENSION)
+    side = math.isqrt(n)
+    if side**2 != n:
+        raise InputError(f"n must be a square, such as {side**2} or {(side + 1) ** 2}, not {n}")
+    steps = np.arange(side) - (side - 1) / 2
+    grid = (steps + 1j * steps[:, None]).ravel()
+    mean = _photon_number(photons, _MOST_QAM_PHOTONS)
+    amplitudes = grid * np.sqrt(mean / np.mean(np.abs(grid) ** 2))
+    return coherent(amplitudes, thermal=thermal, phase_noise=phase_noise, cutoff=cutoff)
+
+
+def _photon_number(photons: float, most: int) -> float:
+    mean = checks.real_number(photons, "photons")
+    if not 0 <= mean <= most:
+        raise InputError(f"photons must lie between 0 and {most:,}, not {mean}")
+    return mean
+
+
+def _spanning_kets(amplitudes: Complexes) -> Complexes:
     """One row for each amplitude, in as many dimensions as there are rows.
 
     A root of the matrix of overlaps would keep only half the digits of the directions that nearly
