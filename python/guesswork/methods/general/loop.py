@@ -34,6 +34,7 @@ class Loop:
         # The plan for the last proof of the present dual, and what the latest such plan foresaw.
         self._last_plan: Plan | None = None
         self._foreseen = 0.0
+        self._was_due = False
         record.offer_dual(greedy.dual(self._setting, meter.run), reduction)
 
     def turns(self) -> Iterator[None]:
@@ -63,6 +64,8 @@ class Loop:
         until = self._meter.seconds + tuning.ROUNDS_BUDGETS * budget
         self._keep_strategy()
         while not (optimiser.is_settled or self._meter.seconds > until or self._is_over()):
+            if self._is_last_bound_due():
+                break
             self._last_plan = None
             try:
                 optimiser.round()
@@ -80,35 +83,43 @@ class Loop:
         """Returns False if no further turn could improve either bound."""
         optimiser = self._optimiser
         self._meter.run.check()
+        left = self._meter.seconds_left()
+        near = min(tuning.PROOF_BUDGETS * budget, tuning.PROOF_OPTIMISM * left)
+
         # A long proof is worth a dig first. One that was long for the last dual needs no new plan.
-        if self._digs_with_success():
+        if self._foreseen <= near and self._digs_with_success(budget):
             return True
         last = self._plan_for_last_proof()
-        if self._digs_with_success():
-            return True
+        if last.seconds <= near:
+            return self._digs_with_success(budget) or self._attempt(last, budget)
 
-        # Prove the optimum if that is near enough.
-        left = self._meter.seconds_left()
-        if last.seconds <= min(tuning.PROOF_BUDGETS * budget, tuning.PROOF_OPTIMISM * left):
-            return self._attempt(last, budget)
-
-        # Otherwise take the best bounds that the budget buys. The last turn gets all that is left.
+        # Otherwise take the best bounds that the budget buys. The last of them gets all that is left.
         available = tuning.LAST_BOUND_SHARE * left
-        if (1 + tuning.BUDGET_GROWTH) * budget > available:
-            budget = available
+        is_due = self._is_last_bound_due() and last.seconds > tuning.PROOF_OPTIMISM * left
+        is_last = is_due or (1 + tuning.BUDGET_GROWTH) * budget > available
+        self._was_due = self._was_due or self._is_last_bound_due()
+        budget = available if is_last else budget
         for dual in self._collision.duals(min(budget, left) / 2, self._record):
             self._record.offer_dual(dual, self._reduction)
         gap = np.trace(optimiser.dual).real - self._reduction.loss() - self._record.lower()
-        plan = self._planner.narrowest_plan(tuning.NARROWING * gap, budget)
+        narrowing = tuning.LAST_NARROWING if is_last else tuning.NARROWING
+        plan = self._planner.narrowest_plan(narrowing * gap, budget)
         if plan.seconds <= budget:
             self._attempt(plan, budget)
         elif optimiser.is_settled and not self._collision.can_improve(self._record):
             if not plan.seconds <= tuning.LONGEST_SECONDS:
-                return False
-            if budget == available:
+                return self._digs_with_success(budget)
+            if is_last:
                 # No bound can end in time, so what is left goes to the measurement.
                 optimiser.dig(0.0, again=True)
+        self._digs_with_success(budget)
         return True
+
+    def _is_last_bound_due(self) -> bool:
+        """Whether the best bound that the time limit allows must begin now."""
+        run = self._meter.run
+        is_late = run.elapsed() > tuning.LAST_BOUND_AFTER * (run.elapsed() + run.remaining())
+        return is_late and not self._was_due and self._optimiser.breach < math.inf
 
     def _keep_strategy(self) -> None:
         self._record.offer_strategy(self._optimiser.best, self._optimiser.value, self._reduction)
@@ -118,9 +129,9 @@ class Loop:
         gap = self._record.upper() - self._record.lower()
         return gap <= tuning.CLOSED_GAP * self._optimiser.allowed_gap() or self.is_too_rough()
 
-    def _digs_with_success(self) -> bool:
+    def _digs_with_success(self, budget: float) -> bool:
         is_due = self._optimiser.is_settled and self._foreseen > tuning.DIG_BEFORE_SECONDS
-        seconds = min(tuning.DIG_SHARE * self._foreseen, tuning.LONGEST_DIG)
+        seconds = min(tuning.DIG_SHARE * self._foreseen, tuning.LONGEST_DIG, budget)
         return is_due and self._optimiser.dig(seconds)
 
     def _attempt(self, plan: Plan, budget: float) -> bool:

@@ -1,8 +1,10 @@
 """Counts the work of one run, and reports it as a single number that only grows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from ..._base.run import Limits, RunContext
+from . import tuning
 
 
 class Meter:
@@ -21,14 +23,25 @@ class Meter:
         self.evaluated = 0
         self.seconds = 0.0
         self._shown = 0
+        self._pace = float(run.threads)
 
     def limits(self) -> Limits:
         """The limits for the next search."""
         return self.run.limits("steps")._replace(watch=self.report)
 
     def seconds_left(self) -> float:
-        """The work that the present search can still do, on all threads."""
-        return self.share * self.run.remaining() * self.run.threads
+        """The work on proofs that the present search can still do, at the pace of the last one."""
+        return self.share * self.run.remaining() * self._pace
+
+    @contextmanager
+    def pacing(self) -> Iterator[None]:
+        """Measure the pace of a proof, if it lasts long enough for that."""
+        start = self.run.elapsed()
+        before = self.seconds
+        yield
+        took = self.run.elapsed() - start
+        if took > tuning.SHORTEST_PACED and self.seconds > before:
+            self._pace = (self.seconds - before) / took
 
     def count(self, evaluated: int, seconds: float) -> None:
         """Add the work of a search that has ended."""

@@ -49,7 +49,8 @@ class Prover(ABC):
 
     def prove(self, loss: float, most_seconds: float) -> Attempt:
         """Try it, and give up after about the work of `most_seconds`."""
-        return self._prove(loss, int(min(most_seconds / self.seconds_each, UNLIMITED)))
+        with self._meter.pacing():
+            return self._prove(loss, int(min(most_seconds / self.seconds_each, UNLIMITED)))
 
     def _count(self, steps: int) -> None:
         self._meter.count(steps, steps * self.seconds_each)

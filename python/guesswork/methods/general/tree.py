@@ -117,7 +117,7 @@ class TreeProver(Prover):
         self._model, self._error = tree.model_for(dual)
         count, dim = tree.states.shape[:2]
         entries = dim**2 if self._model.family.is_complex() else dim * (dim + 1) / 2
-        self.seconds_each = 5e-8 if tree.is_pure else 8e-8 + 1e-10 * entries * dim
+        self.seconds_each = 5e-8 if tree.is_pure else 7e-8 + 1.2e-9 * entries * dim / count
         self.steps_per_path = 2 * count * min(count, 20)
 
     def _estimate(self, loss: float, followed: int, most_steps: float) -> float:

@@ -41,7 +41,12 @@ LONGEST_SECONDS = 1e7
 # Near the deadline, the clock decides what can still end. Estimates are rough, so the last proof
 # starts if it seems to need this many times what is left. A weaker bound must fit in this share.
 PROOF_OPTIMISM = 1.3
-LAST_BOUND_SHARE = 0.7
+LAST_BOUND_SHARE = 0.8
+# That last bound starts once this share of the time is gone, and is worth even a small gain.
+LAST_BOUND_AFTER = 0.3
+LAST_NARROWING = 0.95
+# A shorter proof says little about the pace of this machine.
+SHORTEST_PACED = 0.1
 # Dropping outcomes may go on this long after the deadline.
 TIDYING_SECONDS = 0.3
 
