@@ -24,6 +24,7 @@ __all__ = [
     "LongestSum",
     "LowerBound",
     "NumberingSearch",
+    "OpenNodes",
     "RestrictedOptimum",
     "ScoredNumbering",
     "TreeProgress",
@@ -229,19 +230,22 @@ def estimate_cells(family: _OperatorFamily, goal: object, population: int, limit
     """About how many sorts that would take, from a sample of each generation of cells."""
 
 @final
+class OpenNodes:
+    def __len__(self) -> int: ...
+
+@final
 class TreeSearch:
-    margin: float | None
-    """No eigenvalue is below minus this. None if the search did not finish."""
+    margin: float
+    """If no node is left open, no eigenvalue is below minus this."""
+    open: OpenNodes
     broken: list[ScoredNumbering]
     evaluated: int
 
-def search_tree(model: object, margin: float, most_nodes: int, limits: Limits) -> TreeSearch:
-    """Close every branch for a `TreeModel`. The margin widens to take in broken numberings."""
+def search_tree(model: object, task: object, limits: Limits) -> TreeSearch:
+    """Do a `TreeTask` for a `TreeModel`. The margin widens to take in broken numberings."""
 
-def estimate_tree(
-    model: object, margin: float, population: int, most_nodes: float, limits: Limits
-) -> float:
-    """About how many nodes that would test, or some number above `most_nodes`."""
+def estimate_tree(model: object, task: object, population: int, limits: Limits) -> float:
+    """About how many nodes that would test from the root, or some number above its limit."""
 
 @final
 class RestrictedOptimum:

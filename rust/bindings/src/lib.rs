@@ -44,7 +44,7 @@ mod _core {
     #[pymodule_export]
     use crate::run::Units;
     #[pymodule_export]
-    use crate::tree::{TreeSearch, estimate_tree, search_tree};
+    use crate::tree::{OpenNodes, TreeSearch, estimate_tree, search_tree};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

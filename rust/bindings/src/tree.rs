@@ -1,7 +1,7 @@
 //! The solver's tree over the first queries.
 
 use guesswork_core::Control;
-use guesswork_core::operator::tree::{self, Problem};
+use guesswork_core::operator::tree::{self, Prefix, Problem, Task};
 use numpy::{Complex64, PyReadonlyArray2};
 use pyo3::prelude::*;
 
@@ -30,9 +30,40 @@ impl TreeModel<'_> {
     }
 }
 
+/// Nodes that a search has left open. They are too many to hand to Python one by one.
+#[pyclass(frozen, module = "guesswork._core")]
+pub struct OpenNodes(Vec<Prefix>);
+
+#[pymethods]
+impl OpenNodes {
+    fn __len__(&self) -> usize {
+        self.0.len()
+    }
+}
+
+/// Python's `TreeTask`.
+#[derive(FromPyObject)]
+pub struct TreeTask {
+    margin: f64,
+    most_nodes: u64,
+    start: Option<Py<OpenNodes>>,
+}
+
+impl TreeTask {
+    fn task(&self) -> Task<'_> {
+        static ROOT: [Prefix; 1] = [Prefix::new()];
+        Task {
+            start: self.start.as_ref().map_or(&ROOT, |nodes| &nodes.get().0),
+            margin: self.margin,
+            most_nodes: self.most_nodes,
+        }
+    }
+}
+
 #[pyclass(frozen, get_all, module = "guesswork._core")]
 pub struct TreeSearch {
-    margin: Option<f64>,
+    margin: f64,
+    open: Py<OpenNodes>,
     broken: Vec<Py<ScoredNumbering>>,
     evaluated: u64,
 }
@@ -41,27 +72,30 @@ pub struct TreeSearch {
 pub fn search_tree(
     py: Python<'_>,
     model: TreeModel<'_>,
-    margin: f64,
-    most_nodes: u64,
+    task: TreeTask,
     limits: Limits,
 ) -> PyResult<TreeSearch> {
-    let (outcome, evaluated) = model
-        .run(py, &limits, |problem, control| tree::prove(problem, margin, most_nodes, control))?;
-    let broken = scored_numberings(py, outcome.broken)?;
-    Ok(TreeSearch { margin: outcome.margin, broken, evaluated })
+    let task = task.task();
+    let (outcome, evaluated) =
+        model.run(py, &limits, |problem, control| tree::prove(problem, task, control))?;
+    Ok(TreeSearch {
+        margin: outcome.margin,
+        open: Py::new(py, OpenNodes(outcome.open))?,
+        broken: scored_numberings(py, outcome.broken)?,
+        evaluated,
+    })
 }
 
 #[pyfunction]
 pub fn estimate_tree(
     py: Python<'_>,
     model: TreeModel<'_>,
-    margin: f64,
+    task: TreeTask,
     population: usize,
-    most_nodes: f64,
     limits: Limits,
 ) -> PyResult<f64> {
-    let estimate = |problem: &Problem, control: &Control| {
-        tree::estimate(problem, margin, population, most_nodes, control)
-    };
+    let task = task.task();
+    let estimate =
+        |problem: &Problem, control: &Control| tree::estimate(problem, task, population, control);
     Ok(model.run(py, &limits, estimate)?.0)
 }

@@ -106,7 +106,7 @@ class CellProver(Prover):
         goal = self._goal(margin, ceiling + margin)
         return _core.estimate_cells(self._family, goal, followed, self._meter.limits())
 
-    def _prove(self, loss: float, most_steps: int) -> Attempt:
+    def _prove(self, loss: float, most_steps: int, widest: float) -> Attempt:
         """Prove that every whitened eigenvalue lies between minus the margin and some ceiling."""
         margin = self._margin_for(loss)
         ceiling = self._ceiling(margin, most_steps)

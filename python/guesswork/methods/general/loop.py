@@ -87,13 +87,14 @@ class Loop:
         near = min(tuning.PROOF_BUDGETS * budget, tuning.PROOF_OPTIMISM * left)
 
         # A long proof is worth a dig first. One that was long for the last dual needs no new plan.
-        if self._foreseen <= near and self._digs_with_success(budget):
+        if self._foreseen <= near and self._digs_with_success():
             return True
         last = self._plan_for_last_proof()
         if last.seconds <= near:
-            return self._digs_with_success(budget) or self._attempt(last, budget)
+            most = tuning.OVERRUN * last.seconds + budget
+            return self._digs_with_success() or self._attempt(last, most, 0.0)
 
-        # Otherwise take the best bounds that the budget buys. The last of them gets all that is left.
+        # Otherwise take the best bounds that the budget buys. The last one gets all that is left.
         available = tuning.LAST_BOUND_SHARE * left
         is_due = self._is_last_bound_due() and last.seconds > tuning.PROOF_OPTIMISM * left
         is_last = is_due or (1 + tuning.BUDGET_GROWTH) * budget > available
@@ -105,7 +106,9 @@ class Loop:
         narrowing = tuning.LAST_NARROWING if is_last else tuning.NARROWING
         plan = self._planner.narrowest_plan(narrowing * gap, budget)
         if plan.seconds <= budget:
-            self._attempt(plan, budget)
+            before = self._meter.seconds
+            self._attempt(plan, budget if is_last else 2 * budget, narrowing * gap)
+            self._planner.learn(plan, self._meter.seconds - before)
         elif optimiser.is_settled and not self._collision.can_improve(self._record):
             if not plan.seconds <= tuning.LONGEST_SECONDS:
                 return self._digs_with_success(budget)
@@ -129,15 +132,15 @@ class Loop:
         gap = self._record.upper() - self._record.lower()
         return gap <= tuning.CLOSED_GAP * self._optimiser.allowed_gap() or self.is_too_rough()
 
-    def _digs_with_success(self, budget: float) -> bool:
+    def _digs_with_success(self, budget: float = math.inf) -> bool:
         is_due = self._optimiser.is_settled and self._foreseen > tuning.DIG_BEFORE_SECONDS
         seconds = min(tuning.DIG_SHARE * self._foreseen, tuning.LONGEST_DIG, budget)
         return is_due and self._optimiser.dig(seconds)
 
-    def _attempt(self, plan: Plan, budget: float) -> bool:
+    def _attempt(self, plan: Plan, most_seconds: float, widest: float) -> bool:
         """Carry out a plan. Returns False if doing so again could not change the outcome."""
         assert plan.prover is not None
-        attempt = plan.prover.prove(plan.loss, tuning.OVERRUN * plan.seconds + budget)
+        attempt = plan.prover.prove(plan.loss, most_seconds, widest)
         if attempt.dual is not None:
             self._record.offer_dual(attempt.dual, self._reduction)
         self._meter.run.check()

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..._base.types import Array
-from . import cells, tree, tuning
+from . import cells, tree, tree_model, tuning
 from .meter import Meter
 from .optimiser import Optimiser
 from .prover import Prover
@@ -30,10 +30,12 @@ class Planner:
         self._optimiser = optimiser
         self._meter = meter
         self._kinds: list[type[Prover]] = []
-        self._kinds += [tree.TreeProver] * tree.applies(setting)
+        self._kinds += [tree.TreeProver] * tree_model.applies(setting)
         self._kinds += [cells.CellProver] * cells.applies(setting)
         self._distrust = dict.fromkeys(self._kinds, 1.0)
-        self._tree: tree.Tree | None = None
+        self._tree: tree_model.Tree | None = None
+        # For each prover, the losses at which a proof is known to have taken so long.
+        self._known: dict[type[Prover], list[tuple[float, float]]] = {k: [] for k in self._kinds}
         # The provers that are set up, and the dual that they are for.
         self._provers: dict[type[Prover], Prover] = {}
         self._dual: Array | None = None
@@ -47,13 +49,23 @@ class Planner:
         assert plan.prover is not None
         self._distrust[type(plan.prover)] *= factor
 
-    def plan(self, loss: float, most: float) -> Plan:
-        """The quicker prover for this loss. Work above `most` is known only roughly."""
+    def learn(self, plan: Plan, seconds: float) -> None:
+        """Note that a weaker bound took this long. No narrower one is taken to be quicker."""
+        assert plan.prover is not None
+        self._known[type(plan.prover)].append((plan.loss, seconds))
+
+    def plan(self, loss: float, most: float, at_stake: float = 0.0) -> Plan:
+        """The quicker prover for this loss. Work above `most` is known only roughly.
+
+        A small sample mostly misses the few long branches. So it suits the seconds `at_stake` too.
+        """
 
         def estimated(kind: type[Prover], effort: float) -> Plan:
             efforts[kind] = effort
             prover = self._prover(kind)
-            return Plan(prover, loss, self._distrust[kind] * prover.seconds(loss, effort, most))
+            seconds = self._distrust[kind] * prover.seconds(loss, effort, most)
+            known = [took for wider, took in self._known[kind] if wider >= loss and at_stake]
+            return Plan(prover, loss, max([seconds, *known]))
 
         # Take a small sample for each.
         efforts: dict[type[Prover], float] = {}
@@ -66,7 +78,8 @@ class Planner:
         # The one that seems quickest gets a sample that suits its length, and may then lose.
         while plans:
             kind = min(plans, key=lambda kind: plans[kind].seconds)
-            wanted = min(tuning.ESTIMATING_SHARE * plans[kind].seconds, tuning.SLOWEST_ESTIMATE)
+            wanted = tuning.ESTIMATING_SHARE * max(plans[kind].seconds, at_stake)
+            wanted = min(wanted, tuning.SLOWEST_ESTIMATE)
             if plans[kind].seconds > most or wanted <= 2 * efforts[kind]:
                 return plans[kind]
             plans[kind] = estimated(kind, wanted)
@@ -77,12 +90,12 @@ class Planner:
         narrowest = max(self.least_loss(), self._optimiser.breach)
         if not narrowest < widest:
             return NO_PLAN
-        best = self.plan(widest, budget)
+        best = self.plan(widest, budget, budget)
         if best.seconds > budget and self._optimiser.is_settled:
-            return self.plan(widest, tuning.LONGEST_SECONDS)
+            return self.plan(widest, tuning.LONGEST_SECONDS, budget)
         # Halve the range of losses, on a scale of logarithms.
         while best.seconds <= budget and narrowest < tuning.LAST_NARROWING * best.loss:
-            trial = self.plan(math.sqrt(narrowest * best.loss), budget)
+            trial = self.plan(math.sqrt(narrowest * best.loss), budget, budget)
             if trial.seconds <= budget:
                 best = trial
             else:
@@ -94,7 +107,7 @@ class Planner:
             self._dual = self._optimiser.dual
             self._provers = {}
         if kind is tree.TreeProver and kind not in self._provers:
-            self._tree = self._tree or tree.Tree(self._setting, self.least_loss())
+            self._tree = self._tree or tree_model.Tree(self._setting, self.least_loss())
             self._provers[kind] = tree.TreeProver(self._tree, self._dual, self._meter)
         elif kind not in self._provers:
             loss = self.least_loss()

@@ -47,10 +47,10 @@ class Prover(ABC):
         self._meter.run.check()
         return seconds if seconds >= 0 else math.inf
 
-    def prove(self, loss: float, most_seconds: float) -> Attempt:
-        """Try it, and give up after about the work of `most_seconds`."""
+    def prove(self, loss: float, most_seconds: float, widest: float = 0.0) -> Attempt:
+        """Try it for about the work of `most_seconds`. Then take a loss up to the `widest`."""
         with self._meter.pacing():
-            return self._prove(loss, int(min(most_seconds / self.seconds_each, UNLIMITED)))
+            return self._prove(loss, int(min(most_seconds / self.seconds_each, UNLIMITED)), widest)
 
     def _count(self, steps: int) -> None:
         self._meter.count(steps, steps * self.seconds_each)
@@ -60,5 +60,5 @@ class Prover(ABC):
         """About how many nodes or cells a proof takes, from this many at each depth."""
 
     @abstractmethod
-    def _prove(self, loss: float, most_steps: int) -> Attempt:
+    def _prove(self, loss: float, most_steps: int, widest: float) -> Attempt:
         """The proof, given up after about this many nodes or cells."""

@@ -16,7 +16,7 @@ from ..._base import linalg
 from ..._base.types import EPSILON, Array, Indices
 from ..bracket import outcome_groups
 from ..operators import family
-from . import tree, tuning
+from . import tree_model, tuning
 from .meter import Meter
 from .optimiser import Optimiser
 from .setting import Setting, Strategy, costs_by_state
@@ -38,7 +38,7 @@ class Seesaw(Optimiser):
     def move_to(self, setting: Setting, accuracy: float) -> None:
         super().move_to(setting, accuracy)
         self._average = linalg.total(setting.weighted)
-        self._whitening = linalg.spectral(tree.metric_of(self._average), lambda v: v**-0.5)
+        self._whitening = linalg.spectral(tree_model.metric_of(self._average), lambda v: v**-0.5)
         self._whitened = linalg.in_batches(self._whiten, setting.weighted)
         # Each state is F F*, with as few columns as the state of the highest rank needs.
         factors = linalg.in_batches(_factors, setting.weighted)

@@ -5,106 +5,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _core
-from ..._base import linalg
-from ..._base.types import EPSILON, Array, Complexes, Floats, Indices
-from .. import operators
+from ..._base.types import Array
 from . import tuning
 from .meter import Meter
-from .prover import Attempt, Prover
-from .setting import Setting
+from .prover import UNLIMITED, Attempt, Prover
+from .tree_model import Tree
 
 
-class TreeModel(NamedTuple):
-    """Positive states, their vectors if they are pure, and the permutations of a group."""
+class TreeTask(NamedTuple):
+    """A search from the root, or from the nodes that an earlier one has left open."""
 
-    family: operators.OperatorFamily
-    kets: Complexes
-    symmetries: Array
-
-
-def applies(setting: Setting) -> bool:
-    """Whether the cost has few enough levels."""
-    return bool(np.count_nonzero(np.diff(setting.sorted_cost.levels)) < tuning.MOST_LEVELS)
-
-
-def metric_of(average: Array) -> Array:
-    """The matrix of trace 1 whose multiples the tree takes off a dual.
-
-    The average state puts the margin where the states are. The identity keeps the whitening mild,
-    and covers the directions that the states hardly reach.
-    """
-    metric = average + np.eye(len(average)) / len(average)
-    return np.asarray(metric / np.trace(metric).real)
-
-
-class Tree:
-    """The states as the tree needs them: whitened, positive, and without what they all share.
-
-    A *margin* is how far below zero a whitened eigenvalue may lie. It costs that multiple of
-    `metric`, which has the trace 1.
-
-    Attributes:
-        error: Each whitened R(n) is within this of the one that is made of the model's states.
-    """
-
-    def __init__(self, setting: Setting, loss: float) -> None:
-        self._setting = setting
-        levels = setting.sorted_cost.levels
-        count, dim = setting.weighted.shape[:2]
-        average = linalg.total(setting.weighted)
-        self.metric = metric_of(average)
-        self._whitening = linalg.spectral(self.metric, lambda values: values**-0.5)
-        whitened = self._whitened(setting.weighted)
-
-        # A part that all states share costs the same in every numbering, so it joins the dual.
-        self._shared = self._whitened(_shared_part(setting.weighted, average))
-        own = whitened - self._shared
-        factors = _factors(own, tuning.SIMPLIFYING_SHARE * loss / max(levels.sum(), EPSILON))
-        states = linalg.hermitian(factors @ linalg.adjoint(factors))
-
-        # However the factors were found, what counts is how far they miss.
-        self._rounding = (8 * dim**2 + 32) * EPSILON
-        sizes = dim * linalg.norms(setting.weighted) + linalg.norms(self._shared)
-        errors = linalg.norms(own - states) * (1 + 1e-9) + self._rounding * sizes
-        self.error = float(np.sort(errors) @ levels)
-
-        # States with nothing of their own go last, where they add nothing.
-        is_kept = np.asarray(states.any(axis=(1, 2)))
-        is_kept[0] |= not is_kept.any()
-        self._kept = np.flatnonzero(is_kept)
-        self._dropped = np.flatnonzero(~is_kept)
-        self.states = states[is_kept]
-        self.is_pure = factors.shape[2] == 1
-        self._kets = np.ascontiguousarray(factors[is_kept, :, 0], dtype=complex)
-        self._symmetries = np.empty((0, len(self._kept)), np.uint32)
-        if setting.group:
-            images = setting.group.permutations(tuning.MOST_GROUP_ENTRIES // count)[:, is_kept]
-            # A closed node weighs each state by no more than the dearest cost, and the last twice.
-            miss = 2 * count * levels[-1] * sum(setting.group.misses(states)) * (1 + 1e-9)
-            self._miss = miss + self._rounding * len(setting.group.links) * levels[-1] * dim
-            if is_kept[images].all() and self._miss <= loss:
-                self._symmetries = np.ascontiguousarray((is_kept.cumsum() - 1)[images], np.uint32)
-
-    def model_for(self, dual: Array) -> tuple[TreeModel, float]:
-        """The model of the matrices R(n) - `dual`, and what it adds to a margin."""
-        levels = self._setting.sorted_cost.levels
-        base = levels.sum() * self._shared - self._whitened(dual)
-        size = len(dual) * linalg.norms(dual) + levels.sum() * linalg.norms(self._shared)
-        error = self.error + (self._rounding + len(levels) * EPSILON) * float(size)
-        if self._setting.group and len(self._symmetries):
-            # A symmetry is a product of one map from each link, and so misses by their sum.
-            error += self._miss + self._setting.group.drift(base) * (1 + 1e-9)
-            error += self._rounding * len(self._setting.group.links) * float(size)
-        family = operators.family(base, self.states, levels[: len(self.states)])
-        kets = self._kets if self.is_pure else self._kets[:0]
-        return TreeModel(family, kets, self._symmetries), error
-
-    def numbering_of(self, found: Indices) -> Indices:
-        """A numbering of the model's states as one of all states."""
-        return np.concatenate([self._kept[found], self._dropped])
-
-    def _whitened(self, matrices: Array) -> Array:
-        return linalg.hermitian(self._whitening @ matrices @ self._whitening)
+    margin: float
+    most_nodes: int = UNLIMITED
+    start: _core.OpenNodes | None = None
 
 
 class TreeProver(Prover):
@@ -121,46 +34,27 @@ class TreeProver(Prover):
         self.steps_per_path = 2 * count * min(count, 20)
 
     def _estimate(self, loss: float, followed: int, most_steps: float) -> float:
-        return _core.estimate_tree(self._model, loss, followed, most_steps, self._meter.limits())
+        task = TreeTask(loss, int(min(most_steps, UNLIMITED)))
+        return _core.estimate_tree(self._model, task, followed, self._meter.limits())
 
-    def _prove(self, loss: float, most_steps: int) -> Attempt:
-        search = _core.search_tree(self._model, loss, most_steps, self._meter.limits())
-        self._count(search.evaluated)
-        obstacles = [self._tree.numbering_of(leaf.numbering) for leaf in search.broken]
-        if search.margin is None or not np.isfinite(search.margin):
+    def _prove(self, loss: float, most_steps: int, widest: float) -> Attempt:
+        search = self._search(TreeTask(loss, most_steps))
+        broken = search.broken
+        # A search that has overrun goes on with wider margins, so that its work yields a bound.
+        for margin in np.geomspace(loss, widest, tuning.WIDENINGS + 1)[1:] if widest > loss else ():
+            if len(search.open) and search.margin <= margin:
+                task = TreeTask(margin, most_steps // tuning.WIDENINGS + 1, search.open)
+                search = self._search(task)
+                broken = broken or search.broken
+
+        obstacles = [self._tree.numbering_of(leaf.numbering) for leaf in broken]
+        if len(search.open) or not np.isfinite(search.margin):
             return Attempt(None, obstacles)
         # The whitening is the inverse root of the metric only up to rounding.
         lowering = (search.margin + self._error) * (1 + 1e-9)
         return Attempt(self._dual - lowering * self._tree.metric, obstacles)
 
-
-def _shared_part(weighted: Array, average: Array) -> Array:
-    """The largest multiple of the identity, or of the average state, that every state contains."""
-    best: Array = max(linalg.lowest(weighted), 0.0) * np.eye(len(average))
-    sizes = np.linalg.eigvalsh(average)
-    if sizes[0] > 1e-6 * sizes[-1]:
-        root = linalg.spectral(average, lambda values: values**-0.5)
-        other = linalg.lowest(root @ weighted @ root) * average
-        best = other if np.trace(other).real > 1.001 * np.trace(best).real else best
-    # Rounding alone leaves a little, which would keep pure states with zero priors from being zero.
-    return best if np.trace(best).real > 1e-12 / len(weighted) else 0 * best
-
-
-def _factors(states: Array, negligible: float) -> Array:
-    """For each state an F with F F* near it: one column each if that is within `negligible`."""
-    parts = [
-        np.linalg.eigh(states[batch])
-        for batch in linalg.batches(len(states), linalg.operations(states.shape[1]))
-    ]
-    values: Floats = np.maximum(np.concatenate([part[0] for part in parts]), 0)
-    factors = np.concatenate([part[1] for part in parts]) * np.sqrt(values)[:, None]
-    noise = max(negligible, 16 * EPSILON * values.max())
-    if np.linalg.norm(values[:, :-1], axis=1).max() <= noise:
-        factors = factors[:, :, -1:]
-
-    # States that round to the same entries are made equal, so that they are not ordered twice.
-    step = max(noise / len(values[0]), 1e-300)
-    rounded = np.round((states.real + states.imag).reshape(len(states), -1) / step) + 0.0
-    first: dict[bytes, int] = {}
-    twins = [first.setdefault(row.tobytes(), index) for index, row in enumerate(rounded)]
-    return np.asarray(factors[twins] * rounded.any(axis=1)[:, None, None])
+    def _search(self, task: TreeTask) -> _core.TreeSearch:
+        search = _core.search_tree(self._model, task, self._meter.limits())
+        self._count(search.evaluated)
+        return search

@@ -29,7 +29,7 @@ PROOF_BUDGETS = 30.0
 # A longer proof is worth a dig first, since each numbering that it meets makes it start again.
 DIG_BEFORE_SECONDS = 0.5
 # The dig takes this share of the proof's work, up to a limit.
-DIG_SHARE = 0.01
+DIG_SHARE = 0.2
 LONGEST_DIG = 3.0
 # A proof is given up once it has taken this many times its estimate.
 OVERRUN = 10.0
@@ -41,7 +41,7 @@ LONGEST_SECONDS = 1e7
 # Near the deadline, the clock decides what can still end. Estimates are rough, so the last proof
 # starts if it seems to need this many times what is left. A weaker bound must fit in this share.
 PROOF_OPTIMISM = 1.3
-LAST_BOUND_SHARE = 0.8
+LAST_BOUND_SHARE = 0.75
 # That last bound starts once this share of the time is gone, and is worth even a small gain.
 LAST_BOUND_AFTER = 0.3
 LAST_NARROWING = 0.95
@@ -131,6 +131,8 @@ FEWEST_FOLLOWED = 16
 MOST_LEVELS = 128
 # The group is listed as far as this many entries of permutations.
 MOST_GROUP_ENTRIES = 4_000_000
+# A weaker bound that overruns its budget widens its margin in so many steps.
+WIDENINGS = 4
 # Taking states to be pure, or to be equal, may cost this share of the loss.
 SIMPLIFYING_SHARE = 0.1
 

@@ -57,65 +57,68 @@ pub struct Problem<'a> {
     pub symmetries: &'a [u32],
 }
 
-/// How a search ended.
+/// Where a search starts, and where it stops.
+#[derive(Clone, Copy)]
+pub struct Task<'a> {
+    /// The root alone, or the nodes that an earlier search of the same states has left open.
+    pub start: &'a [Prefix],
+    /// The narrowest margin.
+    pub margin: f64,
+    pub most_nodes: u64,
+}
+
+/// How a search ended. If nothing is left open, no eigenvalue is below minus the margin.
 #[derive(Debug, PartialEq)]
 pub struct Outcome {
-    /// No eigenvalue is below minus this. `None` if the search did not finish.
-    pub margin: Option<f64>,
+    /// Every branch from the start ends in a node that is closed with this margin, or is `open`.
+    pub margin: f64,
+    pub open: Vec<Prefix>,
     /// Numberings with an eigenvalue below minus the margin that was asked for, the lowest first.
     pub broken: Vec<Scored>,
 }
 
 /// The states in the first places.
-type Prefix = Vec<u32>;
+pub type Prefix = Vec<u32>;
 
-/// Closes every branch, with a margin no narrower than the one given, or gives up after about
-/// `most_nodes`.
+/// Closes the branches from the task's start, until none is left or a limit is reached.
 ///
 /// # Panics
 /// If the weights do not ascend from zero or more, or the lengths do not fit together.
-pub fn prove(problem: &Problem, mut margin: f64, most_nodes: u64, control: &Control) -> Outcome {
+pub fn prove(problem: &Problem, mut task: Task, control: &Control) -> Outcome {
     let rules = Rules::new(problem);
-    let mut open = vec![Prefix::new()];
+    let mut open = task.start.to_vec();
     let mut broken = Vec::new();
     loop {
-        let search = Search::new(problem, &rules, margin, most_nodes, control);
+        let search = Search::new(problem, &rules, task, control);
         let mut found = Vec::new();
         open = explore(&search, open, &mut found, control);
 
         // Each broken leaf has a bound of its own, and the margin must cover those too.
-        let deepest = found.iter().map(|leaf| -leaf.score).fold(margin, f64::max);
+        let margin = found.iter().map(|leaf| -leaf.score).fold(task.margin, f64::max);
         broken.extend(found);
         broken.sort_by(|a: &Scored, b| a.score.total_cmp(&b.score));
         broken.truncate(MOST_BROKEN);
-        if open.is_empty() || control.should_stop() || control.work() > most_nodes {
-            return Outcome { margin: open.is_empty().then_some(deepest), broken };
+        if open.is_empty() || control.should_stop() || search.is_spent() || margin == f64::INFINITY
+        {
+            return Outcome { margin, open, broken };
         }
-        if deepest == f64::INFINITY {
-            return Outcome { margin: None, broken };
-        }
-        margin = deepest.max(LEAST_WIDENING * margin);
+        task.margin = margin.max(LEAST_WIDENING * task.margin);
     }
 }
 
-/// About how many nodes [`prove`] would test, from a random `population` of the open nodes at each
-/// depth. It looks no further once the estimate exceeds `most_nodes`. Infinite if it was stopped.
-pub fn estimate(
-    problem: &Problem,
-    margin: f64,
-    population: usize,
-    most_nodes: f64,
-    control: &Control,
-) -> f64 {
+/// About how many nodes [`prove`] would test from the root, by a random `population` of the open
+/// nodes at each depth. It looks no further once that exceeds the task's limit. Infinite if it was
+/// stopped.
+pub fn estimate(problem: &Problem, task: Task, population: usize, control: &Control) -> f64 {
     let rules = Rules::new(problem);
-    let search = Search::new(problem, &rules, margin, u64::MAX, control);
+    let search = Search::new(problem, &rules, task, control);
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
     let mut worker = search.worker();
     let mut followed = vec![Prefix::new()];
     // Each node that is followed stands for this many.
     let mut weight = 1.0;
     let mut work = 0.0;
-    while !followed.is_empty() && work <= most_nodes {
+    while !followed.is_empty() && work <= task.most_nodes as f64 {
         let mut next = Vec::new();
         for prefix in followed.into_iter().filter(|prefix| prefix.len() < rules.leaf_depth) {
             if control.should_stop() {
@@ -140,7 +143,7 @@ struct Search<'a> {
     rules: &'a Rules<'a>,
     levels: Levels,
     kernel: Kernel<'a>,
-    most_nodes: u64,
+    task: Task<'a>,
     control: &'a Control<'a>,
 }
 
@@ -161,19 +164,17 @@ struct Worker<'a> {
 }
 
 impl<'a> Search<'a> {
-    fn new(
-        problem: &'a Problem,
-        rules: &'a Rules,
-        margin: f64,
-        most_nodes: u64,
-        control: &'a Control,
-    ) -> Self {
-        let levels = Levels::new(problem.family, margin);
+    fn new(problem: &'a Problem, rules: &'a Rules, task: Task<'a>, control: &'a Control) -> Self {
+        let levels = Levels::new(problem.family, task.margin);
         let kernel = match pure::Tables::new(problem, &levels, rules.leaf_depth) {
             Some(tables) => Kernel::Pure(tables),
             None => Kernel::Mixed(mixed::Probes::new(problem.family)),
         };
-        Self { family: problem.family, rules, levels, kernel, most_nodes, control }
+        Self { family: problem.family, rules, levels, kernel, task, control }
+    }
+
+    fn is_spent(&self) -> bool {
+        self.control.work() > self.task.most_nodes
     }
 
     fn worker(&self) -> Worker<'a> {
@@ -293,6 +294,6 @@ impl Tree for Search<'_> {
     }
 
     fn is_settled(&self, broken: &Vec<Scored>) -> bool {
-        broken.len() >= MOST_BROKEN || self.control.work() > self.most_nodes
+        broken.len() >= MOST_BROKEN || self.is_spent()
     }
 }
