@@ -7,7 +7,7 @@ import numpy as np
 
 from ... import _core
 from ..._base import linalg
-from ..._base.types import Array, Indices
+from ..._base.types import Array, Floats, Indices
 from ..operators import OperatorFamily
 from . import tuning
 from .meter import Meter
@@ -31,6 +31,8 @@ class Columns:
         self._pool: dict[bytes, Indices] = {}
         self._idle: dict[bytes, int] = {}
         self._retired: dict[bytes, int] = {}
+        self._has_group = setting.group is not None
+        self._minima = np.zeros((0, len(self._levels)), dtype=np.int64)
 
     def numberings(self) -> Indices:
         """The pool, (K, N)."""
@@ -82,7 +84,7 @@ class Columns:
         """Add numberings whose R(n) - `dual` has an eigenvalue below -`threshold`.
 
         Returns how far below zero the lowest is, or 0 if none was added. A search that `is_brief`
-        has fewer starts, and does not try again with more.
+        has fewer starts.
         """
         # Try the adjacent swaps in the numberings of the largest effects.
         sizes = linalg.traces(strategy.effects)
@@ -101,59 +103,46 @@ class Columns:
             )
         )
         affordable = tuning.OPERATIONS_PER_SEARCH // (50 * len(self._levels) + self._dim**3)
-        for effort in tuning.EFFORTS[:1] if is_brief else tuning.EFFORTS:
-            extra = effort * min(tuning.SPARE_STARTS + 2 * self._unknowns, max(affordable, 2))
-            extra = (extra + 3) // 4 if is_brief else extra
-            near = used[self._rng.integers(len(used), size=extra)]
-            near = near + tuning.NUDGE * self._random_vectors(extra)
-            starts = np.vstack([used, near, self._random_vectors(extra)])
-            found += self._descend(setting.slack(dual), starts, steps)
-            if self._add_broken(found, threshold, setting):
-                return -min(score for score, _ in found)
-        return 0.0
+        extra = min(tuning.SPARE_STARTS + 2 * self._unknowns, max(affordable, 2))
+        extra = (extra + 3) // 4 if is_brief else extra
+        near = used[self._rng.integers(len(used), size=extra)]
+        near = near + tuning.NUDGE * self._random_vectors(extra)
+        starts = np.vstack([used, near, self._random_vectors(extra)])
+        found += self._descend(setting.slack(dual), starts, steps)
+        is_added = self._add_broken(found, threshold, setting)
+        return -min(score for score, _ in found) if is_added else 0.0
 
-    def dig(self, setting: Setting, dual: Array, threshold: float, is_fresh: bool) -> bool:
-        """Like `search`, with far more patience: it restarts near its best vectors, round by round.
+    def dig(self, setting: Setting, dual: Array, threshold: float) -> bool:
+        """One round of a far more patient `search`. Returns whether it added a numbering.
 
-        With many states, each broad minimum holds thousands of shallow ones that stop a descent.
-        A dig that `is_fresh` starts from a few random vectors, to reach another broad minimum.
+        Each broad minimum holds thousands of shallow ones that stop a descent. So the lowest
+        numbering of each broad one is remembered, from one dual to the next, and descents restart
+        near it. The furthest restarts reach broad minima that are not known yet.
         """
-        slack = setting.slack(dual)
-        best = self.numberings()
-        if is_fresh:
-            ends = self._descend(
-                slack, self._random_vectors(tuning.ELITE), tuning.MOST_DESCENT_STEPS
-            )
-            best = np.array([numbering for _, numbering in ends] or best)
-        lowest = np.inf
-        quiet_rounds = 0
-        while quiet_rounds < (tuning.QUIET_FRESH_ROUNDS if is_fresh else tuning.QUIET_ROUNDS):
-            values, vectors = np.linalg.eigh(setting.operators(best) - dual)
-            quiet_rounds = 0 if values[:, 0].min() < lowest - threshold else quiet_rounds + 1
-            lowest = min(lowest, values[:, 0].min())
-            # Equal eigenvalues mostly belong to images of one numbering, of which one is enough.
-            _, distinct = np.unique((values[:, 0] / threshold).round(), return_index=True)
-            elite = distinct[: tuning.ELITE + self._unknowns]
-            near = vectors[self._rng.choice(elite, tuning.RESTARTS), :, 0]
-            reach = np.exp(
-                self._rng.uniform(
-                    np.log(tuning.NEAREST_RESTART),
-                    np.log(tuning.FURTHEST_RESTART),
-                    (tuning.RESTARTS, 1),
-                )
-            )
-            ends = self._descend(
-                slack,
-                near + reach * self._random_vectors(tuning.RESTARTS),
-                tuning.MOST_DESCENT_STEPS,
-            )
-            if self._add_broken(ends, threshold, setting):
-                return True
-            ends.sort(key=lambda scored: scored[0])
-            best = np.array(
-                [*best[elite], *(numbering for _, numbering in ends[: tuning.RESTARTS // 4])]
-            )
-        return False
+        known = np.concatenate([self.numberings(), self._minima])
+        values, vectors = np.linalg.eigh(setting.operators(known) - dual)
+        self._count(len(known))
+        elite = self._apart(values[:, 0], vectors[:, :, 0], threshold)
+
+        near = vectors[self._rng.choice(elite, tuning.RESTARTS), :, 0]
+        ends = np.log([tuning.NEAREST_RESTART, tuning.FURTHEST_RESTART])
+        reach = np.exp(self._rng.uniform(*ends, (tuning.RESTARTS, 1)))
+        starts = near + reach * self._random_vectors(tuning.RESTARTS)
+        found = self._descend(setting.slack(dual), starts, tuning.MOST_DESCENT_STEPS)
+        found.sort(key=lambda scored: scored[0])
+        distinct = list(dict(found).values())[: tuning.NEW_MINIMA]
+        self._minima = np.array([*known[elite], *distinct])
+        return self._add_broken(found, threshold, setting)
+
+    def _apart(self, scores: Floats, vectors: Array, threshold: float) -> Indices:
+        """The lowest few, leaving out those whose vector is near that of a lower one."""
+        order = np.argsort(scores, kind="stable")
+        if self._has_group:
+            # Equal scores mostly belong to images of one numbering, of which one is enough.
+            order = np.unique((scores / threshold).round(), return_index=True)[1]
+        is_near = np.abs(vectors[order].conj() @ vectors[order].T) ** 2 > tuning.SAME_MINIMUM
+        kept: Indices = order[~np.tril(is_near, -1).any(axis=1)]
+        return kept[: tuning.ELITE + self._unknowns]
 
     def _add_broken(self, found: list[Scored], threshold: float, setting: Setting) -> bool:
         broken = sorted((one for one in found if one[0] < -threshold), key=lambda one: one[0])

@@ -61,19 +61,16 @@ class Generation(Optimiser):
         self._accuracy = min(self._accuracy, tuning.SHARE_OF_BREACH * self.breach / scale)
 
     def dig(self, seconds: float, again: bool = False) -> bool:
-        """Search much harder, once for each dual unless `again`. Returns whether that helped.
-
-        It digs near the numberings in use, and then afresh for about these nominal `seconds`.
-        """
+        """Dig for about these nominal `seconds`, and for a few rounds at least."""
         if self._is_dug and not again:
             return False
         self._is_dug = True
         until = self._meter.seconds + seconds
-        is_fresh = again
-        while not self._columns.dig(self.setting, self.dual, self._threshold(), is_fresh):
-            if self._meter.seconds >= until:
+        rounds = 0
+        while not self._columns.dig(self.setting, self.dual, self._threshold()):
+            rounds += 1
+            if self._meter.seconds >= until and rounds >= tuning.FEWEST_DIGS:
                 return False
-            is_fresh = True
         self.is_settled = False
         return True
 

@@ -27,7 +27,7 @@ ROUNDS_BUDGETS = 4.0
 # The last proof starts once it needs at most this many budgets. Weaker bounds then cost little.
 PROOF_BUDGETS = 30.0
 # A longer proof is worth a dig first, since each numbering that it meets makes it start again.
-DIG_BEFORE_SECONDS = 0.5
+DIG_BEFORE_SECONDS = 0.05
 # The dig takes this share of the proof's work, up to a limit.
 DIG_SHARE = 0.2
 LONGEST_DIG = 3.0
@@ -97,22 +97,21 @@ FEWEST_DESCENT_STEPS, MOST_DESCENT_STEPS = 2, 30
 KEYS_PER_DESCENT = 100_000
 # The operations for one step from all starts. The proof finds whatever the starts miss.
 OPERATIONS_PER_SEARCH = 1_000_000
-# A search that finds nothing is repeated with this many times the starts, before a costly proof.
-EFFORTS = (1, 8)
 # How far a start is moved from a vector in use: enough to reach the next local minimum.
 NUDGE = 0.15
 # Starts, and numberings added, in each round beyond two for each unknown of the dual.
 SPARE_STARTS = 16
 SPARE_NUMBERINGS = 8
-# A dig restarts this often in each round, from the best few vectors, until this many rounds in a
-# row have found nothing lower.
+# A dig restarts this often in each round, near the lowest few broad minima, and remembers so many
+# of the ends. Vectors with a greater overlap than this lie in the same broad minimum.
 RESTARTS = 512
 ELITE = 24
-QUIET_ROUNDS = 7
-QUIET_FRESH_ROUNDS = 3
+NEW_MINIMA = 192
+SAME_MINIMUM = 0.98
+FEWEST_DIGS = 2
 # Its starts range from the next shallow minimum to the next broad one.
-NEAREST_RESTART = 0.02
-FURTHEST_RESTART = 1.0
+NEAREST_RESTART = 0.05
+FURTHEST_RESTART = 2.0
 
 # --- The choice of a proof ---
 # A proof this quick is not worth weighing against another.
