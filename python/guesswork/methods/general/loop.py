@@ -34,7 +34,7 @@ class Loop:
         # The plan for the last proof of the present dual, and what the latest such plan foresaw.
         self._last_plan: Plan | None = None
         self._foreseen = 0.0
-        self._was_due = False
+        self._due_at = self._next_due(tuning.LAST_BOUND_AFTER)
         record.offer_dual(greedy.dual(self._setting, meter.run), reduction)
 
     def turns(self) -> Iterator[None]:
@@ -98,7 +98,8 @@ class Loop:
         available = tuning.LAST_BOUND_SHARE * left
         is_due = self._is_last_bound_due() and last.seconds > tuning.PROOF_OPTIMISM * left
         is_last = is_due or (1 + tuning.BUDGET_GROWTH) * budget > available
-        self._was_due = self._was_due or self._is_last_bound_due()
+        if self._is_last_bound_due():
+            self._due_at = self._next_due(tuning.LAST_BOUND_SHARE)
         budget = available if is_last else budget
         for dual in self._collision.duals(min(budget, left) / 2, self._record):
             self._record.offer_dual(dual, self._reduction)
@@ -120,9 +121,10 @@ class Loop:
 
     def _is_last_bound_due(self) -> bool:
         """Whether the best bound that the time limit allows must begin now."""
-        run = self._meter.run
-        is_late = run.elapsed() > tuning.LAST_BOUND_AFTER * (run.elapsed() + run.remaining())
-        return is_late and not self._was_due and self._optimiser.breach < math.inf
+        return self._meter.run.elapsed() > self._due_at and self._optimiser.breach < math.inf
+
+    def _next_due(self, share: float) -> float:
+        return self._meter.run.elapsed() + share * self._meter.run.remaining()
 
     def _keep_strategy(self) -> None:
         self._record.offer_strategy(self._optimiser.best, self._optimiser.value, self._reduction)

@@ -130,10 +130,11 @@ class Seesaw(Optimiser):
         each = 1e-9 * dim**2 * (2 * dim + len(levels))
         count = int(np.clip(seconds / each / tuning.USUAL_DESCENT_STEPS, 4, len(self._vectors)))
 
-        # Start from the vectors in use, half of them nudged, in the coordinates of the tree.
+        # Start at random, and near the vectors in use, in the coordinates of the tree.
         used = np.linalg.solve(self._whitening, self._rng.permutation(self._vectors)[:count].T).T
-        starts = used / np.maximum(np.linalg.norm(used, axis=1, keepdims=True), 1e-100)
-        starts[::2] += 2 * tuning.NUDGE * self._random_vectors(len(starts[::2]), dim)
+        used /= np.maximum(np.linalg.norm(used, axis=1, keepdims=True), 1e-100)
+        reach = np.exp(self._rng.uniform(*np.log(tuning.SEESAW_REACH), (count, 1)))
+        starts = used + reach * self._random_vectors(count, dim)
         descents = _core.descend(
             family(-self._whiten(dual), self._whitened, levels),
             np.ascontiguousarray(starts, dtype=complex),

@@ -38,13 +38,14 @@ class TreeProver(Prover):
         return _core.estimate_tree(self._model, task, followed, self._meter.limits())
 
     def _prove(self, loss: float, most_steps: int, widest: float) -> Attempt:
-        search = self._search(TreeTask(loss, most_steps))
+        # A search that overruns goes on with wider margins, so that its work still yields a bound.
+        margins = np.geomspace(loss, widest, tuning.WIDENINGS + 1)[1:] if widest > loss else []
+        search = self._search(TreeTask(loss, most_steps), tuning.FIRST_SHARE if len(margins) else 1)
         broken = search.broken
-        # A search that has overrun goes on with wider margins, so that its work yields a bound.
-        for margin in np.geomspace(loss, widest, tuning.WIDENINGS + 1)[1:] if widest > loss else ():
+        for done, margin in enumerate(margins):
             if len(search.open) and search.margin <= margin:
                 task = TreeTask(margin, most_steps // tuning.WIDENINGS + 1, search.open)
-                search = self._search(task)
+                search = self._search(task, 1 / (tuning.WIDENINGS - done))
                 broken = broken or search.broken
 
         obstacles = [self._tree.numbering_of(leaf.numbering) for leaf in broken]
@@ -54,7 +55,9 @@ class TreeProver(Prover):
         lowering = (search.margin + self._error) * (1 + 1e-9)
         return Attempt(self._dual - lowering * self._tree.metric, obstacles)
 
-    def _search(self, task: TreeTask) -> _core.TreeSearch:
-        search = _core.search_tree(self._model, task, self._meter.limits())
+    def _search(self, task: TreeTask, share: float) -> _core.TreeSearch:
+        """Do the task in this `share` of the time that is left."""
+        limits = self._meter.limits()
+        search = _core.search_tree(self._model, task, limits._replace(seconds=share * limits.seconds))
         self._count(search.evaluated)
         return search

@@ -41,8 +41,9 @@ LONGEST_SECONDS = 1e7
 # Near the deadline, the clock decides what can still end. Estimates are rough, so the last proof
 # starts if it seems to need this many times what is left. A weaker bound must fit in this share.
 PROOF_OPTIMISM = 1.3
-LAST_BOUND_SHARE = 0.75
-# That last bound starts once this share of the time is gone, and is worth even a small gain.
+LAST_BOUND_SHARE = 0.7
+# That last bound starts once this share of the time is gone, and is worth even a small gain. If it
+# ends early, another starts once the time that it could have used is gone.
 LAST_BOUND_AFTER = 0.3
 LAST_NARROWING = 0.95
 # A shorter proof says little about the pace of this machine.
@@ -65,6 +66,8 @@ MOST_EFFECT_ENTRIES = 8_000_000
 ROUND_SECONDS = 0.4
 FEWEST_TURNS, MOST_TURNS = 10, 200
 USUAL_DESCENT_STEPS = 5
+# The descents start so far from the vectors in use: from very near, to anywhere.
+SEESAW_REACH = (0.1, 10.0)
 # The average state is padded by this much, which bounds the steps in its faintest directions.
 PADDING = 1e-9
 # New outcomes are added unless a round has shrunk the breach by this factor.
@@ -130,8 +133,10 @@ FEWEST_FOLLOWED = 16
 MOST_LEVELS = 128
 # The group is listed as far as this many entries of permutations.
 MOST_GROUP_ENTRIES = 4_000_000
-# A weaker bound that overruns its budget widens its margin in so many steps.
+# A weaker bound that overruns its budget widens its margin in so many steps. It also does so
+# once it has used this share of the time that was left.
 WIDENINGS = 4
+FIRST_SHARE = 0.75
 # Taking states to be pure, or to be equal, may cost this share of the loss.
 SIMPLIFYING_SHARE = 0.1
 

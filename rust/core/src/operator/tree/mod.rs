@@ -44,8 +44,10 @@ const LEAST_WIDENING: f64 = 1.5;
 const PURE_NODES_PER_TURN: u64 = 30_000;
 /// For mixed states it is this many over the cube of the dimension.
 const MIXED_NODES_PER_TURN: u64 = 10_000_000;
-/// Examining a leaf counts for this many nodes.
+/// Examining a leaf counts for this many nodes. A node of pure states hardly grows with the
+/// dimension, so their leaves count one more for each so many of its cube.
 const NODES_PER_LEAF: u64 = 100;
+const CUBE_PER_PURE_NODE: u64 = 8;
 
 /// A family, and what is known about its states.
 pub struct Problem<'a> {
@@ -263,11 +265,10 @@ impl Tree for Search<'_> {
         broken.clear();
         let mut worker = self.worker();
         let mut work = 0;
-        let budget = match self.kernel {
-            Kernel::Pure(_) => PURE_NODES_PER_TURN,
-            Kernel::Mixed(_) => {
-                MIXED_NODES_PER_TURN.div_ceil(self.family.packing.dim.pow(3) as u64 + 400)
-            }
+        let cube = self.family.packing.dim.pow(3) as u64;
+        let (budget, per_leaf) = match self.kernel {
+            Kernel::Pure(_) => (PURE_NODES_PER_TURN, NODES_PER_LEAF + cube / CUBE_PER_PURE_NODE),
+            Kernel::Mixed(_) => (MIXED_NODES_PER_TURN.div_ceil(cube + 400), NODES_PER_LEAF),
         };
         while work < budget && broken.len() < MOST_BROKEN {
             if stack.is_empty() {
@@ -279,7 +280,7 @@ impl Tree for Search<'_> {
                 continue;
             }
             let leaf = self.examine(&prefix);
-            work += NODES_PER_LEAF;
+            work += per_leaf;
             let is_covered = leaf.score >= -self.levels.margin;
             if !is_covered {
                 broken.push(leaf);
