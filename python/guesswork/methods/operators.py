@@ -64,6 +64,8 @@ class Support(NamedTuple):
 
 def lifted_effects(basis: Array, effects: Array) -> Array:
     """A POVM in the span of `basis` as one on the whole space: the first outcome takes the rest."""
+    if np.array_equal(basis, np.eye(len(basis))):
+        return effects
     lifted = linalg.hermitian(basis @ effects @ linalg.adjoint(basis))
     if basis.shape[1] < len(basis):
         lifted[0] += np.eye(len(basis)) - linalg.hermitian(basis @ linalg.adjoint(basis))
@@ -73,6 +75,8 @@ def lifted_effects(basis: Array, effects: Array) -> Array:
 def support(states: Array, basis: Array, run: RunContext) -> Support:
     """Restrict `states` to the `basis` from `span`."""
     dim, rank = basis.shape
+    if np.iscomplexobj(basis) and np.array_equal(basis, np.eye(dim)):
+        return Support(states, basis, np.zeros(len(states)))
     reduced = np.empty((len(states), rank, rank), basis.dtype)
     errors = np.empty(len(states))
     for batch in run.batches(len(states), linalg.operations(dim)):

@@ -153,7 +153,14 @@ class Loop:
             # The proof overran its estimate, or rounding blocked it at numberings that are known.
             self._planner.distrust(plan, math.inf if attempt.obstacles else tuning.OVERRUN)
             self._last_plan = None
-        return attempt.dual is None
+            return True
+        # Where the prover's own rounding has left the gap open, the other prover may do better.
+        lost = float(np.trace(self._optimiser.dual - attempt.dual).real)
+        if widest or not lost > 2 * plan.loss:
+            return False
+        self._planner.distrust(plan, math.inf)
+        self._last_plan = None
+        return self._plan_for_last_proof().seconds <= most_seconds
 
     def _plan_for_last_proof(self) -> Plan:
         if not self._optimiser.is_settled:

@@ -55,15 +55,17 @@ class Planner:
         self._known[type(plan.prover)].append((plan.loss, seconds))
 
     def plan(self, loss: float, most: float, at_stake: float = 0.0) -> Plan:
-        """The quicker prover for this loss. Work above `most` is known only roughly.
+        """The quicker prover for this loss. Work far above `most` is known only roughly.
 
         A small sample mostly misses the few long branches. So it suits the seconds `at_stake` too.
         """
 
+        far = tuning.OVERRUN * most
+
         def estimated(kind: type[Prover], effort: float) -> Plan:
             efforts[kind] = effort
             prover = self._prover(kind)
-            seconds = self._distrust[kind] * prover.seconds(loss, effort, most)
+            seconds = self._distrust[kind] * prover.seconds(loss, effort, far)
             known = [took for wider, took in self._known[kind] if wider >= loss and at_stake]
             return Plan(prover, loss, max([seconds, *known]))
 
@@ -80,7 +82,7 @@ class Planner:
             kind = min(plans, key=lambda kind: plans[kind].seconds)
             wanted = tuning.ESTIMATING_SHARE * max(plans[kind].seconds, at_stake)
             wanted = min(wanted, tuning.SLOWEST_ESTIMATE)
-            if plans[kind].seconds > most or wanted <= 2 * efforts[kind]:
+            if plans[kind].seconds > far or wanted <= 2 * efforts[kind]:
                 return plans[kind]
             plans[kind] = estimated(kind, wanted)
         return NO_PLAN

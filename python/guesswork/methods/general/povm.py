@@ -50,9 +50,7 @@ def square_root(setting: Setting) -> Strategy | None:
     # A little of the identity keeps the root finite, and the effects positive.
     padded = setting.weighted + 1e-6 * np.eye(dim) / count
     root = linalg.spectral(linalg.total(padded), lambda values: values**-0.5)
-    effects = normalised(root @ padded @ root)
-    if effects is None:
-        return None
+    effects = completed(root @ padded @ root)
     joint = (effects.reshape(count, -1).conj() @ setting.weighted.reshape(count, -1).T).real
     return Strategy(*merged(np.argsort(-joint, axis=1), effects))
 
@@ -124,8 +122,10 @@ def _tidied(
     run = run.overtime(tuning.TIDYING_SECONDS)
     with run.until_stopped():
         drop_small()
-        accept(_independent(best, group, costs, run))
-        drop_small()
+        # Without a group, up to d^2 outcomes may all be needed.
+        if group or len(best.effects) > best.effects[0].size:
+            accept(_independent(best, group, costs, run))
+            drop_small()
     return best
 
 

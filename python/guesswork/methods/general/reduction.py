@@ -13,6 +13,7 @@ from ..._base import linalg, subspace
 from ..._base.run import RunContext
 from ..._base.types import EPSILON, Array
 from .. import operators
+from . import tuning
 from .setting import Setting
 
 
@@ -50,6 +51,10 @@ class Reduction(NamedTuple):
 def on_support(given: Setting, run: RunContext) -> Reduction:
     """The problem in the space that its states span."""
     states = given.weighted / max(linalg.traces(given.weighted).max(), 1e-100)
+    if states.shape[1] > tuning.MOST_FOR_GENERATION:
+        # A few random combinations span the same space, and are far quicker to decompose.
+        mixing = np.random.default_rng(0).standard_normal((tuning.SPANNING_SAMPLES, len(states)))
+        states = np.tensordot(mixing / np.sqrt(len(states)), states, 1)
     return within(given, subspace.span(states, run, states.shape[1]), run)
 
 
@@ -67,13 +72,18 @@ def without_leakage(
     weighted = whole.setting.weighted
     values, vectors = np.linalg.eigh(linalg.total(weighted))
     # A direction with the weight w has coherences of up to the root of w, and usually that large.
-    candidates = min(int((values <= affordable).sum()), len(values) - 1)
+    most = min(int((values <= affordable).sum()), len(values) - 1)
     best = whole
-    for dropped in range(1, candidates + 1):
+    least = 0
+    # Halve the range of how many can be dropped.
+    while least < most:
+        dropped = (least + most + 1) // 2
         reduction = within(given, whole.basis @ vectors[:, dropped:], run)
-        if not reduction.loss() <= affordable:
-            break
-        best = reduction._replace(is_optional=True)
+        if reduction.loss() <= affordable:
+            best = reduction._replace(is_optional=True)
+            least = dropped
+        else:
+            most = dropped - 1
     return best
 
 

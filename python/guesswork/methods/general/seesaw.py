@@ -13,6 +13,7 @@ import numpy as np
 
 from ... import _core
 from ..._base import linalg
+from ..._base.run import RunContext
 from ..._base.types import EPSILON, Array, Indices
 from ..bracket import outcome_groups
 from ..operators import family
@@ -39,12 +40,9 @@ class Seesaw(Optimiser):
         super().move_to(setting, accuracy)
         self._average = linalg.total(setting.weighted)
         self._whitening = linalg.spectral(tree_model.metric_of(self._average), lambda v: v**-0.5)
-        self._whitened = linalg.in_batches(self._whiten, setting.weighted)
-        # Each state is F F*, with as few columns as the state of the highest rank needs.
-        factors = linalg.in_batches(_factors, setting.weighted)
-        lengths = np.linalg.norm(factors, axis=1).max(axis=0)
-        factors = factors[:, :, lengths**2 > len(lengths) * EPSILON * lengths.max() ** 2]
-        self._columns = np.hstack(list(factors))
+        batches = self._meter.run.batches(len(setting.weighted), linalg.operations(len(self.dual)))
+        self._whitened = np.concatenate([self._whiten(setting.weighted[b]) for b in batches])
+        self._columns = _factors(setting.weighted, self._meter.run)
         self._momentum = 0
         self._previous = self._vectors
         self._last_breach = math.inf
@@ -63,7 +61,9 @@ class Seesaw(Optimiser):
 
         numberings, pulls = self._pulls(self._vectors)
         groups = outcome_groups(numberings)
-        effects = np.array([self._vectors[g].T @ self._vectors[g].conj() for g in groups])
+        effects = np.empty((len(groups), dim, dim), dtype=self._vectors.dtype)
+        for effect, group in zip(effects, groups, strict=True):
+            effect[:] = linalg.hermitian(self._vectors[group].T @ self._vectors[group].conj())
         self._offer(Strategy(numberings[[group[0] for group in groups]], effects))
 
         # A dual replaces the last one only if it promises more, since new outcomes upset it.
@@ -183,6 +183,23 @@ def _orthonormal(matrix: Array) -> Array:
     return np.asarray(left @ right)
 
 
-def _factors(states: Array) -> Array:
-    values, vectors = np.linalg.eigh(states)
-    return np.asarray(vectors * np.sqrt(np.maximum(values, 0))[:, None])
+def _factors(states: Array, run: RunContext) -> Array:
+    """For each state an F with F F* near it, side by side: Cholesky's, the largest pivot first.
+
+    Each has as few columns as the state of the highest rank needs.
+    """
+    count, dim = states.shape[:2]
+    each = np.arange(count)
+    left = np.einsum("mii->mi", states).real.copy()
+    noise = dim * EPSILON * left.max()
+    factors = np.zeros((count, dim, dim), dtype=states.dtype)
+    rank = 0
+    while rank < dim and (rank == 0 or left.max() > noise):
+        run.check()
+        pivots = left.argmax(axis=1)
+        known = factors[:, :, :rank] @ factors[each, pivots, :rank, None].conj()
+        sizes = np.where(left[each, pivots] > noise, left[each, pivots], np.inf)
+        factors[:, :, rank] = (states[each, :, pivots] - known[:, :, 0]) / np.sqrt(sizes)[:, None]
+        left -= np.abs(factors[:, :, rank]) ** 2
+        rank += 1
+    return np.hstack(list(factors[:, :, :rank]))

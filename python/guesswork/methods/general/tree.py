@@ -58,6 +58,8 @@ class TreeProver(Prover):
     def _search(self, task: TreeTask, share: float) -> _core.TreeSearch:
         """Do the task in this `share` of the time that is left."""
         limits = self._meter.limits()
-        search = _core.search_tree(self._model, task, limits._replace(seconds=share * limits.seconds))
+        search = _core.search_tree(
+            self._model, task, limits._replace(seconds=share * limits.seconds)
+        )
         self._count(search.evaluated)
         return search

@@ -41,10 +41,10 @@ LONGEST_SECONDS = 1e7
 # Near the deadline, the clock decides what can still end. Estimates are rough, so the last proof
 # starts if it seems to need this many times what is left. A weaker bound must fit in this share.
 PROOF_OPTIMISM = 1.3
-LAST_BOUND_SHARE = 0.7
+LAST_BOUND_SHARE = 0.75
 # That last bound starts once this share of the time is gone, and is worth even a small gain. If it
 # ends early, another starts once the time that it could have used is gone.
-LAST_BOUND_AFTER = 0.3
+LAST_BOUND_AFTER = 0.25
 LAST_NARROWING = 0.95
 # A shorter proof says little about the pace of this machine.
 SHORTEST_PACED = 0.1
@@ -59,7 +59,9 @@ WRITING_SHARE = 0.05
 # --- The seesaw ---
 # Column generation solves a system in d^2 unknowns. In more dimensions than this, the seesaw works.
 MOST_FOR_GENERATION = 32
-# Its outcomes for each state or dimension, and a limit on the entries of their effects.
+# The span of such states is taken from so many combinations of them.
+SPANNING_SAMPLES = 4
+# The seesaw's outcomes for each state or dimension, and a limit on the entries of the effects.
 OUTCOMES_PER_STATE = 6
 MOST_EFFECT_ENTRIES = 8_000_000
 # A round takes turns for about this long, and then searches as long.
@@ -136,7 +138,7 @@ MOST_GROUP_ENTRIES = 4_000_000
 # A weaker bound that overruns its budget widens its margin in so many steps. It also does so
 # once it has used this share of the time that was left.
 WIDENINGS = 4
-FIRST_SHARE = 0.75
+FIRST_SHARE = 0.85
 # Taking states to be pure, or to be equal, may cost this share of the loss.
 SIMPLIFYING_SHARE = 0.1
 
