@@ -26,7 +26,7 @@ def operators(ensemble, cost, numberings=None):
     if numberings is None:
         numberings = all_numberings(len(ensemble))
     weighted = ensemble.states * ensemble.priors[:, None, None]
-    return np.einsum("t,ktij->kij", np.asarray(cost, float), weighted[np.asarray(numberings)])
+    return np.tensordot(np.asarray(cost, float)[np.argsort(numberings)], weighted, 1)
 
 
 def full_sdp(ensemble, cost):

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from scipy.linalg import block_diag
 
 import guesswork as gw
 
@@ -167,6 +168,56 @@ def awkward_problem(seed, count=6):
         noisy(pure).with_priors(some / some.sum()),
     ][seed % 9]
     return ensemble, list(awkward_costs(count).values())[seed % 8]
+
+
+def tomographed(ensemble, noise=0.05, seed=0):
+    """Each state with some noise of its own."""
+    own = mixed_states(len(ensemble), ensemble.dim, np.random.default_rng(seed))
+    return gw.Ensemble((1 - noise) * ensemble.states + noise * own, ensemble.priors)
+
+
+def lossy(ensemble, loss):
+    """With one more dimension, for a signal that did not arrive."""
+    states = np.pad((1 - loss) * ensemble.states, ((0, 0), (0, 1), (0, 1)))
+    states[:, -1, -1] = loss
+    return gw.Ensemble(states, ensemble.priors)
+
+
+def ranked_problem(seed):
+    """Eight states, or nine for every eighth seed, of mixed ranks, with one of `awkward_costs`."""
+    rng = np.random.default_rng([seed, 30])
+    count, dim = 8 + (seed % 8 == seed // 8), int(rng.integers(3, 5))
+    pure = gw.Ensemble(mixed_states(count, dim, rng, 1))
+    states = [
+        tomographed(pure, 0.05, seed).states,
+        [mixed_states(1, dim, rng, rank)[0] for rank in rng.integers(1, dim + 1, count)],
+        tomographed(pure, 1e-4, seed).states,
+        mixed_states(count, dim, rng, 2).real,
+    ][seed // 8]
+    priors = rng.dirichlet(np.ones(count)) if seed % 2 else None
+    return gw.Ensemble(states, priors), list(awkward_costs(count).values())[seed % 8]
+
+
+def in_blocks(sizes, count, rng, is_turned=True):
+    """Random states with blocks of these sizes. Some states miss some blocks.
+
+    A size of 0 repeats the last block at another weight, and a negative one stays empty.
+    """
+    blocks = []
+    for size in sizes:
+        if size > 0:
+            weights = rng.random(count) * (rng.random(count) < 0.8) + 0.1 * (not blocks)
+            own = mixed_states(count, size, rng, int(rng.integers(1, size + 1)))
+            blocks.append(weights[:, None, None] * own)
+        else:
+            blocks.append(
+                np.zeros((count, -size, -size)) if size else blocks[-1] * rng.choice([1, 0.4])
+            )
+    states = np.array([block_diag(*parts) for parts in zip(*blocks, strict=True)])
+    states /= np.einsum("mii->m", states)[:, None, None]
+    dim = states.shape[1]
+    unitary = np.linalg.qr(rng.standard_normal((dim, 2 * dim)).view(complex))[0]
+    return unitary @ states @ unitary.conj().T if is_turned else states
 
 
 def solved_until(is_enough, ensemble, most_steps=10**7, **options):

@@ -13,7 +13,8 @@ from guesswork._base.run import Limits
 from guesswork.methods import operators
 from guesswork.methods.general.cells import CellGoal
 from guesswork.methods.general.prover import Attempt
-from guesswork.methods.general.tree import TreeModel
+from guesswork.methods.general.tree import TreeTask
+from guesswork.methods.general.tree_model import TreeModel
 
 import oracles
 import samples
@@ -139,7 +140,7 @@ def test_the_searches_refuse_what_could_overflow(junk):
         _core.search_cells(family, CellGoal(-1.0, 9.0, -0.5, [], 0.0), 10**6, Limits())
     model = TreeModel(family, np.empty((0, 2), complex), np.empty((0, 2), np.uint32))
     with pytest.raises(FloatingPointError):
-        _core.search_tree(model, 1.0, 10**6, Limits())
+        _core.search_tree(model, TreeTask(1.0), Limits())
 
 
 def test_a_nan_is_never_a_positive_matrix():

@@ -1,4 +1,4 @@
-"""What 0.1.0 (commit 7d693aa) and 0.2.0 (19a51cb) offered still works: names, flags and pickles."""
+"""What 0.1.0 (commit 7d693aa), 0.2.0 (19a51cb) and 0.3.0 (4dd7064) offered still works."""
 
 import json
 import pickle
@@ -13,7 +13,7 @@ import interface
 import samples
 
 
-@pytest.fixture(params=["0.1.0", "0.2.0"])
+@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0"])
 def release(request):
     return json.loads((samples.FIXTURES / f"interface_{request.param}.json").read_text("utf-8"))
 
@@ -81,3 +81,10 @@ def test_pickles_of_release_0_2_find_what_has_moved():
     assert tabu is gw.qap.tabu_search
     if sys.platform != "win32":
         assert program([[0, 1], [2, 0]], [[0, 1], [2, 0]]).tolist() == [1, 0]
+
+
+def test_pickles_of_release_0_3_open_whole():
+    light, basis, worst, report = unpickled("results", "0.3.0")
+    assert light == gw.ensembles.psk(4, 1)
+    assert (basis.projective, gw.verify(basis).bounds_confirmed) == (True, True)
+    assert (worst.value, report.confirmed) == (pytest.approx(1.7094306), True)

@@ -7,11 +7,13 @@ from functools import partial
 
 import numpy as np
 import pytest
+from numpy.random import default_rng
 
 import guesswork as gw
 from guesswork._base import progress, run
-from guesswork.ensembles import bb84, psk, random
-from guesswork.methods.general import cells, tuning
+from guesswork.ensembles import bb84, psk, qam, random
+from guesswork.methods import direct_sum
+from guesswork.methods.general import cells, povm, tuning
 
 import oracles
 import samples
@@ -19,6 +21,8 @@ import samples
 CALLS = {
     "symmetric": partial(gw.solve, psk(7, 1)),
     "plain": partial(gw.solve, random(9, 3, seed=0), gw.costs.power(9, 2)),
+    "blocks": partial(gw.solve, gw.Ensemble(samples.in_blocks([3, 0, 2, 3, 1], 5, default_rng(0)))),
+    "lossy_worst_case": partial(gw.worst_case_prior, samples.lossy(bb84(3), 0.2), tol=1e-3),
     "worst_case": partial(gw.worst_case_prior, bb84(3).tensor(random(1, 1)), tol=1e-3),
     "uneven_worst_case": partial(gw.worst_case_prior, random(4, 3, seed=0), tol=1e-2),
 }
@@ -85,6 +89,36 @@ def test_a_wide_symmetric_bracket_is_returned_whole():
     oracles.assert_sound(solution)
 
 
+@pytest.mark.parametrize("call", [gw.solve, partial(gw.worst_case_prior, tol=1e-3)])
+def test_a_measurement_that_is_written_out_badly_breaks_no_promise(call, monkeypatch):
+    """From the third time on, the images of the outcomes come out as no measurement at all."""
+
+    def spoilt(effects):
+        spoilings.append(None)
+        return completed(effects * (len(spoilings) < 3))
+
+    spoilings, seen, completed = [], [], povm.completed
+    monkeypatch.setattr(povm, "completed", spoilt)
+    monkeypatch.setattr(tuning, "WRITING_SHARE", math.inf)
+    solution = call(qam(9, 1), progress=seen.append)
+    assert len(spoilings) >= 3
+    assert_holds_what_was_shown(solution, seen)
+    if call is gw.solve:
+        assert (solution.status, solution.value) == (
+            "optimal",
+            pytest.approx(call(qam(9, 1)).value),
+        )
+
+
+def test_maps_that_make_no_group_are_not_used(monkeypatch):
+    """Left in one piece, lossy states have symmetries with an open phase on the flag."""
+    monkeypatch.setattr(direct_sum, "split_of", lambda *_: None)
+    seen = []
+    solution = gw.solve(samples.lossy(gw.ensembles.mub(3), 0.1), progress=seen.append)
+    assert (solution.status, solution.value) == ("optimal", pytest.approx(4.3172224, abs=1e-6))
+    assert_holds_what_was_shown(solution, seen)
+
+
 def test_the_tree_narrows_a_bracket_that_it_cannot_close(monkeypatch):
     monkeypatch.setattr(tuning, "MOST_COLLISION_DIMENSION", 0)
     is_narrow = lambda one: one.bounds and one.bounds[0] > 0.85 * one.bounds[1]  # noqa: E731
@@ -105,6 +139,7 @@ def test_the_time_limit_is_the_status_only_if_the_time_ran_out(monkeypatch):
 
 def test_a_prover_that_overruns_its_estimate_gives_way(monkeypatch):
     """Qubit states beside one mixed state have a continuum of minima, which no cells can cover."""
+    monkeypatch.setattr(direct_sum, "split_of", lambda *_: None)
     qubits = random(9, seed=0)
     monkeypatch.setattr(cells.CellProver, "seconds", lambda *_: 1e-4)
     monkeypatch.setattr("guesswork.methods.general.tuning.QUICK_SECONDS", 0.0)

@@ -7,7 +7,7 @@ import pytest
 
 import guesswork as gw
 from guesswork._base.run import RunContext
-from guesswork.methods.general import prover, restricted, tree
+from guesswork.methods.general import prover, restricted, tree_model
 from guesswork.methods.general.meter import Meter
 
 import oracles
@@ -51,7 +51,7 @@ def test_helstrom_bound(dim):
 @pytest.mark.parametrize("dim", [2, 3, 4])
 @pytest.mark.parametrize("balanced", [True, False])
 def test_the_cell_search_gives_a_dual_below_every_numbering(dim, balanced, monkeypatch):
-    monkeypatch.setattr(tree, "applies", lambda _: False)
+    monkeypatch.setattr(tree_model, "applies", lambda _: False)
     for seed in range(3 if dim < 4 else 1):
         ensemble, cost = samples.general_problem(seed, 8, dim)
         assert_optimal(gw.solve(ensemble, None if balanced else cost, method="sdp"))

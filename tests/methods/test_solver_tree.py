@@ -10,7 +10,7 @@ from guesswork import _core, _symmetry
 from guesswork._base.run import Limits, RunContext
 from guesswork._sorted_cost import SortedCost
 from guesswork.ensembles import bb84, psk, qam, random, trine
-from guesswork.methods.general import cells, tree
+from guesswork.methods.general import cells, tree, tree_model
 from guesswork.methods.general.meter import Meter
 from guesswork.methods.general.setting import Setting
 
@@ -32,7 +32,7 @@ def assert_sharp(setting, dual, operators):
     """The tree proves a dual that is just feasible, and pays in full for one that is just not."""
     dim = len(dual)
     loss = 1e-9 * setting.sorted_cost.spread
-    prepared = tree.Tree(setting, loss)
+    prepared = tree_model.Tree(setting, loss)
     for excess in (0, 5 * loss, 1e6 * loss):
         raised = dual + excess * np.eye(dim)
         attempt = tree.TreeProver(prepared, raised, Meter(RunContext())).prove(loss, math.inf)
@@ -52,6 +52,28 @@ def test_against_all_numberings(seed):
         ensemble, cost, np.random.default_rng(seed) if seed % 2 else None
     )
     assert_sharp(Setting(ensemble.states * ensemble.priors[:, None, None], cost), dual, operators)
+
+
+@pytest.mark.parametrize("seed", range(32))
+def test_eight_and_nine_states_of_any_rank(seed):
+    """With so many, most children are decided by the inverse, and several parents go together."""
+    ensemble, cost = samples.ranked_problem(seed)
+    cost = SortedCost(cost)
+    rng = np.random.default_rng(seed) if seed % 3 else None
+    dual, operators = touching_dual(ensemble, cost, rng)
+    assert_sharp(Setting(ensemble.states * ensemble.priors[:, None, None], cost), dual, operators)
+
+
+@pytest.mark.parametrize("rank", [1, 3])
+def test_a_search_that_overruns_ends_with_a_wider_margin(rank):
+    ensemble = gw.Ensemble(samples.mixed_states(9, 4, np.random.default_rng(1), rank))
+    cost = SortedCost(np.arange(9.0))
+    dual, operators = touching_dual(ensemble, cost, None)
+    prepared = tree_model.Tree(Setting(ensemble.states / 9, cost), 1e-9)
+    prover = tree.TreeProver(prepared, dual + 1e-3 * np.eye(4), Meter(RunContext()))
+    assert prover.prove(1e-9, 0.0).dual is None
+    attempt = prover.prove(1e-9, 0.0, widest=10.0)
+    assert np.linalg.eigvalsh(operators - attempt.dual).min() >= 0
 
 
 @pytest.mark.parametrize("cost", samples.awkward_costs(6).values(), ids=samples.awkward_costs(6))
@@ -76,7 +98,7 @@ def test_a_dual_that_lacks_the_symmetry_is_paid_for():
     ensemble, cost = bb84(3), SortedCost(np.arange(6.0))
     ideal = _symmetry.idealised(ensemble.states / 6, RunContext())
     operators = oracles.operators(gw.Ensemble(6 * ideal.states), cost.levels)
-    prepared = tree.Tree(Setting(ideal.states, cost, ideal.group), 1e-9)
+    prepared = tree_model.Tree(Setting(ideal.states, cost, ideal.group), 1e-9)
     for axis in np.eye(3):
         dual = np.linalg.eigvalsh(operators).min() * (np.eye(3) + 1e-4 * np.diag(axis - 0.99))
         attempt = tree.TreeProver(prepared, dual, Meter(RunContext())).prove(1e-9, math.inf)
@@ -88,15 +110,15 @@ def test_neither_threads_nor_instructions_change_the_search(rank):
     ensemble = gw.Ensemble(samples.mixed_states(11, 5, np.random.default_rng(0), rank))
     cost = SortedCost(np.arange(11.0))
     dual = 1.003 * gw.solve(ensemble, cost.levels, tol=1e-4).dual
-    model, _ = tree.Tree(Setting(ensemble.states / 11, cost), 1e-9).model_for(dual)
+    model, _ = tree_model.Tree(Setting(ensemble.states / 11, cost), 1e-9).model_for(dual)
     searches = [
-        _core.search_tree(model, 1e-9, 2**63, Limits(threads, instruction_set=name))
+        _core.search_tree(model, tree.TreeTask(1e-9), Limits(threads, instruction_set=name))
         for threads in (1, 5)
         for name in _core.instruction_sets()
     ]
     assert len({(search.margin, search.evaluated) for search in searches}) == 1
     assert len(searches[0].broken) == 64
-    assert _core.search_tree(model, 1e-9, 100, Limits()).margin is None
+    assert len(_core.search_tree(model, tree.TreeTask(1e-9, 100), Limits()).open) > 0
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ TIDYING_SECONDS = 0.3
 # A block with a turn may plan for at least this share of the time that is left.
 LEAST_SHARE = 0.1
 # Writing out measurements for progress to show may take this share of the time.
-WRITING_SHARE = 0.05
+WRITING_SHARE = 0.1
 
 # --- The seesaw ---
 # Column generation solves a system in d^2 unknowns. In more dimensions than this, the seesaw works.
@@ -115,8 +115,8 @@ NEW_MINIMA = 192
 SAME_MINIMUM = 0.98
 FEWEST_DIGS = 2
 # Its starts range from the next shallow minimum to the next broad one.
-NEAREST_RESTART = 0.05
-FURTHEST_RESTART = 2.0
+NEAREST_RESTART = 0.03
+FURTHEST_RESTART = 1.5
 
 # --- The choice of a proof ---
 # A proof this quick is not worth weighing against another.

@@ -1,0 +1,120 @@
+"""Noisy light, against QuTiP's operators."""
+
+import pickle
+import re
+
+import numpy as np
+import pytest
+import qutip
+
+import guesswork as gw
+from guesswork.ensembles import bb84, coherent, psk, qam
+
+AMPLITUDES = [0, 0.3, -1.2 + 0.4j, 1.5j]
+
+
+def displaced_thermal(amplitude, thermal):
+    shift = qutip.displace(120, amplitude)
+    return shift * qutip.thermal_dm(120, thermal, method="analytic") * shift.dag()
+
+
+@pytest.mark.parametrize("thermal", [0, 1e-9, 0.1, 0.7])
+def test_thermal_noise_displaces_the_thermal_state(thermal):
+    made = coherent(AMPLITUDES, thermal=thermal, cutoff=60)
+    for state, amplitude in zip(made.states, AMPLITUDES, strict=True):
+        assert np.abs(state - displaced_thermal(amplitude, thermal).full()[:60, :60]).max() < 1e-13
+
+
+@pytest.mark.parametrize("deviation", [0.1, 0.5])
+def test_phase_noise_averages_over_gaussian_turns(deviation):
+    made = coherent(AMPLITUDES, thermal=0.05, phase_noise=deviation, cutoff=30)
+    angles, weights = np.polynomial.hermite_e.hermegauss(150)
+    turns = [(1j * deviation * angle * qutip.num(120)).expm() for angle in angles]
+    for state, amplitude in zip(made.states, AMPLITUDES, strict=True):
+        ideal = displaced_thermal(amplitude, 0.05)
+        mean = sum(
+            w * (turn * ideal * turn.dag()).full() for w, turn in zip(weights, turns, strict=True)
+        )
+        assert np.abs(state - mean[:30, :30] / weights.sum()).max() < 1e-13
+
+
+@pytest.mark.parametrize("make", [lambda **o: psk(5, 1.5, **o), lambda **o: qam(4, 1, **o)])
+def test_the_basis_does_not_change_the_overlaps(make):
+    for noise in ({}, {"thermal": 0.2}, {"phase_noise": 0.2}):
+        private, fock = (make(**noise, cutoff=cutoff).states for cutoff in (None, 50))
+        overlaps = [np.einsum("aij,bji->ab", states, states) for states in (private, fock)]
+        assert np.abs(overlaps[0] - overlaps[1]).max() < 1e-12
+
+
+def test_thermal_states_far_from_the_vacuum_fit_in_a_private_basis():
+    far, near = (coherent(np.array([-0.5, 0.5]) + shift, thermal=0.1) for shift in (40, 0))
+    assert gw.solve(far).value == pytest.approx(gw.solve(near).value, abs=1e-12)
+
+
+@pytest.mark.parametrize("thermal", [0, 0.5])
+def test_a_lossy_cutoff_is_refused_with_one_that_suffices(thermal):
+    with pytest.raises(gw.InputError, match="cutoff 8 would lose") as refusal:
+        qam(16, 2, thermal=thermal, cutoff=8)
+    enough = int(re.search(r"use cutoff (\d+) or more", str(refusal.value))[1])
+    assert qam(16, 2, thermal=thermal, cutoff=enough).dim == enough
+    assert displaced_thermal(3.6**0.5, thermal).diag()[enough:].sum().real < 1e-13
+    with pytest.raises(gw.InputError, match=f"use cutoff {enough} or more"):
+        qam(16, 2, thermal=thermal, cutoff=enough - 1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"thermal": -0.1}, "thermal must be finite and not negative"),
+        ({"thermal": np.nan}, "thermal"),
+        ({"phase_noise": np.inf}, "phase_noise"),
+        ({"phase_noise": "0.1"}, "phase_noise"),
+        ({"cutoff": 0}, "cutoff"),
+        ({"cutoff": 257}, "cutoff"),
+        ({"thermal": 50}, "more than the 256 Fock levels"),
+        ({"thermal": 1e300}, "more than the 256 Fock levels"),
+    ],
+)
+def test_bad_noise(options, message):
+    with pytest.raises(gw.InputError, match=message):
+        psk(4, 1, **options)
+
+
+def loss_channel(levels, kept):
+    """The Kraus operators of a beam splitter, from QuTiP's annihilation operator."""
+    lower = qutip.destroy(levels).full()
+    damping = np.diag(kept ** (np.arange(levels) / 2))
+    operators = [np.eye(levels)]
+    for lost in range(1, levels):
+        operators.append(np.sqrt((1 - kept) / lost) * lower @ operators[-1])
+    return damping @ np.array(operators)
+
+
+def test_loss_in_the_fock_basis_leaves_weaker_coherent_states():
+    through = psk(4, 1, cutoff=20).through(loss_channel(20, 0.5))
+    assert gw.solve(through).value == pytest.approx(gw.solve(psk(4, 0.5)).value, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "light",
+    [
+        psk(4, 1),
+        qam(4, 1).with_priors([0.1, 0.2, 0.3, 0.4]),
+        coherent([0, 1], thermal=0.1),
+        pickle.loads(pickle.dumps(psk(4, 1))),
+        psk(3, 1).copies(2),
+        bb84().tensor(psk(2, 1)),
+    ],
+)
+def test_a_channel_on_a_private_basis_warns(light):
+    with pytest.warns(gw.InputWarning, match="cutoff"):
+        light.through(loss_channel(light.dim, 0.5))
+
+
+def test_the_command_takes_the_noise(cli):
+    flags = ["--thermal", "0.1", "--phase-noise", "0.2", "--cutoff", "24"]
+    expected = gw.solve(psk(3, 1, thermal=0.1, phase_noise=0.2, cutoff=24))
+    assert f"{expected.value:.5f}"[:-1] in cli("solve", "psk:3,1", *flags)[1]
+    assert "dimension 24" in cli("show", "coherent:0,1j", *flags)[1]
+    code, _, error = cli("solve", "bb84", "--thermal", "0.1")
+    assert (code, "--thermal applies only to" in error) == (2, True)
