@@ -55,7 +55,7 @@ class BoundedBlock(NamedTuple):
 
 
 def of(claim: OperatorClaim, method: str, plan: Planner, run: RunContext) -> Search | None:
-    """None if the states do not split, if they commute, or if a block has no search."""
+    """None if the states do not split, if they commute, or if their blocks could not confirm."""
     ensemble = claim.ensemble
     levels = claim.sorted_cost.levels
     if not levels[-1] > 0:
@@ -78,7 +78,8 @@ def of(claim: OperatorClaim, method: str, plan: Planner, run: RunContext) -> Sea
             return None
         parts.append(_Part(place, own, weights, search))
     longest = max(parts, key=lambda part: part.search.nominal_seconds(), default=None)
-    return longest and Blocks(claim, longest.search.method if method == "auto" else method, parts)
+    whole = longest and Blocks(claim, longest.search.method if method == "auto" else method, parts)
+    return whole if whole and whole.could_confirm() else None
 
 
 def _claim_in(place: _Place, claim: OperatorClaim) -> tuple[OperatorClaim, Floats]:
