@@ -283,3 +283,43 @@ fn eliminate<S: Simd>(
     }
     simd.sub_f64s(diagonal, used)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// How many of the root's three children stay open, with a NaN in this one of the numbers.
+    fn left_open(rank: usize, poisoned: Option<usize>) -> usize {
+        let mut numbers: Vec<Complex64> = [-1.0, 0.0, 0.0, -1.0].map(Complex64::from).to_vec();
+        numbers.extend((0..6 * rank).map(|k| Complex64::from_polar(0.1, k as f64)));
+        if let Some(index) = poisoned {
+            numbers[index].re = f64::NAN;
+        }
+        let weights = [0.0, 1.0, 2.0];
+        let model = Model {
+            dim: 2,
+            rank,
+            factors: &numbers[4..],
+            shared: &[Complex64::ZERO; 4],
+            dual: &numbers[..4],
+            weights: &weights,
+            lowest_level: 0.0,
+            links: Vec::new(),
+        };
+        let child = |state| Child { state, multiplicity: 1, is_needless: false };
+        let mut children = (0..3).map(child).collect();
+        Closer::new(&model, &[0, 1, 2], &weights).unwrap().remove_closed(&[], &mut children);
+        children.len()
+    }
+
+    #[test]
+    fn a_nan_closes_no_child() {
+        for rank in [1, 2] {
+            assert_eq!(left_open(rank, None), 0);
+            // The dual's entry above the diagonal is not read.
+            for index in (0..4 + 6 * rank).filter(|&index| index != 1) {
+                assert_eq!(left_open(rank, Some(index)), 3, "number {index}");
+            }
+        }
+    }
+}

@@ -7,6 +7,8 @@ pub mod cells;
 mod chart;
 pub mod descent;
 mod pivots;
+#[cfg(test)]
+mod poisoned;
 pub mod restricted;
 pub mod scan;
 pub mod tree;

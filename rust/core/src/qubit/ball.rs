@@ -359,3 +359,18 @@ impl<'a> Search<'a> {
         (least - dual.trace - dual.centre.dot(&patch.centre), radius)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_nan_leaves_a_cell_no_room() {
+        let room = |least: f64, trace: f64| {
+            let cell = Cell { patch: Patch::face(&Vector::AXES, 0), least, at_centre: None };
+            cell.room(&Dual { trace, centre: Vector::ZERO })
+        };
+        assert!(room(1.0, 0.0) > 0.0);
+        assert_eq!([room(f64::NAN, 0.0), room(1.0, f64::NAN)], [f64::NEG_INFINITY; 2]);
+    }
+}

@@ -142,7 +142,7 @@ fn possible_leaders(rest: &[Vector], directions: &Polygon, sign: f64) -> Vec<usi
         let (_, leader) = keyed.max_by(|a, b| a.0.total_cmp(&b.0)).expect("a leader stays");
         left.retain(|&m| {
             let lead = (rest[leader] - rest[m]) * sign;
-            corners.iter().any(|corner| corner.dot(&lead) <= CLEAR_LEAD)
+            !corners.iter().all(|corner| corner.dot(&lead) > CLEAR_LEAD)
         });
     }
     left
@@ -172,4 +172,28 @@ fn gram_trace_bound(node: &Node, rest: &[Vector], weights: &[f64], target: f64) 
     let cross: f64 = keys.iter().zip(weights).map(|(key, weight)| key * weight).sum();
     let square = or_infinite(known.norm_squared() + 2.0 * cross + spectral_bound(&scatter));
     along.min(square.max(0.0).sqrt())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_nan_closes_no_branch() {
+        let (ahead, junk) = (Vector::new(1.0, 0.0, 0.0), Vector::new(f64::NAN, 0.0, 0.0));
+        for (other, closes) in [(ahead * -1.0, true), (junk, false)] {
+            let mut directions = Polygon::face(0);
+            let leaders = possible_leaders(&[ahead, other], &directions, 1.0);
+            assert_eq!(leaders.len() == 1, closes);
+            let node = Node {
+                numbering: vec![0, 1],
+                depth: 0,
+                fixed: Vector::ZERO,
+                directions: directions.clone(),
+                bound: f64::INFINITY,
+            };
+            assert_eq!(gram_trace_bound(&node, &[ahead, other], &[-1.0, 1.0], 9.0) <= 9.0, closes);
+            assert_eq!(!directions.clip(&other, &mut Vec::new()), closes);
+        }
+    }
 }

@@ -142,7 +142,7 @@ impl<'a> Search<'a> {
     }
 
     fn may_hold_best(&self, bound: f64) -> bool {
-        bound + 4.0 * self.problem.rounding() >= self.best_height
+        or_infinite(bound) + 4.0 * self.problem.rounding() >= self.best_height
     }
 
     /// Stores the vectors, after the first time in the order of the best direction. Most cells lie
@@ -247,3 +247,19 @@ impl PartialEq for Cell {
 }
 
 impl Eq for Cell {}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_nan_closes_no_cell() {
+        let problem = Problem::new(&[[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]], &[-1.0, 1.0]);
+        let mut search = Search::new(&problem, 1e-9);
+        search.best_height = 1.0;
+        let cell = search.open.pop().unwrap();
+        assert!(!search.may_hold_best(cell.bound_from(0.0)));
+        assert!(search.may_hold_best(f64::NAN));
+        assert_eq!(cell.bound_from(f64::NAN), f64::INFINITY);
+    }
+}

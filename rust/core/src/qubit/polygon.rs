@@ -22,8 +22,12 @@ impl Polygon {
     /// Keeps the directions `u` with `normal.u >= 0`. Returns false if only a sliver is left.
     pub fn clip(&mut self, normal: &Vector, spare: &mut Vec<Vector>) -> bool {
         let normal = *normal / normal.largest_part();
-        let heights = self.0.iter().map(|corner| normal.dot(corner));
+        let heights = self.0.iter().map(|corner| or_infinite(normal.dot(corner)));
         let (low, high) = heights.fold((f64::MAX, f64::MIN), |(l, h), s| (l.min(s), h.max(s)));
+        if high == f64::INFINITY {
+            // A NaN shows no direction to lie outside.
+            return true;
+        }
         if high <= SLIVER {
             return false;
         }

@@ -32,6 +32,13 @@ struct Cell {
     bound: f64,
 }
 
+impl Cell {
+    fn with_sum((patch, sum): (Patch, f64)) -> Self {
+        // No cost is negative, and a NaN proves no more than that.
+        Self { bound: (sum / patch.cosine()).max(0.0), patch }
+    }
+}
+
 /// # Panics
 /// If the lengths differ.
 pub fn solve(problem: &Problem, control: &Control) -> BestAxis {
@@ -68,11 +75,7 @@ pub fn solve(problem: &Problem, control: &Control) -> BestAxis {
         let Some(sums) = means(parts.iter().map(|patch| (patch.cosine(), patch)).collect()) else {
             break false;
         };
-        let cells = parts.into_iter().zip(sums).map(|(patch, sum)| {
-            // No cost is negative, and a NaN proves no more than that.
-            Cell { bound: (sum / patch.cosine()).max(0.0), patch }
-        });
-        let cells = cells.collect_vec();
+        let cells = parts.into_iter().zip(sums).map(Cell::with_sum).collect_vec();
         let hopeful =
             cells.iter().filter(|cell| cell.bound < best.0).map(|cell| &cell.patch).collect_vec();
         let Some(values) = means(hopeful.iter().map(|&patch| (1.0, patch)).collect()) else {
@@ -88,4 +91,17 @@ pub fn solve(problem: &Problem, control: &Control) -> BestAxis {
     };
     let least = open.iter().map(|cell| cell.bound).fold(best.0, f64::min);
     BestAxis { axis: best.1, bound: (least - rounding).max(0.0), finished }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::qubit::Vector;
+
+    #[test]
+    fn a_nan_gives_a_cell_the_trivial_bound() {
+        let bound = |sum: f64| Cell::with_sum((Patch::face(&Vector::AXES, 0), sum)).bound;
+        assert!(bound(1.0) >= 1.0);
+        assert_eq!(bound(f64::NAN), 0.0);
+    }
 }
