@@ -125,8 +125,7 @@ class Columns:
         elite = self._apart(values[:, 0], vectors[:, :, 0], threshold)
 
         near = vectors[self._rng.choice(elite, tuning.RESTARTS), :, 0]
-        ends = np.log([tuning.NEAREST_RESTART, tuning.FURTHEST_RESTART])
-        reach = np.exp(self._rng.uniform(*ends, (tuning.RESTARTS, 1)))
+        reach = self._rng.choice(np.geomspace(*tuning.DIG_REACH), (tuning.RESTARTS, 1))
         starts = near + reach * self._random_vectors(tuning.RESTARTS)
         found = self._descend(setting.slack(dual), starts, tuning.MOST_DESCENT_STEPS)
         found.sort(key=lambda scored: scored[0])

@@ -133,7 +133,7 @@ class Seesaw(Optimiser):
         # Start at random, and near the vectors in use, in the coordinates of the tree.
         used = np.linalg.solve(self._whitening, self._rng.permutation(self._vectors)[:count].T).T
         used /= np.maximum(np.linalg.norm(used, axis=1, keepdims=True), 1e-100)
-        reach = np.exp(self._rng.uniform(*np.log(tuning.SEESAW_REACH), (count, 1)))
+        reach = self._rng.choice(np.geomspace(*tuning.SEESAW_REACH), (count, 1))
         starts = used + reach * self._random_vectors(count, dim)
         descents = _core.descend(
             family(-self._whiten(dual), self._whitened, levels),

@@ -39,8 +39,9 @@ class TreeProver(Prover):
 
     def _prove(self, loss: float, most_steps: int, widest: float) -> Attempt:
         # A search that overruns goes on with wider margins, so that its work still yields a bound.
-        margins = np.geomspace(loss, widest, tuning.WIDENINGS + 1)[1:] if widest > loss else []
-        search = self._search(TreeTask(loss, most_steps), tuning.FIRST_SHARE if len(margins) else 1)
+        steps = tuning.WIDENINGS * (widest > loss)
+        margins = np.geomspace(loss, widest, steps + 1)[1:] if steps else np.zeros(0)
+        search = self._search(TreeTask(loss, most_steps), tuning.FIRST_SHARE if steps else 1)
         broken = search.broken
         for done, margin in enumerate(margins):
             if len(search.open) and search.margin <= margin:

@@ -115,8 +115,7 @@ NEW_MINIMA = 192
 SAME_MINIMUM = 0.98
 FEWEST_DIGS = 2
 # Its starts range from the next shallow minimum to the next broad one.
-NEAREST_RESTART = 0.03
-FURTHEST_RESTART = 1.5
+DIG_REACH = (0.03, 1.5)
 
 # --- The choice of a proof ---
 # A proof this quick is not worth weighing against another.
