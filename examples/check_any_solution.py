@@ -41,7 +41,8 @@ def close(base: Any, states: Any, levels: Any, placed: list[int]) -> None:
 
 
 def check(record: Any) -> bool:
-    require(record["version"] == 1, "this solution is restricted, or of a later format")
+    is_plain = (record["version"], record.get("claim")) in ((1, None), (4, "any_measurement"))
+    require(is_plain, "this solution is restricted, for the worst priors, or of a later format")
     ensemble, cost = record["ensemble"], np.array(record["cost"], float)
     if vectors := ensemble.get("bloch_vectors"):
         states = np.tensordot(np.insert(np.array(vectors, float), 0, 1, axis=1), PAULI / 2, 1)

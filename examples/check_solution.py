@@ -59,7 +59,8 @@ def cover(vectors: list[list[Fraction]], weights: list[Fraction], most: Fraction
 
 def check(record: Any) -> None:
     ensemble, cost = record["ensemble"], [Fraction(price) for price in record["cost"]]
-    require(record["version"] == 1, "this solution is restricted, or of a later format")
+    is_plain = (record["version"], record.get("claim")) in ((1, None), (4, "any_measurement"))
+    require(is_plain, "this solution is restricted, for the worst priors, or of a later format")
     stored = ensemble.get("bloch_vectors")
     states: Any = [[1, *map(Fraction, v)] for v in stored] if stored else parts(ensemble["states"])
     require(ensemble["priors"] is None and len(cost) == len(states), "the priors are not uniform")

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from . import costs, ensembles
 from ._base.progress import Progress
+from ._claims import Claim
 from ._core import VERSION as _VERSION
 from .ensemble import Ensemble
 from .errors import InputError, InputWarning, NotApplicableError
@@ -25,6 +26,7 @@ __version__ = _VERSION
 sys.modules["guesswork._run"] = sys.modules[Progress.__module__]
 
 __all__ = [
+    "Claim",
     "Ensemble",
     "InputError",
     "InputWarning",

@@ -1,6 +1,6 @@
 """The answer to a guesswork problem, with both bounds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property, partial
 from typing import Any
@@ -11,8 +11,10 @@ from . import ensemble as _ensemble
 from ._base import atomic, checks, storage
 from ._base.text import abridged, aligned, entries_of, html_table, short_label
 from ._base.types import Complexes, FilePath, Floats, ReadOnlyArrays, frozen
+from ._claims import AnyMeasurement, WorstPriors, claim_of
 from ._input import arrays, json_text
 from ._input.cost import cost_array
+from ._sorted_cost import SortedCost
 from .ensemble import Ensemble, label_of, summary_of
 from .measurement import (
     Measurement,
@@ -31,10 +33,10 @@ __all__ = ["Solution", "Stats", "Status", "load_solution"]
 QUBIT_TOLERANCE = 1e-11
 GENERAL_TOLERANCE = 1e-6
 
-# A restricted solution has a later version, so that no earlier release takes it for a plain one.
-_VERSION = 1
+# Versions 1 to 3 name no claim: 2 stands for few outcomes, and 3 for one basis.
 _FEW_OUTCOMES_VERSION = 2
-_PROJECTIVE_VERSION = LATEST_VERSION = 3
+_PROJECTIVE_VERSION = 3
+LATEST_VERSION = 4
 _MOST_OUTCOMES = 8
 # These methods have no lower bound but that of the unrestricted problem.
 _LOCAL_SEARCHES = ("seesaw", "bases")
@@ -91,6 +93,10 @@ class Solution(ReadOnlyArrays):
             `status` speak only of such measurements. `dual` still holds for all, so its trace may
             be below `lower_bound`.
         projective: Whether only measurements in one basis were allowed. It acts as `outcomes` does.
+        worst_priors: Whether it came from `worst_case_prior`. Then `value` is the most that the
+            measurement costs on any one state, and `lower_bound` holds for the ensemble's priors.
+        tol: The relative gap that counted as optimal. None if an earlier release saved the result.
+        interrupted: Whether Ctrl-C ended the run.
 
     Example:
         >>> solution = gw.solve(gw.ensembles.bb84())
@@ -109,6 +115,14 @@ class Solution(ReadOnlyArrays):
     stats: Stats
     outcomes: int | None = None
     projective: bool = False
+    worst_priors: bool = False
+    tol: float | None = None
+    interrupted: bool = False
+
+    @property
+    def claim(self) -> AnyMeasurement:
+        """The `Claim`: which problem this answers. `verify` checks exactly that."""
+        return claim_of(self.outcomes, self.projective, self.worst_priors)
 
     @property
     def gap(self) -> float:
@@ -153,7 +167,8 @@ class Solution(ReadOnlyArrays):
         return (
             isinstance(other, Solution)
             and all(getattr(self, name) == getattr(other, name) for name in plain)
-            and (self.outcomes, self.projective) == (other.outcomes, other.projective)
+            and (self.claim, self.tol, self.interrupted)
+            == (other.claim, other.tol, other.interrupted)
             and np.array_equal(self.dual, other.dual)
             and np.array_equal(self.cost, other.cost)
         )
@@ -169,7 +184,13 @@ def rows_of(solution: Solution) -> list[tuple[str, str]]:
     """The names and texts that show a solution."""
     is_proven = solution.status == Status.OPTIMAL
     gap = solution.gap
-    limit = [("restricted", words) for words in [restriction_of(solution)] if words]
+    limit = [("restricted", words) for words in [solution.claim.restriction()] if words]
+    if not solution.claim.is_minimum:
+        limit.append(("claim", str(solution.claim)))
+    if solution.tol not in (None, QUBIT_TOLERANCE, GENERAL_TOLERANCE):
+        limit.append(("tol", f"{solution.tol:g}"))
+    if solution.interrupted:
+        limit.append(("interrupted", "by Ctrl-C"))
     if solution.method in _LOCAL_SEARCHES and not is_proven:
         limit.append(("gap", "is to the best measurement of any kind, and may never close"))
     basis = solution.basis if solution.projective else None
@@ -185,17 +206,6 @@ def rows_of(solution: Solution) -> list[tuple[str, str]]:
         *measurement_rows(solution.ensemble, solution.measurement),
         *((f"ket {outcome}", entries_of(ket)) for outcome, ket in enumerate(kets)),
     ]
-
-
-def restriction_of(result: Any) -> str | None:
-    """In words, what a solution or a report on one is restricted to, if anything."""
-    if result.projective:
-        return "to a projective measurement"
-    if result.outcomes is None:
-        return None
-    return (
-        "to no measurement" if result.outcomes == 1 else f"to at most {result.outcomes:,} outcomes"
-    )
 
 
 def measurement_rows(ensemble: Ensemble, measurement: Measurement) -> list[tuple[str, str]]:
@@ -221,15 +231,13 @@ def check_solution(value: object) -> None:
 
 def to_record(solution: Solution) -> dict[str, Any]:
     """The stored form of `solution`."""
-    opening = storage.header("solution", _VERSION)
-    if solution.outcomes is not None:
-        opening = storage.header("solution", _FEW_OUTCOMES_VERSION) | {
-            "outcomes": solution.outcomes
-        }
+    claim = solution.claim
+    opening = storage.header("solution", LATEST_VERSION) | {"claim": claim.kind} | vars(claim)
     if solution.projective:
-        restrictions = {"outcomes": solution.outcomes, "projective": True}
-        opening = storage.header("solution", _PROJECTIVE_VERSION) | restrictions
+        opening["projective"] = True
     return opening | {
+        "tol": solution.tol,
+        "interrupted": solution.interrupted,
         "value": solution.value,
         "lower_bound": solution.lower_bound,
         "status": solution.status,
@@ -273,11 +281,7 @@ def _from_record(record: dict[str, Any]) -> Solution:
     dual = arrays.numbers(arrays.raw(record["dual"], "dual"), "dual").astype(complex)
     if dual.shape != (ensemble.dim,) * 2 or not np.isfinite(dual).all():
         raise ValueError("its dual is not a finite matrix of the states' dimension")
-    is_plain = record["version"] != _FEW_OUTCOMES_VERSION and record.get("outcomes") is None
-    projective = record["projective"] if record["version"] == _PROJECTIVE_VERSION else False
-    if not isinstance(projective, bool):
-        raise ValueError("its field 'projective' is neither true nor false")
-    return Solution(
+    solution = Solution(
         value=checks.real_number(record["value"], "value"),
         lower_bound=checks.real_number(record["lower_bound"], "lower_bound"),
         dual=frozen(dual),
@@ -290,6 +294,48 @@ def _from_record(record: dict[str, Any]) -> Solution:
             checks.whole_number(stats["evaluated"], "evaluated", 0),
             checks.real_number(stats["seconds"], "seconds"),
         ),
-        outcomes=None if is_plain else checks.whole_number(record["outcomes"], "outcomes", 1),
-        projective=projective,
     )
+    if record["version"] < LATEST_VERSION:
+        return _with_implied_claim(solution, record)
+    solution = replace(
+        solution,
+        outcomes=_outcomes_in(record),
+        projective=_flag_in(record, "projective") if "projective" in record else False,
+        worst_priors=record["claim"] == WorstPriors.kind,
+        tol=None if record["tol"] is None else checks.tolerance(record["tol"], 0.0),
+        interrupted=_flag_in(record, "interrupted"),
+    )
+    if solution.claim.kind != record["claim"]:
+        raise ValueError("its claim is unknown, or does not fit its other fields")
+    return solution
+
+
+def _with_implied_claim(solution: Solution, record: dict[str, Any]) -> Solution:
+    """The solution of a file that names no claim."""
+    if record["version"] == _FEW_OUTCOMES_VERSION:
+        return replace(solution, outcomes=checks.whole_number(record["outcomes"], "outcomes", 1))
+    is_projective = record["version"] == _PROJECTIVE_VERSION and _flag_in(record, "projective")
+    solution = replace(solution, outcomes=_outcomes_in(record), projective=is_projective)
+    if solution.claim.restriction() or solution.method != "sdp":
+        return solution
+
+    # Only `worst_case_prior` stated the cost on the worst state, where that is not the mean cost.
+    cost = SortedCost(solution.cost)
+    with np.errstate(all="ignore"):
+        mean, worst = (
+            claim.attained(solution.ensemble, solution.measurement, cost)
+            for claim in (solution.claim, WorstPriors())
+        )
+    stated = solution.value / cost.unit - cost.offset
+    return replace(solution, worst_priors=1e3 * (abs(stated - worst) + 1e-15) < worst - mean)
+
+
+def _outcomes_in(record: dict[str, Any]) -> int | None:
+    outcomes = record.get("outcomes")
+    return None if outcomes is None else checks.whole_number(outcomes, "outcomes", 1)
+
+
+def _flag_in(record: dict[str, Any], name: str) -> bool:
+    if not isinstance(record[name], bool):
+        raise ValueError(f"its field '{name}' is neither true nor false")
+    return bool(record[name])

@@ -148,5 +148,6 @@ def worst_case_prior(
         bracket, priors = search.solve(problem, run)
         worst = replace(problem, ensemble=ensemble.with_priors(priors))
         solution = run.in_any_case(lambda: to_solution(bracket, "sdp", worst, run))
+    solution = replace(solution, worst_priors=True)
     run.raise_if_interrupted(solution)
     return solution

@@ -108,6 +108,10 @@ class RunContext:
             return last_step()
         return last_step()
 
+    def is_interrupted(self) -> bool:
+        """Whether Ctrl-C has ended the run."""
+        return bool(self._interrupts)
+
     def raise_if_interrupted(self, solution: object) -> None:
         """Raise the `KeyboardInterrupt` that ended the run, if one did, with `solution` on it."""
         if self._interrupts:

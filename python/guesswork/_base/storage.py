@@ -1,5 +1,6 @@
 """Bounded reading, and the versioned JSON records that guesswork stores."""
 
+import base64
 import codecs
 import json
 import os
@@ -7,6 +8,8 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, BinaryIO
+
+import numpy as np
 
 from ..errors import InputError, warn
 from .text import printable, quoted
@@ -139,3 +142,20 @@ def opening(record: Any, kind: str, latest: int) -> Iterator[None]:
         raise InputError(f"the saved {kind} is damaged: it lacks the field {error}") from None
     except (TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
         raise InputError(f"the saved {kind} is damaged: {printable(str(error), 200)}") from None
+
+
+def packed(field: Any) -> Any:
+    """An array as JSON that keeps every bit. Anything else stays as it is."""
+    if not isinstance(field, np.ndarray):
+        return field
+    little = field.astype(field.dtype.newbyteorder("<"))
+    data = base64.b64encode(little.tobytes()).decode()
+    return {"type": little.dtype.str, "shape": field.shape, "base64": data}
+
+
+def unpacked(field: Any) -> Any:
+    """What `packed` was given."""
+    if not isinstance(field, dict):
+        return field
+    stored = np.frombuffer(base64.b64decode(field["base64"]), field["type"])
+    return stored.astype(stored.dtype.newbyteorder("=")).reshape(field["shape"])

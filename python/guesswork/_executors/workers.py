@@ -11,7 +11,6 @@ from typing import Any
 from .._base.run import RunContext
 from ..errors import InputError
 from . import cluster
-from .search import Search
 
 # Results are taken in order, so each worker needs a few shards in hand to stay busy.
 _IN_FLIGHT_PER_WORKER = 4
@@ -19,6 +18,11 @@ _IN_FLIGHT_PER_WORKER = 4
 _TURNS_BETWEEN_COUNTS = 64
 # After this long without a result, the scheduler is asked whether it still has workers.
 _PATIENCE_SECONDS = 1.0
+
+Watch = Callable[[int], object] | None
+# A piece of work that can travel to another process. Its argument may raise to abandon it.
+# What it returns has the work done in a field called `evaluated`.
+Shard = Callable[[Watch], Any]
 
 
 class Workers:
@@ -34,14 +38,20 @@ class Workers:
                 f"not {type(executor).__name__}"
             )
 
+    def is_given(self) -> bool:
+        """Whether the caller brought an executor."""
+        return self._given is not None
+
     def count(self) -> int:
         """How many shards can run at once, as far as that can be known."""
         if self._cluster:
             return self._cluster.threads()
         return int(getattr(self._given, "_max_workers", self._run.threads))
 
-    def results(self, search: Search, idle: Callable[[], None]) -> Generator[Any, None, None]:
-        """The result of each shard in turn, which the caller must let `search` absorb."""
+    def results(
+        self, shard_at: Callable[[int], Shard | None], idle: Callable[[], None]
+    ) -> Generator[Any, None, None]:
+        """The result of each shard in turn. `shard_at` counts from the first that is not done."""
         abandoned = threading.Event()
 
         def watch(_: int) -> None:
@@ -55,7 +65,7 @@ class Workers:
             for turn in itertools.count():
                 if turn % _TURNS_BETWEEN_COUNTS == 0:
                     window = _IN_FLIGHT_PER_WORKER * max(self.count(), 1)
-                while len(flying) < window and (shard := search.shard(len(flying))):
+                while len(flying) < window and (shard := shard_at(len(flying))):
                     flying.append(pool.submit(shard, watch if own else None))
                 if not flying:
                     return

@@ -134,7 +134,7 @@ def command(
 
     table = Table(csv)
     if more:
-        _solve_several(names, solve_one, table, as_json, is_worst)
+        _solve_several(names, solve_one, table, as_json)
         return
 
     def deliver_all(result: _Result) -> None:
@@ -142,9 +142,7 @@ def command(
         shared.deliver(
             lambda: result.solution.save(output) if output else None,
             table.save,
-            lambda: shared.show(
-                as_json, _record(result) if as_json else {}, _text(result, is_worst)
-            ),
+            lambda: shared.show(as_json, _record(result) if as_json else {}, _text(result)),
             lambda: shared.draw(result.solution, plot),
         )
 
@@ -156,7 +154,6 @@ def _solve_several(
     solve_one: Callable[[str, Callable[[_Result], None]], None],
     table: Table,
     as_json: bool,
-    is_worst: bool,
 ) -> None:
     """A source that fails gets a row that says why, and the command fails only at the end."""
     records: list[dict[str, Any]] = []
@@ -178,7 +175,7 @@ def _solve_several(
                     records += [{"source": name} | _record(result)] if as_json else []
                 table.save_so_far()
                 for result in results if not as_json else ():
-                    shared.show(False, {}, _text(result, is_worst, name) + "\n")
+                    shared.show(False, {}, _text(result, name) + "\n")
     finally:
         table.save()
         if as_json:
@@ -207,12 +204,12 @@ def _record(result: _Result) -> dict[str, Any]:
     return record
 
 
-def _text(result: _Result, is_worst: bool, name: str | None = None) -> str:
+def _text(result: _Result, name: str | None = None) -> str:
     solution = result.solution
     rows = rows_of(solution)
     if result.formula:
         rows.insert(1, ("exact", result.formula))
-    if is_worst:
+    if solution.worst_priors:
         rows.append(("priors", ", ".join(f"{p:.6f}" for p in solution.ensemble.priors)))
     if result.detectors:
         # The solution merges detectors that share an order, which an experimenter would not.

@@ -5,7 +5,7 @@ import io
 
 from .._base import atomic
 from .._base.text import spreadsheet_text
-from ..solution import Solution, restriction_of
+from ..solution import Solution
 
 _COLUMNS = (
     "source",
@@ -40,7 +40,7 @@ class Table:
                 "lower_bound": solution.lower_bound,
                 "gap": solution.gap,
                 "status": solution.status,
-                "restricted": restriction_of(solution) or "",
+                "restricted": solution.claim.restriction() or "",
                 "method": solution.method,
                 "seconds": f"{solution.stats.seconds:.3g}",
             }

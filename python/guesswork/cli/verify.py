@@ -19,7 +19,8 @@ def command(
     method: Annotated[str, Option(metavar="NAME", help="One of the methods above.")] = "auto",
     tol: shared.Tolerance = None,
     checkpoint: Annotated[
-        str | None, Option(metavar="FILE", help="Save progress here, and resume from here.")
+        str | None,
+        Option(metavar="FILE", help="Save progress here, and resume from here on trust."),
     ] = None,
     scheduler: Annotated[
         str | None,
@@ -37,7 +38,7 @@ def command(
 ) -> None:
     """Check a saved solution, apart from the solver.
 
-    RESULT is a file from 'guesswork solve --output'. If you gave that a --tol, give the same here.
+    RESULT is a file from 'guesswork solve --output'. Without --tol, its own is used.
     The exit code is 1 if the solution is refuted, and 4 if the check is undecided.
 
     \b
@@ -51,17 +52,21 @@ def command(
     Example:
       guesswork verify result.json --checkpoint progress.json
     """
-    from ..verify.check import Check, Options, describe
+    from ..verify import bound, running
+    from ..verify.value import check_value
+    from ..verify.verdict import verdict
 
     shared.check_outputs([checkpoint], [result])
     solution = load_solution(result)
     with _cluster(scheduler) as executor, RunContext(threads, None, progress) as run:
-        check = Check(solution, Options(method, tol, checkpoint, executor, symmetry), run)
+        options = running.Options.checked(method, symmetry, checkpoint, executor, run)
+        value = check_value(solution, tol)
         if dry_run:
-            plan = check.plan()
-            shared.show(as_json, plan, describe(plan))
+            plan = bound.plan(value, options)
+            shared.show(as_json, plan, running.describe(plan))
             return
-        report = check.run(announce=progress is not False)
+        searched = bound.check_bound(value, options._replace(announce=progress is not False))
+    report = verdict(solution, value, searched, options.method)
     try:
         shared.show(as_json, to_record(report), repr(report))
     finally:

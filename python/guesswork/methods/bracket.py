@@ -76,6 +76,16 @@ class Bracket(NamedTuple):
     imbalance: float = 0.0
     rounding: float | None = None
 
+    def for_the_given_cost(self) -> "Bracket":
+        """Widened by the imbalance, so that it can be compared with any other strategy's value."""
+        return self._replace(
+            value=self.value + self.imbalance,
+            bound=self.bound - self.imbalance,
+            dual=self.dual - self.imbalance * self.average,
+            imbalance=0.0,
+            rounding=None,
+        )
+
     def is_within(self, tol: float, sorted_cost: SortedCost) -> bool:
         """Whether the bounds agree to `tol`."""
         gap = self.value - self.bound
@@ -117,6 +127,8 @@ def to_solution(bracket: Bracket, method: str, problem: Problem, run: RunContext
         cost=sorted_cost.given,
         measurement=measurement_of(bracket.numberings, bracket.effects, sorted_cost),
         stats=Stats(bracket.evaluated, run.elapsed()),
+        tol=problem.tol,
+        interrupted=run.is_interrupted(),
     )
 
 

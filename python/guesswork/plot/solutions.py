@@ -9,7 +9,7 @@ from .._base.text import short_label
 from .._base.types import Floats
 from ..ensemble import label_of
 from ..errors import InputError, require
-from ..solution import Solution, Status, check_solution, restriction_of
+from ..solution import Solution, Status, check_solution
 from . import labels
 from .canvas import axes_of
 
@@ -225,7 +225,7 @@ def _entitle(ax: Any, subject: str, solution: Solution) -> None:
     value = f"guesswork {solution.value:.7g}"
     if solution.status != Status.OPTIMAL:
         value = f"guesswork between {solution.lower_bound:.7g} and {solution.value:.7g}"
-    if words := restriction_of(solution):
+    if words := solution.claim.restriction():
         value += f"\nrestricted {words}"
     ax.set_title(f"{subject}\n{value}", fontsize=11, pad=12)
 

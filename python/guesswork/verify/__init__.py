@@ -22,7 +22,7 @@ def verify(
     threads: int | None = None,
     progress: ProgressOption = None,
 ) -> Verification:
-    """Check that the effects are a POVM, that they attain the value, and that nothing beats it.
+    """Check a solution's `claim`: that its measurement attains the value, and nothing beats it.
 
     Args:
         solution: From `solve` or `load_solution`. Its status is not trusted.
@@ -30,8 +30,9 @@ def verify(
             directions or pure states with cells, which suits many states in a low dimension. "tree"
             branches on the first queries, which suits peaked posteriors in any dimension. "auto"
             enumerates if that is quick, and otherwise takes the quickest.
-        tol: As in `solve`, with the same default. Pass the `tol` that the solution was found with.
-        checkpoint: A file to save progress to every second, and to resume from.
+        tol: As in `solve`. By default an optimal solution's own, and otherwise that of `solve`.
+        checkpoint: A file to save progress to every second, and to resume from. The work in it
+            is taken on trust, so a referee starts without one.
         executor: A Dask `Client` or a `concurrent.futures.Executor`. By default, local threads.
         symmetry: Whether to use symmetries, once they are checked. Without, "auto" enumerates.
         threads: As in `solve`.
@@ -50,9 +51,14 @@ def verify(
         >>> report.confirmed, report.evaluated, report.covered
         (True, 384, 479001600)
     """
-    from .check import Check, Options
+    from .bound import check_bound
+    from .running import Options
+    from .value import check_value
+    from .verdict import verdict
 
     check_solution(solution)
     with RunContext(threads, None, progress) as run:
-        options = Options(method, tol, checkpoint, executor, symmetry)
-        return Check(solution, options, run).run(announce=run.display.is_shown())
+        options = Options.checked(method, symmetry, checkpoint, executor, run)
+        value = check_value(solution, tol)
+        bound = check_bound(value, options._replace(announce=run.display.is_shown()))
+    return verdict(solution, value, bound, options.method)

@@ -4,30 +4,35 @@ The split is only a proposal: the checker measures how far it misses the stored 
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .._base import linalg
 from .._base.run import Limits, RunContext
+from .._base.storage import packed, unpacked
 from .._base.types import Array, Floats
+from .._executors.workers import Shard
 from .._symmetry import blocks
 from ..ensemble import unchecked_ensemble, weighted_states
-from .branching import TOO_CLOSE, Branching, confirmed_by, meets, packed, unpacked
-from .claim import OperatorClaim
-from .cover import search as cover
+from .branching import TOO_CLOSE, Advance, Branching, confirmed_by, meets
+from .cover.search import Cover
+from .cover.states import StateModel
 from .frames import StoredStates, within
-from .search import Finding, Search, Shard
-from .tree import search as tree
+from .goal import OperatorGoal, VectorGoal
+from .search import Fields, Finding, Search
+from .tree.model import TreeModel
+from .tree.search import Tree
 
 # The share of the allowed gap that the coupling between blocks may cost.
 _COUPLING = 0.6
 # The share that may be lost by leaving out the blocks with hardly any weight.
 _LEFT_OUT = 0.01
 
+AnyBranching = Branching[OperatorGoal] | Branching[VectorGoal]
 # Plans the search for one block by a method, if that can be done.
-Planner = Callable[[OperatorClaim, str], Branching | None]
+Planner = Callable[[OperatorGoal, str], AnyBranching | None]
 
 
 class _Place(NamedTuple):
@@ -38,12 +43,12 @@ class _Place(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """A block's own claim, the chance of each of its copies, and its search."""
+    """A block's own goal, the chance of each of its copies, and its search."""
 
     place: _Place
-    claim: OperatorClaim
+    goal: OperatorGoal
     weights: Floats
-    search: Branching
+    search: AnyBranching
 
 
 class BoundedBlock(NamedTuple):
@@ -54,13 +59,13 @@ class BoundedBlock(NamedTuple):
     bound: float
 
 
-def of(claim: OperatorClaim, method: str, plan: Planner, run: RunContext) -> Search | None:
+def of(goal: OperatorGoal, method: str, plan: Planner, run: RunContext) -> Search | None:
     """None if the states do not split, if they commute, or if their blocks could not confirm."""
-    ensemble = claim.ensemble
-    levels = claim.sorted_cost.levels
+    ensemble = goal.ensemble
+    levels = goal.sorted_cost.levels
     if not levels[-1] > 0:
         return None
-    most_shift = _COUPLING * claim.allowed / ensemble.dim
+    most_shift = _COUPLING * goal.allowed / ensemble.dim
     splits = blocks.splits(ensemble.states, ensemble.priors, most_shift / levels.sum(), run)
     split = next((split for split in splits if split.shift(levels) <= most_shift), None)
     if split is None or not split.blocks:
@@ -70,19 +75,19 @@ def of(claim: OperatorClaim, method: str, plan: Planner, run: RunContext) -> Sea
     places += [_Place(split.axes[None], True)] * bool(split.axes.size)
     parts = []
     for place in places:
-        own, weights = _claim_in(place, claim)
-        if weights.sum() * levels[-1] * len(places) <= _LEFT_OUT * claim.allowed:
+        own, weights = _goal_in(place, goal)
+        if weights.sum() * levels[-1] * len(places) <= _LEFT_OUT * goal.allowed:
             continue
         search = plan(own, "cover" if place.is_diagonal else method)
         if search is None:
             return None
         parts.append(_Part(place, own, weights, search))
     longest = max(parts, key=lambda part: part.search.nominal_seconds(), default=None)
-    whole = longest and Blocks(claim, longest.search.method if method == "auto" else method, parts)
+    whole = longest and Blocks(goal, longest.search.method if method == "auto" else method, parts)
     return whole if whole and whole.could_confirm() else None
 
 
-def _claim_in(place: _Place, claim: OperatorClaim) -> tuple[OperatorClaim, Floats]:
+def _goal_in(place: _Place, goal: OperatorGoal) -> tuple[OperatorGoal, Floats]:
     """The claim for the sum of a block's copies, scaled to the weight 1, and each copy's weight."""
     copies, _, size = place.bases.shape
     kept = np.eye(size) if place.is_diagonal else np.ones((size, size))
@@ -91,23 +96,20 @@ def _claim_in(place: _Place, claim: OperatorClaim) -> tuple[OperatorClaim, Float
         parts = (within(basis, matrices) for basis in place.bases)
         return linalg.hermitian(sum(parts, np.zeros(1, dtype=complex))) * kept
 
-    weights = np.maximum(
-        linalg.traces(linalg.adjoint(place.bases) @ claim.average @ place.bases), 0
-    )
+    weights = np.maximum(linalg.traces(linalg.adjoint(place.bases) @ goal.average @ place.bases), 0)
     weight = max(float(weights.sum()), 1e-100)
-    weighted = inside(weighted_states(claim.ensemble)) / weight
+    weighted = inside(weighted_states(goal.ensemble)) / weight
     priors = np.maximum(linalg.traces(weighted), linalg.norms(weighted))
     ensemble = unchecked_ensemble(weighted / np.maximum(priors, 1e-300)[:, None, None], priors)
-    return claim.in_block(ensemble, inside(claim.dual) / weight, copies / weight), weights
+    return goal.in_block(ensemble, inside(goal.dual) / weight, copies / weight), weights
 
 
 class Blocks(Search):
     """The searches of the blocks, one after another."""
 
-    def __init__(self, claim: OperatorClaim, method: str, parts: list[_Part]) -> None:
-        self._claim = claim
+    def __init__(self, goal: OperatorGoal, method: str, parts: list[_Part]) -> None:
+        self._goal = goal
         self.method = method
-        self.work = "nodes" if method == "tree" else "sorts"
         self._adopt(parts)
 
     def _adopt(self, parts: list[_Part]) -> None:
@@ -120,7 +122,7 @@ class Blocks(Search):
         has_copies = any(len(part.weights) > 1 for part in parts)
         self.reductions = ["blocks", *["equal blocks"] * has_copies, *dict.fromkeys(own)]
 
-    def _current(self) -> Branching | None:
+    def _current(self) -> AnyBranching | None:
         """The first search that has not ended, unless an earlier one has failed."""
         for search in self._searches:
             if not search.is_settled():
@@ -133,7 +135,7 @@ class Blocks(Search):
         current = self._current()
         return current.shard(ahead) if current else None
 
-    def absorb(self, result: Any) -> None:
+    def absorb(self, result: Advance) -> None:
         current = self._current()
         assert current is not None
         current.absorb(result)
@@ -142,33 +144,33 @@ class Blocks(Search):
         return self._current() is None
 
     def finding(self) -> Finding:
-        claim = self._claim
+        goal = self._goal
         for found in (search.finding() for search in self._searches):
-            if found.refutation:
-                refutation = claim.if_broken_by(found.refutation.numbering)
-                return Finding(0, claim.allowed, refutation, None if refutation else TOO_CLOSE)
+            if found.refutation and found.refutation.numbering is not None:
+                refutation = goal.if_broken_by(found.refutation.numbering)
+                return Finding(0, goal.allowed, refutation, None if refutation else TOO_CLOSE)
             if found.covered is not None:
                 return found
-        if not meets(claim, self.bound()):
-            return Finding(0, claim.allowed, None, TOO_CLOSE)
-        return confirmed_by(claim, self.bound())
+        if not meets(goal, self.bound()):
+            return Finding(0, goal.allowed, None, TOO_CLOSE)
+        return confirmed_by(goal, self.bound())
 
     def could_confirm(self) -> bool:
         are_close = all(search.could_confirm() for search in self._searches)
-        return are_close and meets(self._claim, self.bound())
+        return are_close and meets(self._goal, self.bound())
 
     def bound(self) -> _core.LowerBound:
         """What holds for the stored states once every search has ended well."""
         if self._bound is None:
             bounded = [
                 BoundedBlock(
-                    StoredStates.of(claim, _as_rows(place.bases)),
+                    StoredStates.of(goal, _as_rows(place.bases)),
                     weights.tolist(),
                     search.bound().above_cheapest,
                 )
-                for place, claim, weights, search in self._parts
+                for place, goal, weights, search in self._parts
             ]
-            stored = StoredStates.of(self._claim, np.zeros((0, 0), dtype=complex))
+            stored = StoredStates.of(self._goal, np.zeros((0, 0), dtype=complex))
             self._bound = _core.blocks_bound(stored, bounded, Limits())
         return self._bound
 
@@ -187,10 +189,10 @@ class Blocks(Search):
     def nominal_seconds(self) -> float:
         return sum(search.nominal_seconds() for search in self._searches)
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> Fields:
         return {"blocks": True}
 
-    def saved(self) -> dict[str, Any]:
+    def saved(self) -> Fields:
         # Another machine would find other bases, in which the saved models would not fit.
         saved = [
             {
@@ -203,13 +205,17 @@ class Blocks(Search):
         ]
         return {"blocks": saved}
 
-    def restore(self, saved: dict[str, Any]) -> None:
+    def restore(self, saved: Fields) -> None:
         parts = []
         for fields in saved["blocks"]:
             place = _Place(unpacked(fields["bases"]), fields["is_diagonal"])
-            own, weights = _claim_in(place, self._claim)
-            resumed = tree.resumed if fields["method"] == "tree" else cover.resumed
-            parts.append(_Part(place, own, weights, resumed(own, fields)))
+            own, weights = _goal_in(place, self._goal)
+            search: AnyBranching
+            if fields["method"] == "tree":
+                search = Tree.resumed(own, TreeModel, fields)
+            else:
+                search = Cover.resumed(own, StateModel, fields)
+            parts.append(_Part(place, own, weights, search))
         self._adopt(parts)
 
 

@@ -4,21 +4,23 @@ A shard works on some cells for a fixed number of steps. The cells that it leave
 into two new shards at the end of the queue, so the sequence of shards depends on the model alone.
 """
 
-import base64
 import math
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable
 from functools import partial
 from itertools import zip_longest
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
 from .. import _core
 from .._base.run import Limits
-from .claim import Claim
-from .search import Finding, Search, Shard, Watch
+from .._base.storage import packed, unpacked
+from .._base.types import Indices
+from .._executors.workers import Shard, Watch
+from .goal import Goal, Refutation
+from .search import Fields, Finding, Search
 
 # The first shards are short, so that workers soon have one each. They double up to the longest.
 _SHORTEST_SECONDS = 0.01
@@ -50,21 +52,50 @@ class Advance(NamedTuple):
     evaluated: int
 
 
-class Branching(Search):
-    """A search on a model, which is a named tuple of plain data and arrays.
+_Goal_contra = TypeVar("_Goal_contra", bound=Goal, contravariant=True)
+_Goal = TypeVar("_Goal", bound=Goal)
+
+
+class Model(Protocol[_Goal_contra]):
+    """A goal in convenient coordinates, as a named tuple of plain data and arrays."""
+
+    def _asdict(self) -> Fields: ...
+
+    def reductions(self) -> list[str]:
+        """What spares part of the search."""
+
+    def seconds_per_step(self) -> float:
+        """Roughly what a core needs for one step."""
+
+    def lower_bound(self, goal: _Goal_contra, limits: Limits) -> _core.LowerBound:
+        """What a finished search proves of the stored problem."""
+
+    def refutation(self, goal: _Goal_contra, numbering: Indices) -> Refutation | None:
+        """What a counterexample in the model shows of the goal itself."""
+
+
+class Branching(Search, Generic[_Goal]):
+    """A search on a model.
 
     Attributes:
         advance: Works on some cells of a model for a number of steps, in any process.
     """
 
-    advance: Callable[[Any, list[str], int, Watch], Advance]
+    advance: Callable[[object, list[str], int, Watch], Advance]
 
-    def __init__(self, claim: Any, model: Any) -> None:
-        self._claim = claim
+    def __init__(self, goal: _Goal, model: Model[_Goal]) -> None:
+        self._goal = goal
         self._adopt(model)
         self._queue = deque(_Task([root], 0) for root in self._roots())
         self._shards = 0
         self._tally = Advance([], [], None, False, 0)
+
+    @classmethod
+    def resumed(cls, goal: _Goal, kind: Callable[..., Model[_Goal]], saved: Fields) -> Self:
+        """The search on a model of this kind that some fields of a checkpoint hold."""
+        search = cls(goal, _model_from(kind, saved))
+        search.restore(saved)
+        return search
 
     @abstractmethod
     def _roots(self) -> list[str]:
@@ -78,10 +109,10 @@ class Branching(Search):
     def _estimate(self, cells: list[str]) -> tuple[float, float]:
         """About how many steps these cells will take, and how many that estimate took."""
 
-    def _adopt(self, model: Any) -> None:
+    def _adopt(self, model: Model[_Goal]) -> None:
         self._model = model
         self.reductions = model.reductions()
-        self._packed: dict[str, Any] | None = None
+        self._packed: Fields | None = None
         self._bound: _core.LowerBound | None = None
         self._foreseen = self._foresee_again_at = 0
 
@@ -114,23 +145,23 @@ class Branching(Search):
         return self._tally.stuck or self._tally.counterexample is not None
 
     def finding(self) -> Finding:
-        claim = self._claim
+        goal = self._goal
         tally = self._tally
         if tally.counterexample is not None:
-            refutation = self._model.refutation(claim, np.array(tally.counterexample))
-            return Finding(0, claim.allowed, refutation, None if refutation else TOO_CLOSE)
+            refutation = self._model.refutation(goal, np.array(tally.counterexample))
+            return Finding(0, goal.allowed, refutation, None if refutation else TOO_CLOSE)
         if not self._is_whole(tally.passed):
-            return Finding(0, claim.allowed, None, TOO_CLOSE if tally.stuck else None)
+            return Finding(0, goal.allowed, None, TOO_CLOSE if tally.stuck else None)
         if not self.could_confirm():
-            return Finding(0, claim.allowed, None, TOO_CLOSE)
-        return confirmed_by(claim, self.bound())
+            return Finding(0, goal.allowed, None, TOO_CLOSE)
+        return confirmed_by(goal, self.bound())
 
     def could_confirm(self) -> bool:
-        return meets(self._claim, self.bound())
+        return meets(self._goal, self.bound())
 
     def bound(self) -> _core.LowerBound:
         """What holds for the claim's ensemble once every cell has passed."""
-        self._bound = self._bound or self._model.lower_bound(self._claim, Limits())
+        self._bound = self._bound or self._model.lower_bound(self._goal, Limits())
         return self._bound
 
     def shards_done(self) -> int:
@@ -158,17 +189,17 @@ class Branching(Search):
     def nominal_seconds(self) -> float:
         return self.total() * self._model.seconds_per_step()
 
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> Fields:
         return {}
 
-    def saved(self) -> dict[str, Any]:
+    def saved(self) -> Fields:
         # Another machine would round its way to another model, for which the cells prove nothing.
         self._packed = self._packed or {k: packed(v) for k, v in self._model._asdict().items()}
         tally = self._tally._asdict() | {"shards": self._shards, "open": list(self._queue)}
         return {"tally": tally, "model": self._packed}
 
-    def restore(self, saved: dict[str, Any]) -> None:
-        self._adopt(model_from(type(self._model), saved))
+    def restore(self, saved: Fields) -> None:
+        self._adopt(_model_from(type(self._model), saved))
         tally = dict(saved["tally"])
         self._shards = tally.pop("shards")
         self._queue = deque(_Task(*t) for t in tally["open"])
@@ -178,35 +209,18 @@ class Branching(Search):
 TOO_CLOSE = "the search could not tell the claim from a false one within its rounding"
 
 
-def model_from(kind: type, saved: dict[str, Any]) -> Any:
+def _model_from(kind: Callable[..., Model[_Goal]], saved: Fields) -> Model[_Goal]:
     """The model of this kind in the fields of a checkpoint."""
     return kind(**{name: unpacked(field) for name, field in saved["model"].items()})
 
 
-def meets(claim: Claim, bound: _core.LowerBound) -> bool:
-    """Whether a proven bound is high enough to confirm the claim."""
-    roundings = _MOST_ROUNDINGS * claim.ensemble.dim * (claim.rounding + 1e-40)
-    return bool(claim.claimed - bound.above_cheapest <= _MOST_GAPS * claim.allowed + roundings)
+def meets(goal: Goal, bound: _core.LowerBound) -> bool:
+    """Whether a proven bound is high enough to confirm the goal."""
+    roundings = _MOST_ROUNDINGS * goal.ensemble.dim * (goal.rounding + 1e-40)
+    return bool(goal.claimed - bound.above_cheapest <= _MOST_GAPS * goal.allowed + roundings)
 
 
-def confirmed_by(claim: Claim, bound: _core.LowerBound) -> Finding:
+def confirmed_by(goal: Goal, bound: _core.LowerBound) -> Finding:
     """The finding of a search that has accounted for all numberings, and proven this bound."""
-    short = max(claim.claimed - bound.above_cheapest, 0.0)
-    return Finding(None, short + bound.mass_error + 2 * claim.rounding, None)
-
-
-def packed(field: Any) -> Any:
-    """An array as JSON that keeps every bit. Anything else stays as it is."""
-    if not isinstance(field, np.ndarray):
-        return field
-    little = field.astype(field.dtype.newbyteorder("<"))
-    data = base64.b64encode(little.tobytes()).decode()
-    return {"type": little.dtype.str, "shape": field.shape, "base64": data}
-
-
-def unpacked(field: Any) -> Any:
-    """What `packed` was given."""
-    if not isinstance(field, dict):
-        return field
-    stored = np.frombuffer(base64.b64decode(field["base64"]), field["type"])
-    return stored.astype(stored.dtype.newbyteorder("=")).reshape(field["shape"])
+    short = max(goal.claimed - bound.above_cheapest, 0.0)
+    return Finding(None, short + bound.mass_error + 2 * goal.rounding, None)

@@ -11,7 +11,7 @@ from .._base import atomic, storage
 from .._base.types import FilePath
 from ..errors import InputError, warn
 from ..solution import Solution, to_record
-from .claim import Claim, OperatorClaim
+from .goal import Goal, OperatorGoal
 from .search import Search
 
 # Version 1 holds an enumeration, and has another digest of the problem.
@@ -46,30 +46,32 @@ class Checkpoint:
         """Whether the run that wrote the file went block by block."""
         return self._record is not None and "blocks" in self._record
 
-    def attach(self, claim: Claim, search: Search) -> None:
-        """Tie the file to this search, which goes on from it if it exists."""
-        self._problem = _problem_digest(claim, search)
+    def attach(self, goal: Goal, search: Search) -> bool:
+        """Tie the file to this search. Returns whether that goes on from what the file holds."""
+        self._problem = _problem_digest(goal, search)
         record = self._record
-        if claim.is_of_bound or search.method == "tree":
+        if goal.is_of_bound or search.method == "tree":
             self._version = _TREE_VERSION
         if "blocks" in search.identity():
             self._version = _LATEST_VERSION
         if record is None:
-            return
+            return False
+        self._record = None
         is_old = record["version"] == 1
-        if record["problem"] != (_old_digest(claim.solution, search) if is_old else self._problem):
+        if record["problem"] != (_old_digest(goal.solution, search) if is_old else self._problem):
             raise InputError(
                 f"{self._name}: the checkpoint belongs to another problem, solution, method or "
                 f"symmetry setting; {_REMEDY}"
             )
-        if is_old and not _was_sound(claim):
+        if is_old and not _was_sound(goal):
             warn(f"{self._name} is from a release that could misjudge these states: starting again")
-        elif claim.is_of_bound and record["version"] < _TREE_VERSION:
+        elif goal.is_of_bound and record["version"] < _TREE_VERSION:
             # Its shards tried another dual, in search of a better measurement.
             warn(f"{self._name} is from a release that did not check lower bounds: starting again")
         else:
             search.restore(record)
-        self._record = None
+            return True
+        return False
 
     def save(self, search: Search) -> None:
         """Replace the file, atomically."""
@@ -93,14 +95,14 @@ def _digest(record: dict[str, Any]) -> str:
     return hashlib.sha256(storage.to_json(record).encode()).hexdigest()
 
 
-def _problem_digest(claim: Claim, search: Search) -> str:
-    solution = claim.solution
-    ensemble = claim.ensemble
+def _problem_digest(goal: Goal, search: Search) -> str:
+    solution = goal.solution
+    ensemble = goal.ensemble
     digest = hashlib.sha256(storage.to_json(search.identity() | {"by": search.method}).encode())
     for numbers in (
-        [solution.value, solution.lower_bound, claim.tol],
+        [solution.value, solution.lower_bound, goal.tol],
         *(solution.dual, solution.measurement.numberings, solution.measurement.effects),
-        *(claim.sorted_cost.given, ensemble.states, ensemble.priors),
+        *(goal.sorted_cost.given, ensemble.states, ensemble.priors),
     ):
         kind = "<c16" if np.iscomplexobj(numbers) else "<f8"
         # Adding zero gives -0.0 the bytes of 0.0.
@@ -115,7 +117,7 @@ def _old_digest(solution: Solution, search: Search) -> str:
     return _digest({name: record[name] for name in names} | states | search.identity())
 
 
-def _was_sound(claim: Claim) -> bool:
-    """Whether the shards in a version 1 file can be trusted for this claim."""
-    sizes = np.abs(claim.ensemble.states)
-    return not (isinstance(claim, OperatorClaim) and ((sizes > 0) & (sizes < _TINY_ENTRY)).any())
+def _was_sound(goal: Goal) -> bool:
+    """Whether the shards in a version 1 file can be trusted for this goal."""
+    sizes = np.abs(goal.ensemble.states)
+    return not (isinstance(goal, OperatorGoal) and ((sizes > 0) & (sizes < _TINY_ENTRY)).any())

@@ -1,14 +1,14 @@
 """Chooses how to account for all numberings."""
 
 import math
+from itertools import chain
 
 from .._base.run import RunContext
 from . import blocks
-from .branching import Branching
 from .checkpoint import Checkpoint
-from .claim import OperatorClaim, VectorClaim
 from .cover import search as cover
 from .enumeration import search as enumeration
+from .goal import OperatorGoal, VectorGoal
 from .search import Search
 from .tree import search as tree
 
@@ -25,82 +25,91 @@ _PLANNING_SECONDS = 2.0
 # About 30,000 core-years.
 _MOST_SECONDS = 1e12
 
-Claim = VectorClaim | OperatorClaim
+Goal = VectorGoal | OperatorGoal
 
 
 def search_for(
-    claim: Claim, method: str, use_symmetry: bool, file: Checkpoint | None, run: RunContext
+    goal: Goal,
+    method: str,
+    use_symmetry: bool,
+    file: Checkpoint | None,
+    has_faults: bool,
+    run: RunContext,
 ) -> Search | None:
     """None if no method that was allowed is within reach. A `file` that exists sets the plan.
+
+    A solution that `has_faults` gets only a few shards, so no enumeration is too long for it.
 
     Raises:
         NotApplicableError: If an enumeration that is out of reach was asked for.
     """
-    if file and file.has_blocks() and isinstance(claim, OperatorClaim):
-        return blocks.Blocks(claim, method, [])
+    if file and file.has_blocks() and isinstance(goal, OperatorGoal):
+        return blocks.Blocks(goal, method, [])
     if method == "enumeration" or (method == "auto" and not use_symmetry):
-        search = enumeration.of(claim, use_symmetry)
-        if search is None or (search.nominal_seconds() > _MOST_SECONDS and not claim.faults):
-            raise enumeration.too_large(len(claim.ensemble))
+        search = enumeration.of(goal, use_symmetry)
+        if search is None or (search.nominal_seconds() > _MOST_SECONDS and not has_faults):
+            raise enumeration.too_large(len(goal.ensemble))
         return search
-    if isinstance(claim, VectorClaim) and method != "tree":
-        return _for_vectors(claim, method, use_symmetry, run)
-    if method == "auto" and enumeration.plain_seconds(claim) <= _QUICK_FOR_OPERATORS:
-        return enumeration.of(claim, use_symmetry, is_brief=file is None)
+    if isinstance(goal, VectorGoal) and method != "tree":
+        return _for_vectors(goal, method, use_symmetry, run)
+    if method == "auto" and enumeration.plain_seconds(goal) <= _QUICK_FOR_OPERATORS:
+        return enumeration.of(goal, use_symmetry, is_brief=file is None)
 
-    def branching(claim: Claim, method: str) -> Branching | None:
-        return _branching(claim, method, use_symmetry, run)
+    def branching(goal: Goal, method: str) -> blocks.AnyBranching | None:
+        return _branching(goal, method, use_symmetry, run)
 
     best: Search | None = None
-    if not (file and file.method()) and isinstance(claim, OperatorClaim):
-        best = blocks.of(claim, method, branching, run)
-    best = best or branching(claim, method)
+    if not (file and file.method()) and isinstance(goal, OperatorGoal):
+        best = blocks.of(goal, method, branching, run)
+    best = best or branching(goal, method)
     if method == "auto":
-        best = _or_enumeration(best, claim, use_symmetry)
-    return best if _is_within_reach(best, claim) else None
+        best = _or_enumeration(best, goal, use_symmetry)
+    return best if _is_within_reach(best, goal) else None
 
 
-def _branching(claim: Claim, method: str, use_symmetry: bool, run: RunContext) -> Branching | None:
+def _branching(
+    goal: Goal, method: str, use_symmetry: bool, run: RunContext
+) -> blocks.AnyBranching | None:
     """The quicker of the tree and the cover, or the one that `method` names."""
-    planners = {"auto": [tree.of, cover.of], "tree": [tree.of], "cover": [cover.of]}[method]
+    planners = [tree.of] * (method != "cover"), [cover.of] * (method != "tree")
     # Plan without symmetry first. That shows how much the search for one could save.
     best = None
     for is_symmetric in (False, True)[: 1 + use_symmetry]:
         saving = _seconds(best) if is_symmetric else 0.0
-        for planner in planners:
+        for planner in chain(*planners):
             if _seconds(best) > _QUICK_SECONDS:
-                best = min(best, planner(claim, saving, run), key=_seconds)
+                best = min(best, planner(goal, saving, run), key=_seconds)
     return best
 
 
-def _is_within_reach(search: Search | None, claim: Claim) -> bool:
+def _is_within_reach(search: Search | None, goal: Goal) -> bool:
     # A cover of qubits is always within reach, whatever its estimate.
-    is_qubit_cover = search is not None and search.method == "cover" and claim.ensemble.dim == 2
+    is_qubit_cover = search is not None and search.method == "cover" and goal.ensemble.dim == 2
     return is_qubit_cover or _seconds(search) <= _MOST_SECONDS
 
 
 def _for_vectors(
-    claim: VectorClaim, method: str, use_symmetry: bool, run: RunContext
+    goal: VectorGoal, method: str, use_symmetry: bool, run: RunContext
 ) -> Search | None:
     # The enumeration of uniform qubits runs the kernel of the method "exhaustive".
-    may_enumerate = method == "auto" and claim.solution.method != "exhaustive"
-    if may_enumerate and enumeration.least_seconds(claim) <= _QUICK_FOR_VECTORS:
-        listed = enumeration.of(claim, use_symmetry)
+    may_enumerate = method == "auto" and goal.solution.method != "exhaustive"
+    if may_enumerate and enumeration.least_seconds(goal) <= _QUICK_FOR_VECTORS:
+        listed = enumeration.of(goal, use_symmetry)
         if _seconds(listed) <= _QUICK_FOR_VECTORS:
             return listed
-    return cover.of(claim, math.inf if use_symmetry else 0.0, run)
+    return cover.of(goal, math.inf if use_symmetry else 0.0, run)
 
 
-def _or_enumeration(best: Search | None, claim: Claim, use_symmetry: bool) -> Search | None:
+def _or_enumeration(best: Search | None, goal: Goal, use_symmetry: bool) -> Search | None:
     """The enumeration, where it is the quicker, or where rounding would defeat the `best`."""
-    least = enumeration.least_seconds(claim)
+    least = enumeration.least_seconds(goal)
     if least > _MOST_SECONDS:
         return best
     if best and not best.could_confirm():
         best = None
     if _seconds(best) <= least + _PLANNING_SECONDS:
         return best
-    return min(best, enumeration.of(claim, use_symmetry), key=_seconds)
+    return min(best, enumeration.of(goal, use_symmetry), key=_seconds)
 
 
 def _seconds(search: Search | None) -> float:

@@ -9,10 +9,14 @@ from .._base.run import RunContext
 from .._base.types import Array, Complexes, Floats
 from .._symmetry.group import Group
 from ..ensemble import weighted_states
-from .claim import OperatorClaim
+from .goal import OperatorGoal
 
 # The share of the allowed gap that the distance to an exactly symmetric ensemble may cost.
 _ROUGHNESS = 0.9
+# The share that dropping faint directions may cost. Only a cover gains much by it, and only in a
+# low dimension.
+_LEAKAGE = 0.5
+_MOST_FOR_LEAKAGE = 8
 # The search for symmetry may take this share of the time that it could save.
 _SEARCH_SHARE = 0.3
 
@@ -35,10 +39,10 @@ class StoredStates(NamedTuple):
     lift: Complexes
 
     @classmethod
-    def of(cls, claim: OperatorClaim, lift: Complexes) -> Self:
-        """That of a claim."""
-        cost = claim.sorted_cost.given / claim.sorted_cost.unit
-        return cls(np.ascontiguousarray(claim.ensemble.states), claim.ensemble.priors, cost, lift)
+    def of(cls, goal: OperatorGoal, lift: Complexes) -> Self:
+        """That of a goal."""
+        cost = goal.sorted_cost.given / goal.sorted_cost.unit
+        return cls(np.ascontiguousarray(goal.ensemble.states), goal.ensemble.priors, cost, lift)
 
 
 def within(basis: Array, matrices: Array) -> Array:
@@ -46,41 +50,58 @@ def within(basis: Array, matrices: Array) -> Array:
     return linalg.in_batches(lambda part: linalg.adjoint(basis) @ part @ basis, matrices)
 
 
-def frame_of(claim: OperatorClaim, most: int, run: RunContext) -> Frame:
+def frame_of(goal: OperatorGoal, most: int, run: RunContext) -> Frame:
     """The span of the states that occur, and of the dual if it reaches beyond them.
 
     Of a span with more than `most` dimensions, the frame may hold only a part that large.
     """
-    present = claim.ensemble.states[claim.ensemble.priors > 0]
+    present = goal.ensemble.states[goal.ensemble.priors > 0]
     basis = subspace.span(present, run, most)
 
     def restricted(matrices: Array) -> Array:
         return within(basis, matrices if np.iscomplexobj(basis) else matrices.real)
 
-    beyond = claim.dual - basis @ restricted(claim.dual) @ linalg.adjoint(basis)
-    if not linalg.lowest(-beyond) >= -claim.shortfall / 2:
+    beyond = goal.dual - basis @ restricted(goal.dual) @ linalg.adjoint(basis)
+    if not linalg.lowest(-beyond) >= -goal.shortfall / 2:
         basis = subspace.span(np.array([*present, beyond / linalg.norms(beyond)]), run, most)
-    dual = claim.dual - claim.shortfall * np.eye(claim.ensemble.dim)
-    return Frame(basis, restricted(weighted_states(claim.ensemble)), restricted(dual))
+    elif basis.shape[1] <= _MOST_FOR_LEAKAGE:
+        basis = _without_leakage(basis, goal)
+    dual = goal.dual - goal.shortfall * np.eye(goal.ensemble.dim)
+    return Frame(basis, restricted(weighted_states(goal.ensemble)), restricted(dual))
+
+
+def _without_leakage(basis: Array, goal: OperatorGoal) -> Array:
+    """Drop the directions that the states reach least, as far as the tolerance can pay for it."""
+    weighted = weighted_states(goal.ensemble)
+    average = within(basis, goal.average if np.iscomplexobj(basis) else goal.average.real)
+    sizes, axes = np.linalg.eigh(average)
+    for dropped in range(min(int((sizes < goal.allowed).sum()), len(sizes) - 1), 0, -1):
+        kept = basis @ axes[:, dropped:]
+        misses = linalg.norms(weighted - within(kept @ linalg.adjoint(kept), weighted))
+        lost = np.trace(goal.dual).real - np.trace(within(kept, goal.dual)).real
+        lost += len(basis) * (np.sort(misses) @ goal.sorted_cost.levels)
+        if lost <= _LEAKAGE * goal.allowed:
+            return kept
+    return basis
 
 
 def symmetric_frame(
-    claim: OperatorClaim, plain: Frame, saving: float, run: RunContext
+    goal: OperatorGoal, plain: Frame, saving: float, run: RunContext
 ) -> Frame | None:
     """A nearby ensemble with symmetries that the dual shares. They could save `saving` seconds."""
-    ideal = claim.idealised(plain.states, _SEARCH_SHARE * saving, run) if saving > 0 else None
+    ideal = goal.idealised(plain.states, _SEARCH_SHARE * saving, run) if saving > 0 else None
     if ideal is None:
         return None
     misses = linalg.norms(within(ideal.basis, plain.states) - ideal.states)
-    shift = float(np.sort(misses) @ claim.sorted_cost.levels)
+    shift = float(np.sort(misses) @ goal.sorted_cost.levels)
     turned = within(ideal.basis, plain.dual)
     dual = turned if np.iscomplexobj(ideal.states) else turned.real
     group = ideal.group
-    if group and linalg.norms(group.invariant_part(dual) - dual) <= claim.shortfall / 4:
+    if group and linalg.norms(group.invariant_part(dual) - dual) <= goal.shortfall / 4:
         dual = group.invariant_part(dual)
     else:
         group = None
-    is_near = linalg.norms(turned - dual) <= claim.shortfall / 2
-    if not (is_near and shift * len(dual) <= _ROUGHNESS * claim.allowed):
+    is_near = linalg.norms(turned - dual) <= goal.shortfall / 2
+    if not (is_near and shift * len(dual) <= _ROUGHNESS * goal.allowed):
         return None
     return Frame(plain.basis @ ideal.basis, ideal.states, dual, group)

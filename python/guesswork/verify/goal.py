@@ -1,4 +1,4 @@
-"""What a solution claims, and the faults in it that need no search."""
+"""What a search must show of a solution, and the numberings that refute it."""
 
 import math
 from copy import copy
@@ -7,24 +7,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .. import _symmetry
-from .._base import checks, linalg
+from .._base import linalg
 from .._base.run import RunContext
 from .._base.types import EPSILON, Array, Indices
-from .._input.cost import cost_array
 from .._sorted_cost import SortedCost
-from ..ensemble import Ensemble, is_uniform, weighted_states
-from ..errors import InputError
-from ..measurement import basis_of, check_fit, fault_of, query_distribution
-from ..solution import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Solution, restriction_of
+from ..ensemble import Ensemble, weighted_states
+from ..solution import Solution
 from . import hunt
 
-# The solvers' effects are a POVM to a few roundings.
-_POVM_TOLERANCE = 1e-12
-# Below this multiple of the dearest cost, no sum or square in a check overflows.
-_ABSURD = 1e20
-# Two computations of one number agree to these shares of the scale and of the spread.
-_SAME_IN_SCALE = 1e-9
-_SAME_IN_SPREAD = 1e-13
 # The share of the allowed gap by which the eigenvalues of R(n) - Y may fall short of zero in all.
 _SHORTFALL = 0.05
 # It is at least this, so that even a constant cost leaves a proof some room.
@@ -37,49 +27,23 @@ _IMPROVES = "an outcome for the counterexample would lower the value"
 
 
 class Refutation(NamedTuple):
-    """What is wrong, and the numbering by place that shows it."""
+    """What is wrong, and the numbering by place that shows it, if one does."""
 
     fault: str
-    numbering: Indices
+    numbering: Indices | None
 
 
-def absurdity(solution: Solution) -> str | None:
-    """A fault that leaves nothing to compute with: a number that is NaN or far out of range."""
-    check_fit(solution.ensemble, solution.measurement)
-    if np.shape(solution.dual) != (solution.ensemble.dim,) * 2:
-        raise InputError("the dual is not a matrix of the states' dimension")
-    unit = max(float(np.abs(cost_array(solution.cost, len(solution.ensemble))).max()), 1e-300)
-    for name, numbers, size in (
-        ("the value is", solution.value, unit),
-        ("the lower bound is", solution.lower_bound, unit),
-        ("an entry of the dual is", solution.dual, unit),
-        ("an entry of an effect is", solution.measurement.effects, 1.0),
-    ):
-        if not float(np.abs(numbers).max()) / _ABSURD <= size:
-            return f"{name} not finite, or far larger than any solution's"
-    return None
-
-
-def claim_of(solution: Solution, tol: float | None) -> "VectorClaim | OperatorClaim":
-    """The kind of claim that suits the solution's problem. It must have no `absurdity`."""
-    ensemble = solution.ensemble
-    sorted_cost = SortedCost(cost_array(solution.cost, len(ensemble)))
-    if not (ensemble.dim == 2 and is_uniform(ensemble) and sorted_cost.is_balanced):
-        return OperatorClaim(solution, sorted_cost, checks.tolerance(tol, GENERAL_TOLERANCE))
-    default = GENERAL_TOLERANCE if solution.method in ("sdp", "classical") else QUBIT_TOLERANCE
-    return VectorClaim(solution, sorted_cost, checks.tolerance(tol, default))
-
-
-class Claim:
-    """A solution's numbers in the units of `SortedCost`.
+class Goal:
+    """That no strategy beats a number. Everything is in the units of `SortedCost`.
 
     Attributes:
-        attained: The mean cost of the measurement, by the Born rule.
-        claimed: The highest number that the solution says no strategy can beat.
+        attained: The value of the measurement, by the Born rule.
+        value: The stated value.
+        bound: The stated lower bound.
+        claimed: The highest of those three: the number that no strategy may beat.
         allowed: By how much a strategy may beat that all the same.
         rounding: The rounding in the stated numbers, which is at the size of the cost itself.
-        faults: What is wrong already.
-        is_of_bound: Whether this is only the claim that the stated lower bound holds.
+        is_of_bound: Whether the number is only the stated lower bound.
     """
 
     def __init__(self, solution: Solution, sorted_cost: SortedCost, tol: float) -> None:
@@ -89,44 +53,16 @@ class Claim:
         self.tol = tol
         unit = sorted_cost.unit
         offset = sorted_cost.offset
-        chances = query_distribution(self.ensemble, solution.measurement)
-        self.attained = float(chances[sorted_cost.order] @ sorted_cost.levels)
+        self.attained = solution.claim.attained(self.ensemble, solution.measurement, sorted_cost)
         self.allowed = tol * sorted_cost.scale(self.attained) + 64 * EPSILON * sorted_cost.spread
         self.rounding = 32 * EPSILON * abs(offset) + 2 * sorted_cost.imbalance + 1e-300
         self.rounding += 4 * self.ensemble.dim * (math.ulp(0.0) / unit)
         self.average = linalg.total(self.ensemble.states, self.ensemble.priors)
         self.dual = linalg.hermitian(linalg.divided(solution.dual, unit) - offset * self.average)
-        value, bound = (x / unit - offset for x in (solution.value, solution.lower_bound))
-        self.claimed = max(self.attained, value - self.rounding, bound - self.rounding)
-        self.faults = self._inconsistencies(value, bound)
+        self.value = solution.value / unit - offset
+        self.bound = solution.lower_bound / unit - offset
+        self.claimed = max(self.attained, max(self.value, self.bound) - self.rounding)
         self.is_of_bound = False
-        self._bound = bound
-
-    def _inconsistencies(self, value: float, bound: float) -> list[str]:
-        cost = self.sorted_cost
-        faults = []
-        if fault := fault_of(self.solution.measurement, _POVM_TOLERANCE):
-            faults.append(fault)
-        same = _SAME_IN_SCALE * cost.scale(self.attained) + _SAME_IN_SPREAD * cost.spread
-        close = min(self.allowed, same) + self.rounding
-        if not -close <= value - self.attained <= self.allowed + self.rounding:
-            attained = cost.to_cost(self.attained)
-            faults.append(f"the measurement attains {attained:.15g}, not the stated value")
-        excess = np.trace(self.dual).real - bound
-        limit = self.solution.outcomes
-        if limit is not None and not len(self.solution.measurement) <= limit:
-            faults.append(f"the measurement has more outcomes than the {limit} that it may have")
-        if (
-            self.solution.projective
-            and basis_of(self.solution.measurement, _POVM_TOLERANCE) is None
-        ):
-            faults.append("the effects are not the projectors on an orthonormal basis")
-        # The dual holds for any measurement, so it may fall short of a restricted bound.
-        if not (excess if restriction_of(self.solution) else abs(excess)) <= close:
-            faults.append("the trace of the dual is not the stated lower bound")
-        if not bound <= value + close:
-            faults.append("the stated lower bound is above the stated value")
-        return faults
 
     def is_met_by_dual(self) -> bool:
         """Whether the trace of the dual is high enough to prove the value."""
@@ -139,7 +75,7 @@ class Claim:
     def of_bound(self) -> Self:
         """The weaker claim that no strategy beats the stated lower bound."""
         weaker = copy(self)
-        weaker.claimed = self._bound - self.rounding
+        weaker.claimed = self.bound - self.rounding
         weaker.is_of_bound = True
         return weaker
 
@@ -150,16 +86,16 @@ class Claim:
         return linalg.total(self.ensemble.states, costs * self.ensemble.priors)
 
 
-class VectorClaim(Claim):
+class VectorGoal(Goal):
     """For uniform qubits: no weighted sum of Bloch vectors is longer than the value implies."""
 
-    def as_operators(self) -> "OperatorClaim":
-        """The same claim, resting on the dual."""
-        claim = OperatorClaim(self.solution, self.sorted_cost, self.tol)
-        return claim.of_bound() if self.is_of_bound else claim
+    def as_operators(self) -> "OperatorGoal":
+        """The same goal, resting on the dual."""
+        goal = OperatorGoal(self.solution, self.sorted_cost, self.tol)
+        return goal.of_bound() if self.is_of_bound else goal
 
     def longest_allowed(self) -> float:
-        """The length beyond which a weighted sum refutes the claim."""
+        """The length beyond which a weighted sum refutes the goal."""
         least = self.claimed - self.allowed - self.sorted_cost.imbalance
         return (self.sorted_cost.spread / 2 - least) * len(self.ensemble)
 
@@ -176,6 +112,10 @@ class VectorClaim(Claim):
         found = self._longest(np.zeros(3), np.vstack([own, np.eye(3)]))
         is_beaten = found.score > self.longest_allowed() + self._noise()
         return self.beaten_by(found.numbering, found.score) if is_beaten else None
+
+    def improvement(self) -> Refutation | None:
+        """A numbering, found by local search, whose measurement beats the value."""
+        return self.hunted()
 
     def dual_refutation(self) -> Refutation | None:
         """A numbering that breaks the dual, if a local search finds one."""
@@ -196,8 +136,8 @@ class VectorClaim(Claim):
         return 64 * EPSILON * self.sorted_cost.spread * len(self.ensemble)
 
 
-class OperatorClaim(Claim):
-    """For any other problem: the dual lies below every R(n), and its trace meets the claim.
+class OperatorGoal(Goal):
+    """For any other problem: the dual lies below every R(n), and its trace meets the goal.
 
     Attributes:
         shortfall: How far below zero an eigenvalue of R(n) less the dual may lie, rounding aside.
@@ -213,6 +153,7 @@ class OperatorClaim(Claim):
         """The same claim for one block, whose rounding is `magnified` by scaling it up."""
         block = copy(self)
         block.ensemble = ensemble
+        block.average = linalg.total(ensemble.states, ensemble.priors)
         block.dual = dual
         block.claimed = float(np.trace(dual).real + self.claimed - np.trace(self.dual).real)
         block.rounding = magnified * (self.rounding + 4 * EPSILON * float(linalg.norms(self.dual)))

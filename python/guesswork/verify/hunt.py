@@ -1,4 +1,4 @@
-"""Local searches for a numbering that breaks a claim. Finding none shows nothing."""
+"""Local searches for a numbering that breaks a goal. Finding none shows nothing."""
 
 from typing import NamedTuple
 

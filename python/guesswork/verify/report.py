@@ -1,13 +1,12 @@
 """The result of a verification."""
 
 import math
-from copy import copy
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
 from .._base.text import abridged, aligned, factorial_size
 from .._base.types import Indices, ReadOnlyArrays
-from ..solution import restriction_of
+from .._claims import AnyMeasurement, claim_of
 
 # Beyond this many states, N! fills more than a line, and then more than Python will print.
 _MOST_IN_FULL = 40
@@ -71,6 +70,10 @@ class Verification(ReadOnlyArrays):
         bounds_confirmed: The minimum lies between the solution's `lower_bound` and its `value`.
             That is so if it is `confirmed`, and can be so for a result that is not optimal.
         projective: If set, the verdict is only about measurements in one basis.
+        worst_priors: If set, the verdict is about the greatest guesswork under any priors.
+        tol: The relative gap that was allowed. `tolerance` is what it comes to, with all rounding.
+        trusted: If the run went on from a checkpoint, how much of the work that was `evaluated`
+            came from there unchecked. Otherwise None. Two reports may differ in it and be equal.
 
     Example:
         >>> report = gw.verify(gw.solve(gw.ensembles.bb84()))
@@ -90,6 +93,14 @@ class Verification(ReadOnlyArrays):
     outcomes: int | None = None
     bounds_confirmed: bool = False
     projective: bool = False
+    worst_priors: bool = False
+    tol: float | None = None
+    trusted: int | None = None
+
+    @property
+    def claim(self) -> AnyMeasurement:
+        """The `Claim` that was checked."""
+        return claim_of(self.outcomes, self.projective, self.worst_priors)
 
     if not TYPE_CHECKING:
 
@@ -111,24 +122,32 @@ class Verification(ReadOnlyArrays):
         return self.confirmed
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Verification) and to_record(self) == to_record(other)
+        ignored = {"trusted": None, "shown": None}
+        return isinstance(other, Verification) and (
+            to_record(self) | ignored == to_record(other) | ignored
+        )
 
     def __repr__(self) -> str:
         verdict = "undecided" if self.undecided else "NOT confirmed"
         rows = [("verdict", "confirmed" if self.confirmed else verdict), ("shown", _shown(self))]
         if self.bounds_confirmed and not self.confirmed:
             rows.insert(1, ("bounds", "confirmed"))
-        if words := restriction_of(self):
+        rows.append(
+            ("claim", str(self.claim) + (f", to a relative {self.tol:g}" if self.tol else ""))
+        )
+        if words := self.claim.restriction():
             rows.append(("restricted", words))
         rows += [("reason" if self.undecided else "fault", fault) for fault in self.faults]
         if self.counterexample is not None:
             rows.append(("counterexample", abridged(self.counterexample, most=_MOST_LISTED)))
         count = vars(self).get("_all_of")
         covered = f"{self.covered:,}" if count is None else all_numberings_text(count)
+        work = WORK.get(self.method, "numberings")
+        trusted = f", of which {self.trusted or 0:,} came from a checkpoint and were taken on trust"
         rows += [
             ("method", self.method),
             ("tolerance", f"{self.tolerance:.1e}"),
-            ("scored", f"{self.evaluated:,} {WORK.get(self.method, 'numberings')}"),
+            ("scored", f"{self.evaluated:,} {work}" + trusted * (self.trusted is not None)),
             ("covered", f"{covered} numberings"),
             ("reductions", ", ".join(self.reductions) or "none"),
         ]
@@ -145,13 +164,6 @@ def covering_all(report: Verification, count: int) -> Verification:
     return report
 
 
-def amended(report: Verification, **changes: Any) -> Verification:
-    """A copy with these fields changed, whose `covered` is still not computed."""
-    changed = copy(report)
-    vars(changed).update(changes)
-    return changed
-
-
 def to_record(report: Verification) -> dict[str, Any]:
     """The report as plain data, with what it shows in words."""
     count = vars(report).get("_all_of")
@@ -159,19 +171,16 @@ def to_record(report: Verification) -> dict[str, Any]:
     record["covered"] = report.covered if count is None else all_numberings(count)
     if report.counterexample is not None:
         record["counterexample"] = report.counterexample.tolist()
-    return record | {"shown": _shown(report)}
+    return record | {"claim": report.claim.kind, "shown": _shown(report)}
 
 
 def _shown(report: Verification) -> str:
+    margin = f"{report.tolerance:.1e}"
+    caveat = ", if the checkpoint is honest" * (report.trusted is not None)
     if report.confirmed:
-        margin = f"{report.tolerance:.1e}"
-        rival = "no strategy" + " within the restriction" * bool(restriction_of(report))
-        return f"the measurement attains the value, and {rival} beats it by more than {margin}"
+        return report.claim.confirmation(margin) + caveat
     if report.bounds_confirmed:
-        ending = "it may or may not be the minimum" if report.undecided else "it is not the minimum"
-        margin = f"{report.tolerance:.1e}"
-        bound = f"no strategy beats the lower bound by more than {margin}"
-        return f"{bound}; the value is attained, but {ending}"
+        return report.claim.bracket(margin, not report.undecided) + caveat
     if report.undecided:
-        return "nothing: the value may be the minimum, or it may not"
+        return "nothing: the value may be right, or it may not"
     return "the solution is wrong as it stands"

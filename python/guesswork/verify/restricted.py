@@ -11,9 +11,8 @@ import numpy as np
 from .._base import linalg
 from .._base.run import RunContext
 from .._base.types import EPSILON, Floats, Indices
-from ..solution import restriction_of
-from .claim import Claim
-from .report import Verification, covering_all
+from .goal import Goal, Refutation
+from .search import Finding
 
 # Smaller squares, or more of them at once, mean that rounding is in the way.
 _MOST_HALVINGS = 40
@@ -21,41 +20,26 @@ _MOST_SQUARES = 1 << 20
 _CORNERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
 
 
-def check(claim: Claim, run: RunContext) -> Verification:
-    """The verdict on a restricted solution."""
-    solution = claim.solution
+def search(goal: Goal, has_faults: bool, run: RunContext) -> tuple[Finding, int]:
+    """What can be shown of the measurements within the restriction, and the sorts that it took."""
+    claim = goal.solution.claim
     # For qubits, the best measurement with two outcomes is projective.
-    outcomes = solution.outcomes or solution.ensemble.dim
-    cover = _Cover(claim, run)
-    faults = list(claim.faults)
+    outcomes = claim.most_outcomes(goal.ensemble.dim)
+    cover = _Cover(goal, run)
 
     # Not measuring is always allowed. Two outcomes on a qubit also need every axis.
     lowest = cover.costs(np.ones(1), np.zeros((1, 3)))[0]
-    is_shown = lowest - cover.rounding >= cover.floor
-    if outcomes > 2 or (outcomes == 2 and claim.ensemble.dim != 2):
-        is_shown = False
-    elif outcomes == 2 and is_shown and not faults:
+    is_shown = outcomes == 1 or outcomes == goal.ensemble.dim == 2
+    is_shown = is_shown and lowest - cover.rounding >= cover.floor and not has_faults
+    if is_shown and outcomes == 2:
         is_shown, lowest = cover.all_axes()
+    refutation = None
     if lowest + cover.rounding < cover.floor:
-        value = claim.sorted_cost.to_cost(lowest)
-        faults.append(f"a strategy within the restriction attains {value:.15g}, which is lower")
-    doubt = (
-        f"the dual leaves a gap, and nothing proves a restriction {restriction_of(solution)} here"
-    )
-    report = Verification(
-        confirmed=bool(is_shown) and not faults,
-        evaluated=cover.sorts,
-        covered=0,
-        counterexample=None,
-        tolerance=claim.allowed * claim.sorted_cost.unit,
-        reductions=(),
-        faults=tuple(faults or [doubt] * (not is_shown)),
-        method="cover",
-        undecided=not (is_shown or faults),
-        outcomes=solution.outcomes,
-        projective=solution.projective,
-    )
-    return covering_all(report, len(claim.ensemble)) if report.confirmed else report
+        value = goal.sorted_cost.to_cost(lowest)
+        fault = f"a strategy within the restriction attains {value:.15g}, which is lower"
+        refutation = Refutation(fault + " than the lower bound" * goal.is_of_bound, None)
+    doubt = f"the dual leaves a gap, and nothing proves a restriction {claim.restriction()} here"
+    return Finding(None if is_shown else 0, goal.allowed, refutation, doubt), cover.sorts
 
 
 class _Cover:
@@ -66,17 +50,17 @@ class _Cover:
         rounding: More than the error of a cost at a corner, whose length is at most sqrt(3).
     """
 
-    def __init__(self, claim: Claim, run: RunContext) -> None:
-        ensemble = claim.ensemble
+    def __init__(self, goal: Goal, run: RunContext) -> None:
+        ensemble = goal.ensemble
         self._run = run
         self.sorts = 0
         self._priors = ensemble.priors
-        self._levels = claim.sorted_cost.levels[::-1]
+        self._levels = goal.sorted_cost.levels[::-1]
         self._vectors = (
             ensemble.bloch_vectors if ensemble.dim == 2 else np.zeros((len(ensemble), 3))
         )
-        self.floor = claim.claimed - claim.allowed
-        dearest = float(np.sort(self._priors) @ claim.sorted_cost.levels)
+        self.floor = goal.claimed - goal.allowed
+        dearest = float(np.sort(self._priors) @ goal.sorted_cost.levels)
         self.rounding = 60 * EPSILON * dearest
 
     def costs(self, firsts: Floats, directions: Floats) -> Floats:

@@ -1,15 +1,13 @@
 """What a way of accounting for all numberings must offer, to be run in shards and resumed."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .claim import Refutation
+from .._executors.workers import Shard
+from .goal import Refutation
 
-Watch = Callable[[int], object] | None
-# A piece of work that can travel to another process. Its argument may raise to abandon it.
-# What it returns has the work done in a field called `evaluated`.
-Shard = Callable[[Watch], Any]
+# Some fields of a checkpoint, as JSON holds them.
+Fields = dict[str, Any]
 
 
 class Finding(NamedTuple):
@@ -26,18 +24,20 @@ class Finding(NamedTuple):
     refutation: Refutation | None
     doubt: str | None = None
 
+    def holds(self) -> bool:
+        """Whether every numbering was accounted for, and none refutes the goal."""
+        return self.covered is None and self.refutation is None
+
 
 class Search(ABC):
     """A sequence of shards that depends on the problem alone, and a tally of those that are done.
 
     Attributes:
         method: Its name in `verify`.
-        work: What `evaluated` counts.
         reductions: What makes the search shorter than it might be.
     """
 
     method: str
-    work: str
     reductions: list[str]
 
     @abstractmethod
@@ -81,13 +81,13 @@ class Search(ABC):
         """The time that the whole search takes one nominal core."""
 
     @abstractmethod
-    def identity(self) -> dict[str, Any]:
+    def identity(self) -> Fields:
         """What, beside the solution, a checkpoint must have in common with this search."""
 
     @abstractmethod
-    def saved(self) -> dict[str, Any]:
+    def saved(self) -> Fields:
         """The fields that a checkpoint stores: its tally, and whatever that rests on."""
 
     @abstractmethod
-    def restore(self, saved: dict[str, Any]) -> None:
+    def restore(self, saved: Fields) -> None:
         """Go on from the fields of a checkpoint."""

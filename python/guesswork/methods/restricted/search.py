@@ -30,7 +30,7 @@ def with_few_outcomes(
     free = _solved(free_of, run)
     if len(free.bracket.effects) <= most:
         return free
-    bracket = free.bracket._replace(imbalance=0.0, rounding=None)
+    bracket = free.bracket.for_the_given_cost()
     if problem.ensemble.dim == 2 and most == 2:
         found = _along_the_best_axis(problem, bracket, run)
     else:
@@ -43,7 +43,7 @@ def with_few_outcomes(
 def projective(problem: Problem, free_of: Unrestricted, run: RunContext) -> Choice:
     """The best measurement in one orthonormal basis, with an outcome for each ket."""
     free = _solved(free_of, run)
-    bracket = free.bracket._replace(imbalance=0.0, rounding=None)
+    bracket = free.bracket.for_the_given_cost()
     # The best measurement of any kind is often projective already.
     nearest = bases.nearest(bracket.effects)
     first = _with(bracket, bases.strategy(problem, nearest))

@@ -1,18 +1,18 @@
 """A cover as a `Search`."""
 
 from fractions import Fraction
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from ... import _core
 from ..._base.run import Limits, RunContext
-from ..branching import Advance, Branching, model_from
-from ..claim import OperatorClaim, VectorClaim
-from ..search import Watch
+from ..._executors.workers import Watch
+from ..branching import Advance, Branching
+from ..goal import OperatorGoal, VectorGoal
 from . import sphere, states
 
-Model = sphere.SphereModel | states.StateModel
+_Goal = TypeVar("_Goal", VectorGoal, OperatorGoal)
 
 # An estimate follows as many cells as take about this long, within these limits.
 _ESTIMATE_SECONDS = 0.03
@@ -20,33 +20,29 @@ _SORTS_PER_FOLLOWED_CELL = 20
 _FEWEST_FOLLOWED, _MOST_FOLLOWED = 32, 512
 
 
-def of(claim: VectorClaim | OperatorClaim, saving: float, run: RunContext) -> Branching | None:
-    """The cover that would confirm `claim`, if its dimension allows one.
+def of(
+    goal: VectorGoal | OperatorGoal, saving: float, run: RunContext
+) -> "Cover[VectorGoal] | Cover[OperatorGoal] | None":
+    """The cover that would confirm `goal`, if its dimension allows one.
 
     It looks for symmetry if that could save some seconds: at most `saving`.
     """
-    if isinstance(claim, VectorClaim):
-        return _Cover(claim, sphere.model_of(claim, saving > 0))
-    model = states.model_of(claim, saving, run)
-    return None if model is None else _Cover(claim, model)
+    if isinstance(goal, VectorGoal):
+        return Cover(goal, sphere.model_of(goal, saving > 0))
+    model = states.model_of(goal, saving, run)
+    return None if model is None else Cover(goal, model)
 
 
-def resumed(claim: OperatorClaim, saved: dict[str, Any]) -> Branching:
-    """The cover that these fields of a checkpoint hold."""
-    search = _Cover(claim, model_from(states.StateModel, saved))
-    search.restore(saved)
-    return search
-
-
-def _advance(model: Model, cells: list[str], budget: int, watch: Watch) -> Advance:
+def _advance(model: object, cells: list[str], budget: int, watch: Watch) -> Advance:
     done = _core.advance_cover(model, cells, budget, Limits(watch=watch))
     counterexample = None if done.counterexample is None else done.counterexample.tolist()
     return Advance(done.passed, done.open, counterexample, done.stuck, done.sorts)
 
 
-class _Cover(Branching):
+class Cover(Branching[_Goal]):
+    """The search on a `SphereModel` or a `StateModel`."""
+
     method = "cover"
-    work = "sorts"
     advance = staticmethod(_advance)
 
     def _roots(self) -> list[str]:

@@ -10,7 +10,7 @@ from ..._base import linalg
 from ..._base.run import Limits
 from ..._base.types import Floats, Indices
 from ...ensemble import trace_error
-from ..claim import Refutation, VectorClaim
+from ..goal import Refutation, VectorGoal
 
 # The share of the allowed gap that lies between a counterexample and a pass.
 _ROOM = 0.05
@@ -40,23 +40,23 @@ class SphereModel(NamedTuple):
         """Roughly what a core needs for one sort."""
         return 1e-6 + 1.2e-8 * len(self.points)
 
-    def lower_bound(self, claim: VectorClaim, limits: Limits) -> _core.LowerBound:
+    def lower_bound(self, goal: VectorGoal, limits: Limits) -> _core.LowerBound:
         """What a finished cover proves of the stored problem."""
         stored = StoredQubits(
-            vectors=np.ascontiguousarray(claim.ensemble.bloch_vectors),
-            trace_error=trace_error(claim.ensemble),
-            cost=claim.sorted_cost.given / claim.sorted_cost.unit,
+            vectors=np.ascontiguousarray(goal.ensemble.bloch_vectors),
+            trace_error=trace_error(goal.ensemble),
+            cost=goal.sorted_cost.given / goal.sorted_cost.unit,
             centre=self.centre.tolist(),
             axes=self.axes.tolist(),
             order=self.order,
         )
         return _core.sphere_bound(stored, self, limits)
 
-    def refutation(self, claim: VectorClaim, numbering: Indices) -> Refutation:
+    def refutation(self, goal: VectorGoal, numbering: Indices) -> Refutation:
         """What a numbering beyond the alarm shows."""
         numbering = self.order[numbering]
-        found = (self.weights * claim.ensemble.bloch_vectors[numbering].T).sum(axis=1)
-        return claim.beaten_by(numbering, float(np.linalg.norm(found)))
+        found = (self.weights * goal.ensemble.bloch_vectors[numbering].T).sum(axis=1)
+        return goal.beaten_by(numbering, float(np.linalg.norm(found)))
 
 
 class StoredQubits(NamedTuple):
@@ -70,21 +70,21 @@ class StoredQubits(NamedTuple):
     order: Indices
 
 
-def model_of(claim: VectorClaim, use_symmetry: bool) -> SphereModel:
+def model_of(goal: VectorGoal, use_symmetry: bool) -> SphereModel:
     """The vectors about their mean, along their principal axes."""
-    vectors = claim.ensemble.bloch_vectors
-    weights = np.array(claim.sorted_cost.weights)
+    vectors = goal.ensemble.bloch_vectors
+    weights = np.array(goal.sorted_cost.weights)
     centre = np.ascontiguousarray(vectors.T).mean(axis=1)
     centred = vectors - centre
     count = len(vectors)
     axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
-    allowed = _POLYGON_SHARE * claim.allowed / max(2 * float(np.abs(weights).mean()), 1e-300)
+    allowed = _POLYGON_SHARE * goal.allowed / max(2 * float(np.abs(weights).mean()), 1e-300)
     polygon = _as_polygon(centred, axes, allowed) if use_symmetry else None
     # Most sorts are along directions near the measurement's, and run fastest on points in order.
-    along = linalg.pauli_vectors(claim.solution.measurement.effects[0])
+    along = linalg.pauli_vectors(goal.solution.measurement.effects[0])
     axes, order = polygon or (axes, np.argsort(centred @ along))
-    alarm = claim.longest_allowed()
-    limit = max(alarm, 0.0) + count * (_ROOM * claim.allowed + 1e-300)
+    alarm = goal.longest_allowed()
+    limit = max(alarm, 0.0) + count * (_ROOM * goal.allowed + 1e-300)
     points = np.ascontiguousarray(centred[order] @ axes)
     return SphereModel(points, weights, alarm, limit, polygon is not None, centre, axes, order)
 

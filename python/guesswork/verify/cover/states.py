@@ -1,4 +1,4 @@
-"""The model of any other claim: the matrices R(n) - Y on the space that the states span."""
+"""The model of any other goal: the matrices R(n) - Y on the space that the states span."""
 
 from typing import NamedTuple
 
@@ -11,12 +11,14 @@ from ..._base.types import Array, Complexes, Floats, Indices
 from ..._symmetry.group import Map
 from ...ensemble import weighted_states
 from .. import hunt
-from ..claim import OperatorClaim, Refutation
 from ..frames import Frame, StoredStates, frame_of, symmetric_frame, within
+from ..goal import OperatorGoal, Refutation
 
 # The most dimensions in which a chart of real states has few enough coordinates.
 _MOST_RANK = _core.MOST_COVER_COORDINATES + 1
-# Whitening stretches no direction more than this beyond the others, which limits its rounding.
+# Whitening stretches no direction more than this beyond the others. It also stretches the errors of
+# a group, which allows far less.
+_MOST_PLAIN_STRETCH = 1e12
 _MOST_STRETCH = 1e4
 # The outcomes that a typical numbering is averaged over.
 _TYPICAL_OUTCOMES = 32
@@ -58,38 +60,38 @@ class StateModel(NamedTuple):
         """Roughly what a core needs for one sort."""
         return 2e-7 + len(self.states) * (1e-8 + 8e-10 * len(self.dual))
 
-    def lower_bound(self, claim: OperatorClaim, limits: Limits) -> _core.LowerBound:
+    def lower_bound(self, goal: OperatorGoal, limits: Limits) -> _core.LowerBound:
         """What a finished cover proves of the stored problem."""
-        return _core.states_bound(StoredStates.of(claim, self.lift), self, limits)
+        return _core.states_bound(StoredStates.of(goal, self.lift), self, limits)
 
-    def refutation(self, claim: OperatorClaim, numbering: Indices) -> Refutation | None:
+    def refutation(self, goal: OperatorGoal, numbering: Indices) -> Refutation | None:
         """What a numbering with a negative eigenvalue in the model shows of the claim itself."""
-        return claim.if_broken_by(numbering)
+        return goal.if_broken_by(numbering)
 
 
-def model_of(claim: OperatorClaim, saving: float, run: RunContext) -> StateModel | None:
+def model_of(goal: OperatorGoal, saving: float, run: RunContext) -> StateModel | None:
     """None if the pure states have too many coordinates for a cover."""
-    states = weighted_states(claim.ensemble)
-    levels = np.array(claim.sorted_cost.levels)
-    dual = claim.dual - claim.shortfall * np.eye(claim.ensemble.dim)
-    basis = _common_eigenbasis(states, dual, claim)
+    states = weighted_states(goal.ensemble)
+    levels = np.array(goal.sorted_cost.levels)
+    dual = goal.dual - goal.shortfall * np.eye(goal.ensemble.dim)
+    basis = _common_eigenbasis(states, dual, goal)
     if basis is not None:
         rows = [np.einsum("ji,...ji->...i", basis.conj(), m @ basis).real for m in (states, dual)]
         diagonals, prices = (np.ascontiguousarray(row) for row in rows)
-        low = -_MARGIN * claim.shortfall
+        low = -_MARGIN * goal.shortfall
         lift = np.ascontiguousarray(basis, dtype=complex)
         return StateModel(len(basis), diagonals, levels, prices, low, 0.0, 0.0, lift, [], 0.0, 0.0)
 
-    plain = frame_of(claim, _MOST_RANK, run)
+    plain = frame_of(goal, _MOST_RANK, run)
     if plain.basis.shape[1] > _MOST_RANK:
         return None
-    symmetric = symmetric_frame(claim, plain, saving, run)
-    return (symmetric and _symmetric_model(claim, symmetric)) or _whitened_model(claim, plain)
+    symmetric = symmetric_frame(goal, plain, saving, run)
+    return (symmetric and _symmetric_model(goal, symmetric)) or _whitened_model(goal, plain)
 
 
-def _symmetric_model(claim: OperatorClaim, frame: Frame) -> StateModel | None:
+def _symmetric_model(goal: OperatorGoal, frame: Frame) -> StateModel | None:
     """The model with walls, if the checker finds that the group holds well enough."""
-    model = _whitened_model(claim, frame)
+    model = _whitened_model(goal, frame)
     group = frame.group
     if model is None or group is None:
         return model
@@ -106,46 +108,51 @@ def _for_rust(one: Map) -> Map:
     return one._replace(unitary=np.ascontiguousarray(one.unitary, dtype=complex))
 
 
-def _whitened_model(claim: OperatorClaim, frame: Frame) -> StateModel | None:
+def _whitened_model(goal: OperatorGoal, frame: Frame) -> StateModel | None:
     basis, states, dual, group = frame
     rank = len(dual)
-    levels = np.array(claim.sorted_cost.levels)
+    levels = np.array(goal.sorted_cost.levels)
     if (rank - 1) * (1 + np.iscomplexobj(states)) > _core.MOST_COVER_COORDINATES:
         return None
-    metric = _typical_matrix(states, dual, claim)
-    metric = group.invariant_part(metric) if group else metric
-    whitening = linalg.spectral(metric, lambda values: values**-0.5)
-    states, dual = within(whitening, states), within(whitening, dual)
+    metric = _typical_matrix(states, dual, goal)
+    sizes, axes = np.linalg.eigh(group.invariant_part(metric) if group else metric)
+    least = np.abs(sizes).max() / (_MOST_STRETCH if group else _MOST_PLAIN_STRETCH)
+    sizes = np.maximum(sizes, least + goal.shortfall)
+    # Scaling along the axes is exact to each entry's own size, however far it stretches.
+    scale = np.sqrt(np.outer(sizes, sizes))
+    states, dual = (within(linalg.adjoint(axes), within(axes, m) / scale) for m in (states, dual))
     high = None
     gram = 0.0
-    if claim.sorted_cost.is_balanced and rank > 2 and len(states) <= _MOST_FOR_MOMENTS:
+    if goal.sorted_cost.is_balanced and rank > 2 and len(states) <= _MOST_FOR_MOMENTS:
         gram = linalg.traceless_gram_norm(states) * (1 + 1e-6)
-    if not claim.sorted_cost.is_balanced:
+    if not goal.sorted_cost.is_balanced:
         high = _CEILING_ROOM * max(-hunt.lowest(-states, levels, -dual).score, 1.0)
-    low = -_MARGIN * claim.shortfall * claim.ensemble.dim / float(np.trace(metric).real)
-    lift = np.ascontiguousarray(basis @ linalg.spectral(metric, np.sqrt), dtype=complex)
+    low = -_MARGIN * goal.shortfall * goal.ensemble.dim / float(sizes.sum())
+    lift = np.ascontiguousarray(
+        basis @ (axes * np.sqrt(sizes)) @ linalg.adjoint(axes), dtype=complex
+    )
     return StateModel(rank, _rows(states), levels, _rows(dual), low, high, gram, lift, [], 0.0, 0.0)
 
 
-def _common_eigenbasis(states: Array, dual: Array, claim: OperatorClaim) -> Array | None:
+def _common_eigenbasis(states: Array, dual: Array, goal: OperatorGoal) -> Array | None:
     """A basis in which the states and the dual are diagonal, to within the claim's shortfall."""
     dim = len(dual)
     mixture = linalg.total(states, np.random.default_rng(0).standard_normal(len(states)))
     # The dual settles the basis where the states leave it open.
     mixture = mixture + dual * (
-        linalg.norms(mixture) / max(float(linalg.norms(dual)), claim.shortfall)
+        linalg.norms(mixture) / max(float(linalg.norms(dual)), goal.shortfall)
     )
     basis = np.linalg.eigh(mixture)[1]
     others = 1 - np.eye(dim)
-    if not linalg.norms(within(basis, dual) * others) <= claim.shortfall:
+    if not linalg.norms(within(basis, dual) * others) <= goal.shortfall:
         return None
-    coherence = np.sort(linalg.norms(within(basis, states) * others)) @ claim.sorted_cost.levels
-    return basis if coherence <= claim.shortfall else None
+    coherence = np.sort(linalg.norms(within(basis, states) * others)) @ goal.sorted_cost.levels
+    return basis if coherence <= goal.shortfall else None
 
 
-def _typical_matrix(states: Array, dual: Array, claim: OperatorClaim) -> Array:
-    """A positive matrix near a typical R(n) - Y. A cover is quickest where that is the identity."""
-    cost = claim.sorted_cost
+def _typical_matrix(states: Array, dual: Array, goal: OperatorGoal) -> Array:
+    """A typical R(n) - Y. A cover is quickest where that is the identity."""
+    cost = goal.sorted_cost
     prices = np.full(len(states), cost.spread / 2)
     if not cost.is_balanced:
         rng = np.random.default_rng(0)
@@ -153,9 +160,7 @@ def _typical_matrix(states: Array, dual: Array, claim: OperatorClaim) -> Array:
         for ket in rng.standard_normal((_TYPICAL_OUTCOMES, 2 * len(dual))).view(complex):
             chances = (states.reshape(len(states), -1) @ np.outer(ket.conj(), ket).ravel()).real
             prices[np.argsort(-chances)] += cost.levels / _TYPICAL_OUTCOMES
-    typical = linalg.total(states, prices) - dual
-    least = float(linalg.norms(typical)) / _MOST_STRETCH + claim.shortfall
-    return linalg.spectral(typical, lambda values: np.maximum(values, least))
+    return np.asarray(linalg.total(states, prices) - dual)
 
 
 def _rows(matrices: Array) -> Floats:

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..._base.text import factorial_size
+from ..._executors.workers import Shard
 from ...ensemble import weighted_states
 from ...errors import NotApplicableError
-from ..claim import Claim, OperatorClaim, Refutation, VectorClaim
-from ..search import Finding, Search, Shard
+from ..goal import Goal, OperatorGoal, Refutation, VectorGoal
+from ..search import Finding, Search
 from . import cut, shards, symmetry
 from .jobs import Job, OperatorJob, VectorJob, seconds_per_matrix
 from .matrices import Matrices
@@ -24,46 +25,46 @@ _BRIEF_STEPS = 30_000
 
 
 def of(
-    claim: VectorClaim | OperatorClaim, use_symmetry: bool, is_brief: bool = False
+    goal: VectorGoal | OperatorGoal, use_symmetry: bool, is_brief: bool = False
 ) -> Search | None:
-    """The enumeration that would confirm `claim`, unless its numberings are too many to count.
+    """The enumeration that would confirm `goal`, unless its numberings are too many to count.
 
     With `is_brief`, it hardly looks for symmetry. A checkpoint could not resume such a plan.
     """
-    if len(claim.ensemble) > _MOST_STATES:
+    if len(goal.ensemble) > _MOST_STATES:
         return None
     search: _Enumeration
-    if isinstance(claim, VectorClaim):
-        search = _VectorEnumeration(claim, use_symmetry)
+    if isinstance(goal, VectorGoal):
+        search = _VectorEnumeration(goal, use_symmetry)
     else:
-        steps = _BRIEF_STEPS // claim.ensemble.dim**2 if is_brief else cut.MOST_MATCHING_STEPS
-        search = _OperatorEnumeration(claim, use_symmetry, steps)
+        steps = _BRIEF_STEPS // goal.ensemble.dim**2 if is_brief else cut.MOST_MATCHING_STEPS
+        search = _OperatorEnumeration(goal, use_symmetry, steps)
     return search if search.is_countable() else None
 
 
-def least_seconds(claim: VectorClaim | OperatorClaim) -> float:
+def least_seconds(goal: VectorGoal | OperatorGoal) -> float:
     """A nominal time that no reductions can beat, which is known without planning them."""
-    count = len(claim.ensemble)
-    states = claim.ensemble.states
+    count = len(goal.ensemble)
+    states = goal.ensemble.states
     if count > _MOST_STATES:
         return math.inf
     savings = 0.0
     if count <= cut.MOST_STATES_FOR_SYMMETRY:
         repeats = np.unique(states.round(10).reshape(count, -1), axis=0, return_counts=True)[1]
         savings = math.log(2 * cut.MOST_ELEMENTS) + sum(math.lgamma(n + 1) for n in repeats)
-    if isinstance(claim, VectorClaim):
+    if isinstance(goal, VectorGoal):
         savings += sum(map(math.log, range(count - 1, 0, -2)))
     else:
-        savings += math.lgamma(np.unique(claim.sorted_cost.levels, return_counts=True)[1].max() + 1)
+        savings += math.lgamma(np.unique(goal.sorted_cost.levels, return_counts=True)[1].max() + 1)
     return math.exp(min(math.lgamma(count + 1) - savings, 600)) * VectorJob.seconds_each
 
 
-def plain_seconds(claim: VectorClaim | OperatorClaim) -> float:
+def plain_seconds(goal: VectorGoal | OperatorGoal) -> float:
     """The nominal time for operators, with no reduction but that of tied costs."""
-    count = len(claim.ensemble)
-    ties = np.unique(claim.sorted_cost.levels, return_counts=True)[1].max()
+    count = len(goal.ensemble)
+    ties = np.unique(goal.sorted_cost.levels, return_counts=True)[1].max()
     size = math.exp(min(math.lgamma(count + 1) - math.lgamma(ties + 1), 600))
-    return size * seconds_per_matrix(claim.ensemble.dim) if count <= _MOST_STATES else math.inf
+    return size * seconds_per_matrix(goal.ensemble.dim) if count <= _MOST_STATES else math.inf
 
 
 def too_large(count: int) -> NotApplicableError:
@@ -76,13 +77,12 @@ def too_large(count: int) -> NotApplicableError:
 
 class _Enumeration(Search):
     method = "enumeration"
-    work = "numberings"
 
-    def __init__(self, claim: Claim, job: Job, branches: list[Branch], tolerance: float) -> None:
+    def __init__(self, goal: Goal, job: Job, branches: list[Branch], tolerance: float) -> None:
         self._shards = Shards(job, branches)
         self._tally = Tally()
         self._tolerance = tolerance
-        self._count = len(claim.ensemble)
+        self._count = len(goal.ensemble)
 
     def is_countable(self) -> bool:
         return self._shards.is_countable
@@ -138,12 +138,12 @@ class _Enumeration(Search):
 
 
 class _VectorEnumeration(_Enumeration):
-    def __init__(self, claim: VectorClaim, use_symmetry: bool) -> None:
-        self._claim = claim
+    def __init__(self, goal: VectorGoal, use_symmetry: bool) -> None:
+        self._goal = goal
         self.reductions = []
-        count = len(claim.ensemble)
-        weights = claim.sorted_cost.weights
-        vectors = claim.ensemble.bloch_vectors - claim.ensemble.bloch_vectors.mean(axis=0)
+        count = len(goal.ensemble)
+        weights = goal.sorted_cost.weights
+        vectors = goal.ensemble.bloch_vectors - goal.ensemble.bloch_vectors.mean(axis=0)
         found = symmetry.trivial(count)
         opposite = None
         unpaired = 0.0
@@ -160,28 +160,28 @@ class _VectorEnumeration(_Enumeration):
         depth = max(len(branch.prefix) for branch in branches) // 2
         moved = (found.merging + depth * found.error + 2 * unpaired) * float(np.abs(weights).mean())
         job = VectorJob(vectors[found.kinds], np.array(weights), opposite)
-        super().__init__(claim, job, branches, claim.allowed + moved + claim.sorted_cost.imbalance)
+        super().__init__(goal, job, branches, goal.allowed + moved + goal.sorted_cost.imbalance)
 
     def _is_refuted(self) -> bool:
-        return self._tally.shards > 0 and not self._tally.score <= self._claim.longest_allowed()
+        return self._tally.shards > 0 and not self._tally.score <= self._goal.longest_allowed()
 
     def _refutation(self, numbering: Any) -> Refutation:
-        return self._claim.beaten_by(numbering, self._tally.score)
+        return self._goal.beaten_by(numbering, self._tally.score)
 
 
 class _OperatorEnumeration(_Enumeration):
-    def __init__(self, claim: OperatorClaim, use_symmetry: bool, most_steps: int) -> None:
-        self._claim = claim
-        states = weighted_states(claim.ensemble)
-        levels = claim.sorted_cost.levels
-        base, states = (np.ascontiguousarray(m) for m in (-claim.dual, states))
+    def __init__(self, goal: OperatorGoal, use_symmetry: bool, most_steps: int) -> None:
+        self._goal = goal
+        states = weighted_states(goal.ensemble)
+        levels = goal.sorted_cost.levels
+        base, states = (np.ascontiguousarray(m) for m in (-goal.dual, states))
         count = len(states)
         leverage = float(levels.sum())
         matrices = Matrices(base, states, np.array(levels), np.arange(count))
-        shift = claim.shortfall + matrices.rounding()
+        shift = goal.shortfall + matrices.rounding()
         found = symmetry.trivial(count)
         if use_symmetry and count <= cut.MOST_STATES_FOR_SYMMETRY:
-            found = symmetry.of_operators(states, claim.dual, leverage, shift, most_steps)
+            found = symmetry.of_operators(states, goal.dual, leverage, shift, most_steps)
         if use_symmetry:
             matrices = matrices._replace(states=states[found.kinds]).without_ties()
         places = len(matrices.places)
@@ -189,11 +189,11 @@ class _OperatorEnumeration(_Enumeration):
         branches = shards.branches(found, places, math.factorial(count - places), False)
         depth = max(len(branch.prefix) for branch in branches)
         moved = leverage * found.merging + depth * found.error
-        tolerance = claim.allowed + claim.rounding + claim.ensemble.dim * (2 * shift + moved)
-        super().__init__(claim, OperatorJob(matrices, shift), branches, tolerance)
+        tolerance = goal.allowed + goal.rounding + goal.ensemble.dim * (2 * shift + moved)
+        super().__init__(goal, OperatorJob(matrices, shift), branches, tolerance)
 
     def _is_refuted(self) -> bool:
         return self._tally.numbering is not None
 
     def _refutation(self, numbering: Any) -> Refutation:
-        return self._claim.broken_by(numbering)
+        return self._goal.broken_by(numbering)

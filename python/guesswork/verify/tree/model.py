@@ -12,8 +12,8 @@ from ..._base import checks, linalg
 from ..._base.run import Limits, RunContext
 from ..._base.types import EPSILON, Array, Complexes, Floats, Indices
 from ..._symmetry.group import Group
-from ..claim import OperatorClaim, Refutation
 from ..frames import Frame, StoredStates, frame_of, symmetric_frame
+from ..goal import OperatorGoal, Refutation
 
 # With more distinct costs, no tree is small enough.
 _MOST_LEVELS = 128
@@ -59,31 +59,31 @@ class TreeModel(NamedTuple):
         dim, rank = self.factors.shape[1:]
         return 4e-8 + 2e-9 * dim**2 * (1 if rank == 1 else 1 + dim / 3)
 
-    def lower_bound(self, claim: OperatorClaim, limits: Limits) -> _core.LowerBound:
+    def lower_bound(self, goal: OperatorGoal, limits: Limits) -> _core.LowerBound:
         """What a closed tree proves of the stored problem."""
-        return _core.checked_tree_bound(StoredStates.of(claim, self.lift), self, limits)
+        return _core.checked_tree_bound(StoredStates.of(goal, self.lift), self, limits)
 
-    def refutation(self, claim: OperatorClaim, numbering: Indices) -> Refutation | None:
+    def refutation(self, goal: OperatorGoal, numbering: Indices) -> Refutation | None:
         """What a numbering with a negative eigenvalue in the model shows of the claim itself."""
-        return claim.if_broken_by(numbering)
+        return goal.if_broken_by(numbering)
 
 
-def models_of(claim: OperatorClaim, saving: float, run: RunContext) -> Iterator[TreeModel]:
+def models_of(goal: OperatorGoal, saving: float, run: RunContext) -> Iterator[TreeModel]:
     """The models to try: with the symmetry that `saving` seconds of search find, then without."""
-    if np.count_nonzero(np.diff(claim.sorted_cost.levels)) >= _MOST_LEVELS:
+    if np.count_nonzero(np.diff(goal.sorted_cost.levels)) >= _MOST_LEVELS:
         return
-    plain = frame_of(claim, checks.MOST_DIMENSION, run)
-    symmetric = symmetric_frame(claim, plain, saving, run)
+    plain = frame_of(goal, checks.MOST_DIMENSION, run)
+    symmetric = symmetric_frame(goal, plain, saving, run)
     for frame in filter(None, (symmetric, plain)):
-        model = _model_in(frame, claim)
+        model = _model_in(frame, goal)
         if model is not None:
             yield model
 
 
-def _model_in(frame: Frame, claim: OperatorClaim) -> TreeModel | None:
-    levels = np.array(claim.sorted_cost.levels)
+def _model_in(frame: Frame, goal: OperatorGoal) -> TreeModel | None:
+    levels = np.array(goal.sorted_cost.levels)
     count, dim = frame.states.shape[:2]
-    negligible = max(claim.shortfall / max(levels.sum(), EPSILON), 16 * EPSILON / count)
+    negligible = max(goal.shortfall / max(levels.sum(), EPSILON), 16 * EPSILON / count)
     shared = _shared_noise(frame.states, negligible)
     factors = _factors(frame.states - shared, negligible)
 
@@ -97,7 +97,7 @@ def _model_in(frame: Frame, claim: OperatorClaim) -> TreeModel | None:
         return None
 
     # A level is of no use unless the matrix with all states at that level is positive.
-    dual = frame.dual - (_SHORTFALLS - 1) * claim.shortfall * np.eye(dim)
+    dual = frame.dual - (_SHORTFALLS - 1) * goal.shortfall * np.eye(dim)
     distinct = np.unique(levels)
     total = linalg.total(factors @ linalg.adjoint(factors))
     room = linalg.least_eigenvalues(distinct[:, None, None] * total + levels.sum() * shared - dual)

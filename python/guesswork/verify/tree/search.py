@@ -1,14 +1,13 @@
 """The tree as a `Search`."""
 
 import math
-from typing import Any
 
 from ... import _core
 from ..._base.run import Limits, RunContext
-from ..branching import Advance, Branching, model_from
-from ..claim import OperatorClaim, VectorClaim
-from ..search import Watch
-from .model import TreeModel, models_of
+from ..._executors.workers import Watch
+from ..branching import Advance, Branching
+from ..goal import OperatorGoal, VectorGoal
+from .model import models_of
 
 # An estimate takes about this long, but follows at least this many nodes at each depth.
 _ESTIMATE_SECONDS = 0.03
@@ -17,33 +16,27 @@ _FEWEST_FOLLOWED = 32
 _MOST_NODES = 1e19
 
 
-def of(claim: VectorClaim | OperatorClaim, saving: float, run: RunContext) -> Branching | None:
-    """The tree that would confirm `claim`, if one applies and its rounding allows.
+def of(goal: VectorGoal | OperatorGoal, saving: float, run: RunContext) -> "Tree | None":
+    """The tree that would confirm `goal`, if one applies and its rounding allows.
 
     It looks for symmetry if that could save some seconds: at most `saving`.
     """
-    if isinstance(claim, VectorClaim):
-        claim = claim.as_operators()
-    searches = (_Tree(claim, model) for model in models_of(claim, saving, run))
+    if isinstance(goal, VectorGoal):
+        goal = goal.as_operators()
+    searches = (Tree(goal, model) for model in models_of(goal, saving, run))
     # The checker measures a symmetry, and one that is too rough leaves too little of the bound.
     return next((s for s in searches if "symmetry" not in s.reductions or s.could_confirm()), None)
 
 
-def resumed(claim: OperatorClaim, saved: dict[str, Any]) -> Branching:
-    """The tree that these fields of a checkpoint hold."""
-    search = _Tree(claim, model_from(TreeModel, saved))
-    search.restore(saved)
-    return search
-
-
-def _advance(model: TreeModel, nodes: list[str], budget: int, watch: Watch) -> Advance:
+def _advance(model: object, nodes: list[str], budget: int, watch: Watch) -> Advance:
     done = _core.advance_checked_tree(model, nodes, budget, Limits(watch=watch))
     return Advance(done.closed, done.open, done.counterexample, False, done.nodes)
 
 
-class _Tree(Branching):
+class Tree(Branching[OperatorGoal]):
+    """The search on a `TreeModel`."""
+
     method = "tree"
-    work = "nodes"
     advance = staticmethod(_advance)
 
     def _roots(self) -> list[str]:
@@ -56,7 +49,7 @@ class _Tree(Branching):
         return sum(n * each for n, each in zip(passed, below, strict=False)) == below[0]
 
     def _estimate(self, cells: list[str]) -> tuple[float, float]:
-        count = len(self._model.weights)
+        count = len(self._goal.ensemble)
         nodes_per_path = count * min(count, 20)
         each = nodes_per_path * self._model.seconds_per_step()
         followed = max(int(_ESTIMATE_SECONDS / each), _FEWEST_FOLLOWED)

@@ -1,0 +1,164 @@
+"""The problems that a solution can answer. Each is one type, which knows how to check a value."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ._base import checks
+from ._base.types import Floats
+from ._sorted_cost import SortedCost
+from .ensemble import Ensemble
+from .errors import InputError
+from .measurement import Measurement, basis_of, likelihoods, query_distribution
+
+
+@dataclass(frozen=True)
+class Claim:
+    """The problem that a solution answers. As text, it says what the value is claimed to be.
+
+    Attributes:
+        kind: "any_measurement", "few_outcomes", "one_basis" or "worst_priors".
+
+    Example:
+        >>> claim = gw.solve(gw.ensembles.trine(), outcomes=2).claim
+        >>> print(claim.kind, "-", claim)
+        few_outcomes - the least mean cost with at most 2 outcomes
+    """
+
+    kind: ClassVar[str] = "any_measurement"
+
+    def __str__(self) -> str:
+        return "the least mean cost of any measurement"
+
+
+@dataclass(frozen=True)
+class AnyMeasurement(Claim):
+    """The claim about any measurement, with what the verifier asks. The others override parts."""
+
+    # Whether a measurement that costs less under the solution's priors shows the value to be wrong.
+    is_minimum: ClassVar[bool] = True
+
+    def restriction(self) -> str | None:
+        """In words, which measurements are allowed, unless all are."""
+        return None
+
+    def most_outcomes(self, dim: int) -> int | None:
+        """How many outcomes a measurement may have, if that is limited."""
+        return None
+
+    def fault_of(self, measurement: Measurement, tolerance: float) -> str | None:
+        """Why a POVM is not of the claimed kind, if it is not."""
+        return None
+
+    def attained(self, ensemble: Ensemble, measurement: Measurement, cost: SortedCost) -> float:
+        """The value of a measurement by the Born rule, in the units of `cost`."""
+        return float(query_distribution(ensemble, measurement)[cost.order] @ cost.levels)
+
+    def attaining(self, value: float) -> str:
+        """In words, that the measurement has this value."""
+        return f"the measurement attains {value:.15g}"
+
+    def confirmation(self, margin: str) -> str:
+        """In words, what holds once the value is confirmed to this margin."""
+        rival = "no strategy" + " within the restriction" * bool(self.restriction())
+        return f"the measurement attains the value, and {rival} beats it by more than {margin}"
+
+    def bracket(self, margin: str, is_beaten: bool) -> str:
+        """In words, what holds once only the bounds are confirmed."""
+        ending = "it is not the minimum" if is_beaten else "it may or may not be the minimum"
+        bound = f"no strategy beats the lower bound by more than {margin}"
+        return f"{bound}; the value is attained, but {ending}"
+
+
+@dataclass(frozen=True)
+class FewOutcomes(AnyMeasurement):
+    """Only measurements with at most so many `outcomes` count."""
+
+    kind = "few_outcomes"
+    outcomes: int
+
+    def __str__(self) -> str:
+        limit = "without measuring" if self.outcomes == 1 else f"with {self._limit()}"
+        return f"the least mean cost {limit}"
+
+    def restriction(self) -> str:
+        return "to no measurement" if self.outcomes == 1 else f"to {self._limit()}"
+
+    def most_outcomes(self, dim: int) -> int:
+        return self.outcomes
+
+    def fault_of(self, measurement: Measurement, tolerance: float) -> str | None:
+        if len(measurement) <= self.outcomes:
+            return None
+        return f"the measurement has more outcomes than the {self.outcomes} that it may have"
+
+    def _limit(self) -> str:
+        return f"at most {self.outcomes:,} outcomes"
+
+
+@dataclass(frozen=True)
+class OneBasis(AnyMeasurement):
+    """Only measurements in one orthonormal basis count. A limit on `outcomes` holds as well."""
+
+    kind = "one_basis"
+    outcomes: int | None = None
+
+    def __str__(self) -> str:
+        return "the least mean cost of a measurement in one basis"
+
+    def restriction(self) -> str:
+        return "to a projective measurement"
+
+    def most_outcomes(self, dim: int) -> int:
+        return dim
+
+    def fault_of(self, measurement: Measurement, tolerance: float) -> str | None:
+        if basis_of(measurement, tolerance) is None:
+            return "the effects are not the projectors on an orthonormal basis"
+        return FewOutcomes(self.outcomes or len(measurement)).fault_of(measurement, tolerance)
+
+
+@dataclass(frozen=True)
+class WorstPriors(AnyMeasurement):
+    """No priors have a guesswork above the value, and the solution's own reach the lower bound."""
+
+    kind = "worst_priors"
+    is_minimum = False
+
+    def __str__(self) -> str:
+        return "the greatest guesswork under any priors"
+
+    def attained(self, ensemble: Ensemble, measurement: Measurement, cost: SortedCost) -> float:
+        """The most that the measurement costs on any one state, which no priors can exceed."""
+        prices: Floats = np.empty(measurement.numberings.shape)
+        np.put_along_axis(prices, measurement.numberings[:, cost.order], cost.levels, axis=1)
+        return float((prices * likelihoods(ensemble, measurement)).sum(axis=0).max())
+
+    def attaining(self, value: float) -> str:
+        return f"the measurement costs {value:.15g} on its worst state"
+
+    def confirmation(self, margin: str) -> str:
+        return f"no priors are worse than the value, and its own come within {margin} of it"
+
+    def bracket(self, margin: str, is_beaten: bool) -> str:
+        return (
+            f"no priors are worse than the value, and its own reach the lower bound less {margin}"
+        )
+
+
+def claim_of(outcomes: int | None, projective: bool, worst_priors: bool = False) -> AnyMeasurement:
+    """The claim that a solution's fields make.
+
+    Raises:
+        InputError: If they make none.
+    """
+    if outcomes is not None:
+        outcomes = checks.whole_number(outcomes, "outcomes", 1)
+    if worst_priors and (outcomes or projective):
+        raise InputError("the worst priors go with neither outcomes nor projective")
+    if worst_priors:
+        return WorstPriors()
+    if projective:
+        return OneBasis(outcomes)
+    return AnyMeasurement() if outcomes is None else FewOutcomes(outcomes)

@@ -1,0 +1,152 @@
+"""Runs the shards of a search, saves its checkpoint, and shows how far it has come."""
+
+from contextlib import closing
+from time import perf_counter
+from typing import Any, NamedTuple, Self
+
+from .._base import checks
+from .._base.run import RunContext
+from .._base.text import aligned, duration
+from .._base.types import FilePath
+from .._executors.workers import Workers
+from . import choice
+from .checkpoint import Checkpoint
+from .report import WORK, all_numberings, all_numberings_text
+from .search import Search
+
+# A kill loses this much work. A large file is saved less often, to take this share of the time.
+_SAVE_SECONDS = 1.0
+_SAVING_SHARE = 0.05
+# Once a solution cannot be confirmed, a counterexample is worth only this many shards.
+_SHARDS_AFTER_A_FAULT = 100
+# A run shows its plan if it needs a core for longer than this, or has lasted this long anyway.
+_LONG_SECONDS = 3.0
+_OVERDUE_SECONDS = 1.5
+
+
+class Options(NamedTuple):
+    """How to search. With `announce`, a long run first shows its plan on standard error."""
+
+    method: str
+    symmetry: bool
+    file: Checkpoint | None
+    workers: Workers
+    run: RunContext
+    announce: bool = False
+
+    @classmethod
+    def checked(
+        cls, method: str, symmetry: bool, path: FilePath | None, executor: Any, run: RunContext
+    ) -> Self:
+        """From the arguments of `verify`. A checkpoint goes on by the method that began it."""
+        method = checks.choice(method, "method", choice.METHODS)
+        workers = Workers(executor, run)
+        file = None if path is None else Checkpoint(path)
+        if method == "auto" and file:
+            method = file.method() or method
+        return cls(method, symmetry, file, workers, run)
+
+
+def run_all(search: Search, count: int, has_faults: bool, options: Options) -> None:
+    """Go on until the search of `count` states is settled. The checkpoint is saved on any stop."""
+    _, _, file, workers, run, announce = options
+    announce_at = perf_counter() + _OVERDUE_SECONDS
+    if announce and not has_faults and search.nominal_seconds() > _LONG_SECONDS:
+        announce_at = 0.0
+    progress = _Progress(search, run)
+
+    def show() -> None:
+        nonlocal announce
+        if announce and perf_counter() > announce_at:
+            announce = False
+            run.display.say(describe(plan(search, count, workers)))
+        progress.show()
+
+    def is_over() -> bool:
+        return search.is_settled() or (has_faults and search.shards_done() >= _SHARDS_AFTER_A_FAULT)
+
+    def save() -> float:
+        """Returns when the next save is due."""
+        start = perf_counter()
+        if file:
+            file.save(search)
+        return start + max(_SAVE_SECONDS, (perf_counter() - start) / _SAVING_SHARE)
+
+    save_at = save()
+    if is_over():
+        return
+    try:
+        if not announce_at:
+            show()
+        with closing(workers.results(search.shard, show)) as results:
+            for result in results:
+                search.absorb(result)
+                if is_over():
+                    return
+                save_at = save() if perf_counter() > save_at else save_at
+                show()
+    finally:
+        save()
+
+
+class _Progress:
+    """Reports a share that never falls, although the size of a search is known only roughly."""
+
+    def __init__(self, search: Search, run: RunContext) -> None:
+        self._search = search
+        self._run = run
+        self._done = 0
+        self._share = 0.0
+
+    def show(self) -> None:
+        if not self._run.display.is_wanted():
+            return
+        done = self._search.evaluated()
+        total = self._search.total()
+        if done < self._share * total:
+            # The estimate has risen, so the share that is left is spread over more work.
+            gained = (done - self._done) / (total - self._done)
+            share = self._share + (1 - self._share) * gained
+            total = min(total, int(done / share))
+        self._done = done
+        self._share = done / max(total, 1)
+        self._run.report(WORK[self._search.method], done, total)
+
+
+def plan(search: Search, count: int, workers: Workers) -> dict[str, Any]:
+    """The size of a search, and the time it should take going by one shard that is run here."""
+    core_seconds = 0.0
+    if shard := search.shard(0):
+        start = perf_counter()
+        evaluated = max(shard(None).evaluated, 1)
+        core_seconds = (perf_counter() - start) / evaluated * (search.total() - search.evaluated())
+    threads = max(workers.count(), 1)
+    return {
+        "method": search.method,
+        "states": count,
+        "numberings": all_numberings(count),
+        "to_score": search.total(),
+        "reductions": search.reductions,
+        "shards": search.shard_count(),
+        "shards_done": search.shards_done(),
+        "workers": threads,
+        "core_seconds": core_seconds,
+        "expected_seconds": core_seconds / threads,
+    }
+
+
+def describe(plan: dict[str, Any]) -> str:
+    """A plan as text."""
+    time = f"about {duration(plan['expected_seconds'])} on {plan['workers']} threads"
+    about = "" if plan["method"] == "enumeration" else "about "
+    work = WORK[plan["method"]]
+    return aligned(
+        [
+            ("method", plan["method"]),
+            ("numberings", all_numberings_text(plan["states"])),
+            ("to score", f"{about}{plan['to_score']:,} {work}"),
+            ("reductions", ", ".join(plan["reductions"]) or "none"),
+            ("shards", f"{about}{plan['shards']:,}, of which {plan['shards_done']:,} are done"),
+            ("expected time", f"{time} ({plan['core_seconds'] / 3600:.3g} core-hours)"),
+        ]
+    )

@@ -1,0 +1,81 @@
+"""The first step: the effects are a POVM of the claimed kind, and attain the stated value."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base import checks
+from .._input.cost import cost_array
+from .._sorted_cost import SortedCost
+from ..ensemble import is_uniform
+from ..errors import InputError
+from ..measurement import check_fit, fault_of
+from ..solution import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Solution, Status
+from .goal import Goal, OperatorGoal, VectorGoal
+
+# The solvers' effects are a POVM to a few roundings.
+_POVM_TOLERANCE = 1e-12
+# Below this multiple of the dearest cost, no sum or square in a check overflows.
+_ABSURD = 1e20
+# Two computations of one number agree to these shares of the scale and of the spread.
+_SAME_IN_SCALE = 1e-9
+_SAME_IN_SPREAD = 1e-13
+
+
+class Value(NamedTuple):
+    """What is wrong with a solution's own numbers, and what is left for a search to show.
+
+    There is no `goal` if a number is NaN or far out of range.
+    """
+
+    faults: list[str]
+    goal: VectorGoal | OperatorGoal | None
+
+
+def check_value(solution: Solution, tol: float | None) -> Value:
+    """The checks that need no search. Without a `tol`, an optimal solution is held to its own."""
+    if absurdity := _absurdity(solution):
+        return Value([absurdity], None)
+    ensemble = solution.ensemble
+    cost = SortedCost(cost_array(solution.cost, len(ensemble)))
+    is_vectors = ensemble.dim == 2 and is_uniform(ensemble) and cost.is_balanced
+    is_vectors = is_vectors and solution.claim.is_minimum
+    is_tight = is_vectors and solution.method not in ("sdp", "classical")
+    own = solution.tol if solution.status == Status.OPTIMAL else None
+    own = checks.tolerance(own, QUBIT_TOLERANCE if is_tight else GENERAL_TOLERANCE)
+    goal = (VectorGoal if is_vectors else OperatorGoal)(solution, cost, checks.tolerance(tol, own))
+    return Value(_faults(goal), goal)
+
+
+def _absurdity(solution: Solution) -> str | None:
+    check_fit(solution.ensemble, solution.measurement)
+    if np.shape(solution.dual) != (solution.ensemble.dim,) * 2:
+        raise InputError("the dual is not a matrix of the states' dimension")
+    unit = max(float(np.abs(cost_array(solution.cost, len(solution.ensemble))).max()), 1e-300)
+    for name, numbers, size in (
+        ("the value is", solution.value, unit),
+        ("the lower bound is", solution.lower_bound, unit),
+        ("an entry of the dual is", solution.dual, unit),
+        ("an entry of an effect is", solution.measurement.effects, 1.0),
+    ):
+        if not float(np.abs(numbers).max()) / _ABSURD <= size:
+            return f"{name} not finite, or far larger than any solution's"
+    return None
+
+
+def _faults(goal: Goal) -> list[str]:
+    cost = goal.sorted_cost
+    claim = goal.solution.claim
+    measurement = goal.solution.measurement
+    faults = [fault_of(measurement, _POVM_TOLERANCE), claim.fault_of(measurement, _POVM_TOLERANCE)]
+    same = _SAME_IN_SCALE * cost.scale(goal.attained) + _SAME_IN_SPREAD * cost.spread
+    close = min(goal.allowed, same) + goal.rounding
+    if not -close <= goal.value - goal.attained <= goal.allowed + goal.rounding:
+        faults.append(f"{claim.attaining(cost.to_cost(goal.attained))}, not the stated value")
+    # The dual holds for any measurement, so it may fall short of a restricted bound.
+    excess = np.trace(goal.dual).real - goal.bound
+    if not (excess if claim.restriction() else abs(excess)) <= close:
+        faults.append("the trace of the dual is not the stated lower bound")
+    if not goal.bound <= goal.value + close:
+        faults.append("the stated lower bound is above the stated value")
+    return list(filter(None, faults))
