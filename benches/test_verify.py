@@ -13,7 +13,9 @@ import guesswork as gw
 from guesswork import _core
 from guesswork._base.run import Limits, RunContext
 from guesswork.ensembles import SOLIDS, random, solid
-from guesswork.verify.check import Check, Options
+from guesswork.verify.bound import plan
+from guesswork.verify.running import Options
+from guesswork.verify.value import check_value
 
 import samples
 from measure import BB84_CUBED, EXPERIMENTS, UNEVEN, alternating, isolated, seconds, shown
@@ -54,6 +56,22 @@ def test_experiments(row, name, code):
     measured = f"{shown(taken)}, {taken / solving:.1f} times the solve, {peak:.0f} MB"
     met = taken <= max(5 * solving, 5) and peak < 1000
     row(f"Verify {name}", measured, "5 times or 5 s, 1,000 MB", met)
+
+
+def test_leakage(row):
+    """Twenty qubit states reach two more dimensions with these amplitudes."""
+    kets = np.random.default_rng(0).standard_normal((20, 8)).view(complex)
+    ratios = []
+    for leak in 10.0 ** -np.arange(3, 13):
+        solve = partial(
+            gw.solve, gw.Ensemble.from_kets(samples.unit(kets * [1, 1, leak, leak / 10]))
+        )
+        solution = solve()
+        assert gw.verify(solution).confirmed
+        solving, verifying = alternating([solve, partial(gw.verify, solution)], 5)
+        ratios.append(verifying / solving)
+    name = "Verify 20 qubit states with a leakage of 1e-3 to 1e-12"
+    row(name, f"at most {max(ratios):.1f} times the solve", "5 times", max(ratios) <= 5)
 
 
 def test_claims_that_need_no_symmetry(row):
@@ -125,7 +143,8 @@ def test_enumeration_against_the_bare_tile_loop(row):
         *((f"{count} random states", random(count, seed=0)) for count in (16, 18, 20)),
         ("the icosidodecahedron", solid("icosidodecahedron")),
     ):
-        scored = Check(gw.solve(ensemble), Options("enumeration"), RunContext()).plan()["to_score"]
+        options = Options.checked("enumeration", True, None, None, RunContext())
+        scored = plan(check_value(gw.solve(ensemble), None), options)["to_score"]
         hours = f"{2 * scored / rate / 3600:,.1f} core-hours, {scored:.2g} scored"
         row(f"Enumerate {name}, projected from that rate", hours)
 

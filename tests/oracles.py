@@ -90,7 +90,9 @@ def assert_sound(solution):
     assert np.abs(effects - effects.conj().swapaxes(1, 2)).max() < 1e-14
     assert np.linalg.eigvalsh(effects).min() > -1e-13
     assert np.abs(effects.sum(axis=0) - np.eye(ensemble.dim)).max() < 1e-13
-    born = np.einsum("kij,kji->", effects, operators(ensemble, cost, measurement.numberings)).real
+    chances = np.einsum("kij,mji->km", effects, ensemble.states, optimize=True).real
+    each = (chances * np.asarray(cost)[np.argsort(measurement.numberings)]).sum(axis=0)
+    born = each.max() if solution.worst_priors else (each * ensemble.priors).sum()
     assert abs(born - solution.value) <= noise
     assert solution.lower_bound <= solution.value
     assert abs(np.trace(solution.dual) - solution.lower_bound) <= noise

@@ -1,6 +1,7 @@
 """Badly scaled states and forged solutions: no NaN, overflow or underflow passes for a proof."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +10,14 @@ import pytest
 import guesswork as gw
 from guesswork import _core
 from guesswork._base import linalg
-from guesswork._base.run import Limits
+from guesswork._base.run import Limits, RunContext
 from guesswork.methods import operators
 from guesswork.methods.general.cells import CellGoal
 from guesswork.methods.general.prover import Attempt
 from guesswork.methods.general.tree import TreeTask
 from guesswork.methods.general.tree_model import TreeModel
+from guesswork.verify import choice
+from guesswork.verify.value import check_value
 
 import oracles
 import samples
@@ -154,3 +157,52 @@ def test_a_dual_that_turns_to_nan_earns_no_status(monkeypatch):
     solution = gw.solve(gw.ensembles.random(4, 3, seed=1))
     assert solution.status == "unproven"
     oracles.assert_sound(solution)
+
+
+def poisoned(model):
+    """The model with a NaN in each field in turn, but for those that only steer a search."""
+    for name, field in model._asdict().items():
+        if name in ("lowest_level", "alarm", "gram", "wall_slack"):
+            continue
+        if isinstance(field, float):
+            yield name, model._replace(**{name: math.nan})
+        elif isinstance(field, np.ndarray) and field.dtype.kind in "fc" and field.size:
+            for index in (0, -1):
+                copy = field.copy()
+                copy.flat[index] = math.nan
+                yield name, model._replace(**{name: copy})
+
+
+@pytest.mark.parametrize(
+    ("ensemble", "cost", "method"),
+    [
+        (gw.ensembles.random(6, seed=0), None, "cover"),
+        (gw.ensembles.random(5, 3, seed=0), gw.costs.power(5, 2), "cover"),
+        (gw.ensembles.random(5, 3, seed=0), None, "tree"),
+        (samples.tomographed(gw.ensembles.random(5, 3, seed=0)), None, "tree"),
+    ],
+)
+def test_no_model_with_a_nan_confirms_anything(ensemble, cost, method):
+    goal = check_value(gw.solve(ensemble, cost), None).goal
+    honest = choice.search_for(goal, method, True, None, False, RunContext())
+
+    def confirms(model):
+        with suppress(ValueError):
+            search = type(honest)(goal, model)
+            while not search.is_settled() and search.shards_done() < 50:
+                search.absorb(search.shard(0)(None))
+            return search.finding().covered is None
+        return False
+
+    assert confirms(honest._model)
+    assert [name for name, model in poisoned(honest._model) if confirms(model)] == []
+
+
+@pytest.mark.parametrize("place", range(3))
+def test_the_enumeration_passes_no_matrix_with_a_nan(place):
+    family = operators.family(np.eye(2), np.array([np.eye(2)] * 3), np.arange(3.0))
+    units = range(_core.factorisation_units(3, 3, 2).count)
+    assert _core.factorise_all(family, units, Limits(), shift=0.0).failure is None
+    family[place].flat[0] = math.nan
+    with suppress(FloatingPointError, ValueError):
+        assert _core.factorise_all(family, units, Limits(), shift=0.0).failure is not None

@@ -75,7 +75,8 @@ def test_version_1_files_open_whole(tmp_path):
     for name, load in (("ensemble", gw.load), ("solution", gw.load_solution)):
         stored = samples.FIXTURES / f"{name}_v1.json"
         load(stored).save(tmp_path / "again.json")
-        assert json.loads((tmp_path / "again.json").read_text()) == json.loads(stored.read_text())
+        again, first = (json.loads(path.read_text()) for path in (tmp_path / "again.json", stored))
+        assert {key: again[key] for key in first} | {"version": 1} == first
     assert str(gw.exact(gw.load(samples.FIXTURES / "ensemble_v1.json"))) == "2 - sqrt(3)/3"
     solution = gw.load_solution(samples.FIXTURES / "solution_v1.json")
     assert solution.value == pytest.approx(1.4)
@@ -92,7 +93,7 @@ def test_a_damaged_or_newer_file_is_refused(tmp_path):
             path.write_text(json.dumps(record | {key: junk}))
             with pytest.raises(gw.InputError, match=r"s\.json"):
                 gw.load_solution(path)
-    path.write_text(json.dumps(record | {"version": 4}))
+    path.write_text(json.dumps(record | {"version": 5}))
     with pytest.raises(gw.InputError, match="upgrade"):
         gw.load_solution(path)
 

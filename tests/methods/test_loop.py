@@ -68,8 +68,7 @@ def test_a_stop_at_any_step_returns_the_best_bounds_so_far(name, how, monkeypatc
         assert cut.lower_bound <= best.value
         assert cut.value >= best.lower_bound
         assert_holds_what_was_shown(cut, seen)
-        if "worst_case" not in name:
-            oracles.assert_sound(cut)
+        oracles.assert_sound(cut)
         gaps.add(round(cut.gap, 6))
     assert len(gaps) >= 3
 
@@ -155,6 +154,8 @@ def test_a_little_leakage_is_no_cliff(leak):
     assert solution.status == "optimal"
     assert solution.value == pytest.approx(flat.value, abs=1e-5 + leak)
     assert solution.stats.evaluated < 2e6
+    report = gw.verify(solution)
+    assert (report.confirmed, report.evaluated < 2e6) == (True, True)
     oracles.assert_sound(solution)
 
 

@@ -112,7 +112,7 @@ def test_no_time_still_gives_a_basis():
 def test_the_restriction_is_saved(tmp_path):
     solution, path = gw.solve(gw.ensembles.trine(), [0, 1, 1], projective=True), tmp_path / "s.json"
     solution.save(path)
-    assert (gw.load_solution(path), json.loads(path.read_text())["version"]) == (solution, 3)
+    assert (gw.load_solution(path), json.loads(path.read_text())["version"]) == (solution, 4)
     assert not gw.verify(dataclasses.replace(solution, projective=False)).confirmed
 
 

@@ -9,7 +9,7 @@ import guesswork as gw
 from guesswork import _symmetry
 from guesswork._base.run import RunContext
 from guesswork.ensembles import bb84, mub, psk, random, sic, six_state, trine
-from guesswork.verify.claim import OperatorClaim
+from guesswork.verify.goal import OperatorGoal
 
 import forgeries
 import oracles
@@ -95,7 +95,7 @@ def test_standard_ensembles_are_proven_twice(ensemble, value):
 @pytest.mark.parametrize("cost", [None, gw.costs.power(16, 2)])
 @pytest.mark.usefixtures("eager_symmetry")
 def test_a_symmetric_cover_finds_a_symmetric_forgery(cost, monkeypatch):
-    monkeypatch.setattr(OperatorClaim, "hunted", lambda _: None)
+    monkeypatch.setattr(OperatorGoal, "hunted", lambda _: None)
     for ensemble in (TWO_DRAWS, disguised(noisy(TWO_DRAWS))):
         best = gw.solve(ensemble, cost)
         report = gw.verify(forgeries.blurred(best, 2e-6 * best.value), "cover")
@@ -111,7 +111,7 @@ def test_the_cover_checks_a_symmetry_itself(monkeypatch):
     best = gw.solve(gw.Ensemble(states))
     level = replace(best, dual=np.eye(4) * best.lower_bound / 4)
     monkeypatch.setattr(_symmetry, "idealised", lambda given, *_: ideal._replace(states=given))
-    monkeypatch.setattr(OperatorClaim, "hunted", lambda _: None)
+    monkeypatch.setattr(OperatorGoal, "hunted", lambda _: None)
     for solution in (best, level):
         report = gw.verify(solution, "cover")
         assert (report.confirmed, "symmetry" in report.reductions) == (solution is best, False)

@@ -11,7 +11,7 @@ import pytest
 
 import guesswork as gw
 from guesswork.ensembles import mub, random
-from guesswork.verify.claim import OperatorClaim, VectorClaim
+from guesswork.verify.goal import OperatorGoal, VectorGoal
 
 import forgeries
 import oracles
@@ -36,7 +36,7 @@ def best():
 
 @pytest.mark.parametrize("method", ["auto", "enumeration", "cover", "tree"])
 def test_true_bounds_are_confirmed_and_false_ones_refuted(best, method, monkeypatch):
-    monkeypatch.setattr(OperatorClaim, "hunted", lambda _: None)
+    monkeypatch.setattr(OperatorGoal, "hunted", lambda _: None)
     assert verdict(gw.verify(best, method)) == (True, True, False)
 
     wide = gw.verify(lowered(best, 0.01), method)
@@ -61,7 +61,7 @@ def test_true_bounds_are_confirmed_and_false_ones_refuted(best, method, monkeypa
 @pytest.mark.parametrize("has_local_search", [True, False])
 def test_uniform_qubits(has_local_search, monkeypatch):
     if not has_local_search:
-        monkeypatch.setattr(VectorClaim, "hunted", lambda _: None)
+        monkeypatch.setattr(VectorGoal, "hunted", lambda _: None)
     best = gw.solve(random(40, seed=0))
     assert verdict(gw.verify(lowered(best, 0.01))) == (True, True, False)
     good = forgeries.blurred(best, 0.01)

@@ -104,7 +104,7 @@ def test_a_full_disk_keeps_the_previous_checkpoint(solution, tmp_path, monkeypat
             raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(import_module("guesswork.verify.check"), "_SAVE_SECONDS", 0)
+        patch.setattr(import_module("guesswork.verify.running"), "_SAVE_SECONDS", 0)
         patch.setattr(import_module("guesswork.verify.check"), "_SAVING_SHARE", float("inf"))
         patch.setattr(os, "fsync", filling_up)
         with pytest.raises(OSError, match="No space"):

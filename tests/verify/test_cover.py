@@ -12,9 +12,11 @@ import pytest
 import guesswork as gw
 from guesswork._base.run import RunContext
 from guesswork.ensembles import antiprism, bb84, polygon, random, solid
-from guesswork.verify.check import Check, Options
-from guesswork.verify.claim import OperatorClaim, VectorClaim
+from guesswork.verify.bound import check_bound
 from guesswork.verify.cover import search, sphere, states
+from guesswork.verify.goal import OperatorGoal, VectorGoal
+from guesswork.verify.running import Options
+from guesswork.verify.value import check_value
 
 import forgeries
 import oracles
@@ -26,7 +28,7 @@ UNEVEN = np.repeat(10.0 ** -np.arange(9), 14)
 @pytest.fixture(autouse=True)
 def _no_local_search(monkeypatch):
     """A local search finds most counterexamples at once, and would hide a cover that finds none."""
-    for kind in (VectorClaim, OperatorClaim):
+    for kind in (VectorGoal, OperatorGoal):
         monkeypatch.setattr(kind, "hunted", lambda _: None)
 
 
@@ -260,12 +262,13 @@ def test_the_share_that_progress_shows_never_falls(monkeypatch):
         calls.append(None)
         return left * min(len(calls) ** 2 / 100, 1), 0
 
-    honest, calls, seen, said = search._Cover._estimate, [], [], []
-    monkeypatch.setattr(search._Cover, "_estimate", estimate)
-    monkeypatch.setattr(import_module("guesswork.verify.watcher"), "_OVERDUE_SECONDS", 0.0)
+    honest, calls, seen, said = search.Cover._estimate, [], [], []
+    monkeypatch.setattr(search.Cover, "_estimate", estimate)
+    monkeypatch.setattr(import_module("guesswork.verify.running"), "_OVERDUE_SECONDS", 0.0)
     with RunContext(progress=seen.append) as run:
         monkeypatch.setattr(run.display, "say", said.append)
-        Check(gw.solve(random(14, 4, seed=0)), Options("cover"), run).run(announce=True)
+        options = Options.checked("cover", True, None, None, run)._replace(announce=True)
+        check_bound(check_value(gw.solve(random(14, 4, seed=0)), None), options)
     shares = [progress.done / progress.total for progress in seen]
     assert (shares == sorted(shares), shares[-1] > 0.5, len(calls) > 3) == (True, True, True)
     assert ["expected time" in text for text in said] == [True]

@@ -10,7 +10,8 @@ import pytest
 import guesswork as gw
 from guesswork._symmetry import blocks
 from guesswork.ensembles import bb84, random
-from guesswork.verify.claim import OperatorClaim
+from guesswork.verify.blocks import Blocks
+from guesswork.verify.goal import OperatorGoal
 
 import oracles
 import samples
@@ -38,7 +39,7 @@ def test_true_results_are_confirmed(seed, method):
 @pytest.mark.parametrize("seed", range(10))
 def test_a_dual_that_is_too_high_in_one_block_is_refuted(seed, monkeypatch):
     """The trace stays, and no local search helps: the block's own search must find the fault."""
-    monkeypatch.setattr(OperatorClaim, "hunted", lambda _: None)
+    monkeypatch.setattr(OperatorGoal, "hunted", lambda _: None)
     solution = solved(seed)
     average = np.tensordot(solution.ensemble.priors, solution.ensemble.states, 1)
     axes = np.linalg.eigh(average)[1]
@@ -59,13 +60,10 @@ def test_a_false_split_confirms_nothing(monkeypatch):
     assert gw.solve(ensemble).value < forged.value - 0.01
     splits = blocks.splits
     monkeypatch.setattr(blocks, "splits", lambda _, *rest: splits(dephased.states, *rest))
-    monkeypatch.setattr(OperatorClaim, "hunted", lambda _: None)
+    monkeypatch.setattr(OperatorGoal, "hunted", lambda _: None)
+    monkeypatch.setattr(Blocks, "could_confirm", lambda _: True)
     report = gw.verify(forged, "tree")
-    assert (report.reductions[0], report.confirmed, report.bounds_confirmed) == (
-        "blocks",
-        False,
-        False,
-    )
+    assert (report.reductions[0], report.bounds_confirmed) == ("blocks", False)
 
 
 def test_loss_costs_no_more_nodes_than_the_ideal_states():

@@ -13,7 +13,7 @@ from guesswork import _symmetry
 from guesswork._base.run import Limits, RunContext
 from guesswork._sorted_cost import SortedCost
 from guesswork.ensembles import bb84, psk, qam, random, trine
-from guesswork.verify.claim import OperatorClaim
+from guesswork.verify.goal import OperatorGoal
 from guesswork.verify.tree import model
 from guesswork.verify.tree import search as tree
 
@@ -25,7 +25,7 @@ import samples
 @pytest.fixture(autouse=True)
 def _no_shortcuts(monkeypatch, eager_symmetry):
     """A local search would hide a tree that finds nothing, and a quick tree would skip symmetry."""
-    monkeypatch.setattr(OperatorClaim, "hunted", lambda _: None)
+    monkeypatch.setattr(OperatorGoal, "hunted", lambda _: None)
 
 
 def assert_refuted(forged, method="tree"):
@@ -59,7 +59,7 @@ def test_all_three_methods_reach_the_verdict_that_is_known(seed):
 )
 def test_with_symmetry_the_numberings_still_add_up(ensemble, cost):
     best = gw.solve(samples.disguised(ensemble), cost, method="sdp")
-    claim = OperatorClaim(best, SortedCost(cost), 1e-6)
+    claim = OperatorGoal(best, SortedCost(cost), 1e-6)
     search = tree.of(claim, math.inf, RunContext())
     while not search.is_settled():
         search.absorb(search.shard(0)(None))
@@ -117,7 +117,7 @@ def test_a_false_symmetry_hides_no_counterexample(monkeypatch):
 @pytest.mark.parametrize("field", ["permutations", "unitaries", "dual"])
 def test_the_checker_measures_each_map_itself(field):
     best = gw.solve(bb84(4))
-    claim = OperatorClaim(best, SortedCost(best.cost), 1e-6)
+    claim = OperatorGoal(best, SortedCost(best.cost), 1e-6)
     honest = next(model.models_of(claim, math.inf, RunContext()))
     lies = {
         "permutations": [*honest.permutations[:-1], honest.permutations[0]],
