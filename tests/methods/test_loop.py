@@ -28,6 +28,13 @@ CALLS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def _show_every_gain(monkeypatch):
+    """Otherwise the clock would decide which upper bounds progress shows."""
+    monkeypatch.setattr(tuning, "WRITING_SHARE", math.inf)
+    monkeypatch.setattr(tuning, "RESTING_SECONDS", 0.0)
+
+
 def assert_holds_what_was_shown(solution, seen):
     shown = [one.bounds for one in seen if one.bounds]
     for (lower, upper), (next_lower, next_upper) in itertools.pairwise(shown):
@@ -50,8 +57,7 @@ def test_a_stop_at_any_step_returns_the_best_bounds_so_far(name, how, monkeypatc
 
     monkeypatch.setattr(run, "perf_counter", clock)
     # A small budget sends even this problem through the weaker bounds, and through a dig.
-    for constant in ("FIRST_BUDGET", "DIG_BEFORE_SECONDS"):
-        monkeypatch.setattr(tuning, constant, 1e-5)
+    monkeypatch.setattr(tuning, "FIRST_BUDGET", 1e-5)
     monkeypatch.setattr(tuning, "PROOF_BUDGETS", 0.1)
     readings, last = [], math.inf
     best, gaps = CALLS[name](), set()
@@ -98,7 +104,6 @@ def test_a_measurement_that_is_written_out_badly_breaks_no_promise(call, monkeyp
 
     spoilings, seen, completed = [], [], povm.completed
     monkeypatch.setattr(povm, "completed", spoilt)
-    monkeypatch.setattr(tuning, "WRITING_SHARE", math.inf)
     solution = call(qam(9, 1), progress=seen.append)
     assert len(spoilings) >= 3
     assert_holds_what_was_shown(solution, seen)

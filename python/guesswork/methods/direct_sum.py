@@ -19,7 +19,6 @@ from ..solution import GENERAL_TOLERANCE
 from .bracket import ROUNDING_GAP, Bracket, Problem, merged, outcome_groups
 from .general import tuning
 from .general.meter import Meter
-from .general.search import BlockSearch, QubitSearch
 from .general.setting import Setting
 
 # States commute if each is this close to diagonal in the basis found.
@@ -103,6 +102,9 @@ class _Part:
     """
 
     def __init__(self, block: Block, is_whole: bool, problem: Problem, meter: Meter) -> None:
+        # Commuting states never come here, and the import takes longer than solving them.
+        from .general.search import BlockSearch, QubitSearch
+
         self.block = block
         self.weight = 1.0 if is_whole else max(float(linalg.traces(block.states).sum()), 1e-100)
         states = block.states if is_whole else block.states / self.weight

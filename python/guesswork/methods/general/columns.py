@@ -139,7 +139,9 @@ class Columns:
         if self._has_group:
             # Equal scores mostly belong to images of one numbering, of which one is enough.
             order = np.unique((scores / threshold).round(), return_index=True)[1]
-        is_near = np.abs(vectors[order].conj() @ vectors[order].T) ** 2 > tuning.SAME_MINIMUM
+        # A matrix product would wake the BLAS threads, which then spin beside our own.
+        overlaps = np.einsum("ki,li->kl", vectors[order].conj(), vectors[order])
+        is_near = np.abs(overlaps) ** 2 > tuning.SAME_MINIMUM
         kept: Indices = order[~np.tril(is_near, -1).any(axis=1)]
         return kept[: tuning.ELITE + self._unknowns]
 

@@ -61,15 +61,13 @@ class Generation(Optimiser):
         self._accuracy = min(self._accuracy, tuning.SHARE_OF_BREACH * self.breach / scale)
 
     def dig(self, seconds: float, again: bool = False) -> bool:
-        """Dig for about these nominal `seconds`, and for a few rounds at least."""
+        """Dig for about these nominal `seconds`, and for one round at least."""
         if self._is_dug and not again:
             return False
         self._is_dug = True
         until = self._meter.seconds + seconds
-        rounds = 0
         while not self._columns.dig(self.setting, self.dual, self._threshold()):
-            rounds += 1
-            if self._meter.seconds >= until and rounds >= tuning.FEWEST_DIGS:
+            if self._meter.seconds >= until:
                 return False
         self.is_settled = False
         return True

@@ -86,7 +86,7 @@ class Loop:
         left = self._meter.seconds_left()
         near = min(tuning.PROOF_BUDGETS * budget, tuning.PROOF_OPTIMISM * left)
 
-        # A long proof is worth a dig first. One that was long for the last dual needs no new plan.
+        # A proof is worth a dig first. The plan for the last dual says how long a one.
         if self._foreseen <= near and self._digs_with_success():
             return True
         last = self._plan_for_last_proof()
@@ -105,10 +105,10 @@ class Loop:
             self._record.offer_dual(dual, self._reduction)
         gap = np.trace(optimiser.dual).real - self._reduction.loss() - self._record.lower()
         narrowing = tuning.LAST_NARROWING if is_last else tuning.NARROWING
-        plan = self._planner.narrowest_plan(narrowing * gap, budget)
-        if plan.seconds <= budget:
+        plan = self._planner.narrowest_plan(narrowing * gap, tuning.CAUTION * budget)
+        if plan.seconds <= tuning.CAUTION * budget:
             before = self._meter.seconds
-            self._attempt(plan, budget if is_last else 2 * budget, narrowing * gap)
+            self._attempt(plan, 2 * budget, narrowing * gap)
             self._planner.learn(plan, self._meter.seconds - before)
         elif optimiser.is_settled and not self._collision.can_improve(self._record):
             if not plan.seconds <= tuning.LONGEST_SECONDS:
@@ -135,8 +135,9 @@ class Loop:
         return gap <= tuning.CLOSED_GAP * self._optimiser.allowed_gap() or self.is_too_rough()
 
     def _digs_with_success(self, budget: float = math.inf) -> bool:
-        is_due = self._optimiser.is_settled and self._foreseen > tuning.DIG_BEFORE_SECONDS
-        seconds = min(tuning.DIG_SHARE * self._foreseen, tuning.LONGEST_DIG, budget)
+        is_due = self._optimiser.is_settled and self._foreseen > 0
+        seconds = tuning.DIG_SHARE * max(self._foreseen - tuning.SHORT_PROOF, 0.0)
+        seconds = min(seconds, tuning.LONGEST_DIG, budget)
         return is_due and self._optimiser.dig(seconds)
 
     def _attempt(self, plan: Plan, most_seconds: float, widest: float) -> bool:

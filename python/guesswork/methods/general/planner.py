@@ -80,8 +80,8 @@ class Planner:
         # The one that seems quickest gets a sample that suits its length, and may then lose.
         while plans:
             kind = min(plans, key=lambda kind: plans[kind].seconds)
-            wanted = tuning.ESTIMATING_SHARE * max(plans[kind].seconds, at_stake)
-            wanted = min(wanted, tuning.SLOWEST_ESTIMATE)
+            wanted = min(tuning.ESTIMATING_SHARE * plans[kind].seconds, tuning.SLOWEST_ESTIMATE)
+            wanted = max(wanted, tuning.ESTIMATING_SHARE * min(at_stake, tuning.MOST_AT_STAKE))
             if plans[kind].seconds > far or wanted <= 2 * efforts[kind]:
                 return plans[kind]
             plans[kind] = estimated(kind, wanted)

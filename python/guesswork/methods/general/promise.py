@@ -36,10 +36,18 @@ class Promise:
         self._ceiling = math.inf
         self._hoped = math.inf
         self._next_at = 0.0
+        # The latest hope, and since when it has stood.
+        self._standing = (math.inf, 0.0)
 
     def ceiling(self, hoped: float) -> float:
         """What the result will cost at most, if the search's best should cost `hoped`."""
-        if not self._kept or self._run.elapsed() >= self._next_at:
+        now = self._run.elapsed()
+        if hoped != self._standing[0]:
+            self._standing = hoped, now
+        # Writing can be slow. So it waits its turn, unless a large gain has come to rest.
+        is_at_rest = now - self._standing[1] >= tuning.RESTING_SECONDS
+        is_large = hoped < (1 - tuning.LARGE_GAIN) * self._ceiling
+        if not self._kept or now >= self._next_at or (is_at_rest and is_large):
             self.written(hoped)
         return self._ceiling
 
@@ -54,5 +62,6 @@ class Promise:
                 self._kept = new
                 self._ceiling = min(self._ceiling, new.value + 2 * allowance)
             self._hoped = hoped
-            self._next_at = start + (self._run.elapsed() - start) / tuning.WRITING_SHARE
+            wait = (self._run.elapsed() - start) / tuning.WRITING_SHARE
+            self._next_at = start + max(wait, 4 * tuning.RESTING_SECONDS)
         return self._kept

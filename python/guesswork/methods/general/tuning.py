@@ -26,10 +26,10 @@ BUDGET_GROWTH = 3.0
 ROUNDS_BUDGETS = 4.0
 # The last proof starts once it needs at most this many budgets. Weaker bounds then cost little.
 PROOF_BUDGETS = 30.0
-# A longer proof is worth a dig first, since each numbering that it meets makes it start again.
-DIG_BEFORE_SECONDS = 0.05
-# The dig takes this share of the proof's work, up to a limit.
+# Each numbering that a proof meets makes it start again, so a dig comes first. It takes one round,
+# and this share of the work by which the proof exceeds a short one, up to a limit.
 DIG_SHARE = 0.2
+SHORT_PROOF = 0.5
 LONGEST_DIG = 3.0
 # A proof is given up once it has taken this many times its estimate.
 OVERRUN = 10.0
@@ -41,10 +41,12 @@ LONGEST_SECONDS = 1e7
 # Near the deadline, the clock decides what can still end. Estimates are rough, so the last proof
 # starts if it seems to need this many times what is left. A weaker bound must fit in this share.
 PROOF_OPTIMISM = 1.3
-LAST_BOUND_SHARE = 0.75
+LAST_BOUND_SHARE = 0.8
+# An overrun costs far more than a little caution, so its estimate must fit in this share of that.
+CAUTION = 0.85
 # That last bound starts once this share of the time is gone, and is worth even a small gain. If it
 # ends early, another starts once the time that it could have used is gone.
-LAST_BOUND_AFTER = 0.25
+LAST_BOUND_AFTER = 0.15
 LAST_NARROWING = 0.95
 # A shorter proof says little about the pace of this machine.
 SHORTEST_PACED = 0.1
@@ -53,8 +55,11 @@ TIDYING_SECONDS = 0.3
 
 # A block with a turn may plan for at least this share of the time that is left.
 LEAST_SHARE = 0.1
-# Writing out measurements for progress to show may take this share of the time.
-WRITING_SHARE = 0.1
+# Writing out measurements for progress to show may take this share of the time. A gain of this
+# share is shown sooner, once the value has stood for so long.
+WRITING_SHARE = 0.05
+LARGE_GAIN = 0.01
+RESTING_SECONDS = 0.15
 
 # --- The seesaw ---
 # Column generation solves a system in d^2 unknowns. In more dimensions than this, the seesaw works.
@@ -109,13 +114,12 @@ SPARE_STARTS = 16
 SPARE_NUMBERINGS = 8
 # A dig restarts this often in each round, near the lowest few broad minima, and remembers so many
 # of the ends. Vectors with a greater overlap than this lie in the same broad minimum.
-RESTARTS = 512
+RESTARTS = 384
 ELITE = 24
 NEW_MINIMA = 192
 SAME_MINIMUM = 0.98
-FEWEST_DIGS = 2
 # Its starts range from the next shallow minimum to the next broad one.
-DIG_REACH = (0.03, 1.5)
+DIG_REACH = (0.03, 5.0)
 
 # --- The choice of a proof ---
 # A proof this quick is not worth weighing against another.
@@ -124,6 +128,8 @@ QUICK_SECONDS = 0.02
 ESTIMATING_SHARE = 0.01
 QUICKEST_ESTIMATE = 0.002
 SLOWEST_ESTIMATE = 0.15
+# For a weaker bound it takes that share of the budget, as far as this.
+MOST_AT_STAKE = 200.0
 
 # --- The estimates ---
 # An estimate follows at least this many nodes or cells at each depth.
@@ -137,7 +143,7 @@ MOST_GROUP_ENTRIES = 4_000_000
 # A weaker bound that overruns its budget widens its margin in so many steps. It also does so
 # once it has used this share of the time that was left.
 WIDENINGS = 4
-FIRST_SHARE = 0.85
+FIRST_SHARE = 0.88
 # Taking states to be pure, or to be equal, may cost this share of the loss.
 SIMPLIFYING_SHARE = 0.1
 
