@@ -12,7 +12,7 @@ from numpy.random import default_rng
 import guesswork as gw
 from guesswork._base import progress, run
 from guesswork.ensembles import bb84, psk, qam, random
-from guesswork.methods import direct_sum
+from guesswork.methods import choice, direct_sum
 from guesswork.methods.general import cells, povm, tuning
 
 import oracles
@@ -112,6 +112,22 @@ def test_a_measurement_that_is_written_out_badly_breaks_no_promise(call, monkeyp
             "optimal",
             pytest.approx(call(qam(9, 1)).value),
         )
+
+
+def test_a_second_attempt_keeps_the_better_of_each_bound(monkeypatch):
+    def attempts(problem, method, run):
+        (best,) = itertools.islice(honest(problem, method, run), 1)
+        blind = problem.blind_bracket()
+        yield best._replace(bracket=best.bracket._replace(bound=0.0, dual=blind.dual))
+        yield best._replace(
+            bracket=blind._replace(bound=best.bracket.bound, dual=best.bracket.dual)
+        )
+
+    honest = choice._attempts
+    monkeypatch.setattr(choice, "_attempts", attempts)
+    solution = gw.solve(random(5, 3, seed=0))
+    assert solution.status == "optimal"
+    oracles.assert_sound(solution)
 
 
 def test_maps_that_make_no_group_are_not_used(monkeypatch):

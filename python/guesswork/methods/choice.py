@@ -40,17 +40,31 @@ def solve(problem: Problem, method: str, run: RunContext) -> Choice:
             raise
     if not found:
         return Choice(problem.blind_bracket(), "sdp" if method == "auto" else method)
-    return min(found, key=lambda choice: choice.bracket.value - choice.bracket.bound)
+    return _best_of(found)
+
+
+def _best_of(found: list[Choice]) -> Choice:
+    """The best measurement and the best proof of any attempt, since progress showed both."""
+    upper = min(found, key=lambda choice: choice.bracket.value)
+    lower = max(found, key=lambda choice: choice.bracket.bound)
+    if upper is lower:
+        return upper
+    finished = found[-1].bracket.finished
+    proof = lower.bracket
+    return lower._replace(
+        bracket=upper.bracket._replace(
+            bound=proof.bound, dual=proof.dual, finished=finished, rounding=None
+        )
+    )
 
 
 def _attempts(problem: Problem, method: str, run: RunContext) -> Iterator[Choice]:
     """The result of each way that `method` allows, the quickest first."""
     ensemble = problem.ensemble
     # Qubits that do not commute need no search for blocks, which takes longer than solving them.
-    is_plain_qubit = ensemble.dim == 2 and not _core.are_collinear(ensemble.bloch_vectors)
-    is_direct = (is_plain_qubit and method == "auto") or (
-        ensemble.dim == 2 and method == "direction"
-    )
+    is_qubit = ensemble.dim == 2
+    is_plain_qubit = is_qubit and not _core.are_collinear(ensemble.bloch_vectors)
+    is_direct = is_plain_qubit if method == "auto" else is_qubit and method == "direction"
     if is_direct:
         yield Choice(ball.solve(problem, run), "direction")
 
