@@ -105,7 +105,7 @@ def test_a_full_disk_keeps_the_previous_checkpoint(solution, tmp_path, monkeypat
 
     with monkeypatch.context() as patch:
         patch.setattr(import_module("guesswork.verify.running"), "_SAVE_SECONDS", 0)
-        patch.setattr(import_module("guesswork.verify.check"), "_SAVING_SHARE", float("inf"))
+        patch.setattr(import_module("guesswork.verify.running"), "_SAVING_SHARE", float("inf"))
         patch.setattr(os, "fsync", filling_up)
         with pytest.raises(OSError, match="No space"):
             gw.verify(solution, checkpoint=path)
