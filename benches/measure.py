@@ -71,7 +71,8 @@ def isolated_solve(arguments, before=""):
         "note = lambda p: p.bounds and p.seconds <= 2 and uppers.append(p.bounds[1])\n"
         f"s = gw.solve({arguments}, progress=note)\n"
         "result = dict(status=s.status, value=s.value, lower_bound=s.lower_bound)\n"
-        "result.update(seconds=s.stats.seconds, early=uppers[-1])"
+        "early = uppers[-1] if s.stats.seconds > 2 else s.value\n"
+        "result.update(seconds=s.stats.seconds, early=early)"
     )
 
 
