@@ -11,9 +11,10 @@ from numpy.random import default_rng
 
 import guesswork as gw
 from guesswork._base import progress, run
+from guesswork._sorted_cost import SortedCost
 from guesswork.ensembles import bb84, psk, qam, random
 from guesswork.methods import choice, direct_sum
-from guesswork.methods.general import cells, povm, tuning
+from guesswork.methods.general import cells, povm, promise, tuning
 
 import oracles
 import samples
@@ -112,6 +113,13 @@ def test_a_measurement_that_is_written_out_badly_breaks_no_promise(call, monkeyp
             "optimal",
             pytest.approx(call(qam(9, 1)).value),
         )
+
+
+def test_a_humbler_hope_that_comes_true_replaces_one_that_failed():
+    values = iter([5.0, 2.0])
+    write = lambda _: promise.Written(None, next(values))  # noqa: E731
+    kept = promise.Promise(write, 1e-6, SortedCost(np.arange(9.0)), run.RunContext())
+    assert [kept.written(hoped).value for hoped in (1.9, 2.0, 2.0)] == [5.0, 2.0, 2.0]
 
 
 def test_a_second_attempt_keeps_the_better_of_each_bound(monkeypatch):

@@ -53,7 +53,8 @@ class Promise:
 
     def written(self, hoped: float) -> Written:
         """The best strategy that could be written out."""
-        if not self._kept or hoped < self._hoped:
+        # The hope rises when a search gives up its group, and that strategy may still be better.
+        if not self._kept or hoped != self._hoped:
             start = self._run.elapsed()
             allowance = self._share * self._cost.scale(hoped)
             new = self._write(allowance)
