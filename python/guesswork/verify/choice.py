@@ -1,7 +1,6 @@
 """Chooses how to account for all numberings."""
 
 import math
-from itertools import chain
 
 from .._base.run import RunContext
 from . import blocks
@@ -71,14 +70,14 @@ def _branching(
     goal: Goal, method: str, use_symmetry: bool, run: RunContext
 ) -> blocks.AnyBranching | None:
     """The quicker of the tree and the cover, or the one that `method` names."""
-    planners = [tree.of] * (method != "cover"), [cover.of] * (method != "tree")
+    modules = {"auto": [tree, cover], "tree": [tree], "cover": [cover]}[method]
     # Plan without symmetry first. That shows how much the search for one could save.
     best = None
     for is_symmetric in (False, True)[: 1 + use_symmetry]:
         saving = _seconds(best) if is_symmetric else 0.0
-        for planner in chain(*planners):
+        for module in modules:
             if _seconds(best) > _QUICK_SECONDS:
-                best = min(best, planner(goal, saving, run), key=_seconds)
+                best = min(best, module.of(goal, saving, run), key=_seconds)
     return best
 
 

@@ -96,9 +96,9 @@ class Loop:
 
         # Otherwise take the best bounds that the budget buys. The last one gets all that is left.
         available = tuning.LAST_BOUND_SHARE * left
-        is_due = self._is_last_bound_due() and last.seconds > tuning.PROOF_OPTIMISM * left
-        is_last = is_due or (1 + tuning.BUDGET_GROWTH) * budget > available
+        is_last = (1 + tuning.BUDGET_GROWTH) * budget > available
         if self._is_last_bound_due():
+            is_last = is_last or last.seconds > tuning.PROOF_OPTIMISM * left
             self._due_at = self._next_due(tuning.LAST_BOUND_SHARE)
         budget = available if is_last else budget
         for dual in self._collision.duals(min(budget, left) / 2, self._record):
