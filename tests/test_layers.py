@@ -59,7 +59,7 @@ def test_only_the_top_level_has_names_with_an_underscore():
 
 
 def test_no_module_reaches_into_anothers_private_names():
-    of_named_tuples = {"_replace", "_asdict"}
+    of_named_tuples = {"_replace", "_asdict", "_fields"}
     for path in PACKAGE.rglob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
         defined = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}

@@ -104,8 +104,8 @@ def test_a_full_disk_keeps_the_previous_checkpoint(solution, tmp_path, monkeypat
             raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(import_module("guesswork.verify.running"), "_SAVE_SECONDS", 0)
-        patch.setattr(import_module("guesswork.verify.running"), "_SAVING_SHARE", float("inf"))
+        patch.setattr(import_module("guesswork._runner.checkpoint"), "SAVE_SECONDS", 0)
+        patch.setattr(import_module("guesswork._runner.checkpoint"), "_SAVING_SHARE", float("inf"))
         patch.setattr(os, "fsync", filling_up)
         with pytest.raises(OSError, match="No space"):
             gw.verify(solution, checkpoint=path)
@@ -143,11 +143,11 @@ def test_shards_that_release_0_1_misjudged_are_scored_again(tmp_path):
 
 
 def test_a_cover_that_lost_a_cell_confirms_nothing(tmp_path):
-    checkpoint = import_module("guesswork.verify.checkpoint")
+    checkpoint = import_module("guesswork._runner.checkpoint")
     solution = gw.load_solution(samples.FIXTURES / "checkpoint_v2_sphere_solution.json")
     record = json.loads((samples.FIXTURES / "checkpoint_v2_sphere.json").read_text())
     del record["checksum"], record["tally"]["open"][0]
     (tmp_path / "run.json").write_text(
-        json.dumps(record | {"checksum": checkpoint._digest(record)})
+        json.dumps(record | {"checksum": checkpoint.checksum_of(record)})
     )
     assert gw.verify(solution, checkpoint=tmp_path / "run.json").undecided

@@ -11,10 +11,10 @@ import pytest
 
 import guesswork as gw
 from guesswork._base import run
+from guesswork._runner.checkpoint import checksum_of
 from guesswork.ensembles import bb84, mub, random
 from guesswork.methods.restricted import tuning
 from guesswork.verify import bound
-from guesswork.verify.checkpoint import _digest
 
 import forgeries
 import samples
@@ -180,7 +180,7 @@ def test_work_from_a_checkpoint_is_reported_as_taken_on_trust(tmp_path, cli):
     record = json.loads(path.read_text())
     del record["checksum"]
     record["tally"]["evaluated"] = 0
-    path.write_text(json.dumps(record | {"checksum": _digest(record)}))
+    path.write_text(json.dumps(record | {"checksum": checksum_of(record)}))
     solution.save("s.json")
     edited = json.loads(cli("verify", "s.json", "--checkpoint", path, "--json")[1])
     assert (edited["trusted"], edited["shown"].endswith("if the checkpoint is honest")) == (0, True)

@@ -62,7 +62,7 @@ def test_with_symmetry_the_numberings_still_add_up(ensemble, cost):
     claim = OperatorGoal(best, SortedCost(cost), 1e-6)
     search = tree.of(claim, math.inf, RunContext())
     while not search.is_settled():
-        search.absorb(search.shard(0)(None))
+        search.absorb(search.shard(0)(Limits()))
     assert "symmetry" in search.reductions
     assert search.finding().covered is None
 
@@ -143,14 +143,14 @@ def test_a_false_model_proves_nothing(field, monkeypatch):
 
 @pytest.mark.parametrize("damage", ["lost", "doubled", "miscounted"])
 def test_a_tree_whose_numberings_do_not_add_up_confirms_nothing(damage, tmp_path):
-    checkpoint = import_module("guesswork.verify.checkpoint")
+    checkpoint = import_module("guesswork._runner.checkpoint")
     solution = gw.load_solution(samples.FIXTURES / "checkpoint_v3_tree_solution.json")
     record = json.loads((samples.FIXTURES / "checkpoint_v3_tree.json").read_text())
     del record["checksum"]
     nodes = record["tally"]["open"][0][0]
     nodes[:1] = {"lost": [], "doubled": nodes[:1] * 2, "miscounted": [f"1{nodes[0]}"]}[damage]
     path = tmp_path / "run.json"
-    path.write_text(json.dumps(record | {"checksum": checkpoint._digest(record)}))
+    path.write_text(json.dumps(record | {"checksum": checkpoint.checksum_of(record)}))
     assert gw.verify(solution, checkpoint=path).undecided
 
 

@@ -55,7 +55,7 @@ class RunContext:
         self._start = perf_counter()
         self._keeps_work = keeps_work
         # The stages of a run share this list.
-        self._interrupts: list[KeyboardInterrupt] = []
+        self._interrupts: list[BaseException] = []
         self.display = ProgressDisplay(progress, self._start)
 
     def __enter__(self) -> Self:
@@ -108,12 +108,19 @@ class RunContext:
             return last_step()
         return last_step()
 
+    def stop_for(self, error: OSError) -> None:
+        """Let a failed disk or cluster end the run as Ctrl-C does, if work is kept."""
+        if not self._keeps_work:
+            raise error
+        # The error goes first, since a Ctrl-C would hide that the last save has failed.
+        self._interrupts.insert(0, error)
+
     def is_interrupted(self) -> bool:
-        """Whether Ctrl-C has ended the run."""
+        """Whether Ctrl-C, or an error in its place, has ended the run."""
         return bool(self._interrupts)
 
     def raise_if_interrupted(self, solution: object) -> None:
-        """Raise the `KeyboardInterrupt` that ended the run, if one did, with `solution` on it."""
+        """Raise what has interrupted the run, if anything has, with `solution` on it."""
         if self._interrupts:
             interrupt = self._interrupts[0]
             vars(interrupt)["solution"] = solution
@@ -131,6 +138,10 @@ class RunContext:
         if self.time_limit is None:
             return math.inf
         return max(0.0, self.time_limit - self.elapsed())
+
+    def lateness(self) -> float:
+        """Seconds since the deadline."""
+        return 0.0 if self.time_limit is None else max(0.0, self.elapsed() - self.time_limit)
 
     def check(self) -> None:
         """Raise `OutOfTimeError` once the deadline has passed."""

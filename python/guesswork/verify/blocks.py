@@ -13,7 +13,8 @@ from .._base import linalg
 from .._base.run import Limits, RunContext
 from .._base.storage import packed, unpacked
 from .._base.types import Array, Floats
-from .._executors.workers import Shard
+from .._runner.checkpoint import Fields
+from .._runner.work import Shard
 from .._symmetry import blocks
 from ..ensemble import unchecked_ensemble, weighted_states
 from .branching import TOO_CLOSE, Advance, Branching, confirmed_by, meets
@@ -21,7 +22,7 @@ from .cover.search import Cover
 from .cover.states import StateModel
 from .frames import StoredStates, within
 from .goal import OperatorGoal, VectorGoal
-from .search import Fields, Finding, Search
+from .search import Finding, Search
 from .tree.model import TreeModel
 from .tree.search import Tree
 

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from ..errors import InputError, NotApplicableError
-from . import choice, restricted, running
+from . import choice, restricted, resuming, running
 from .goal import OperatorGoal, Refutation, VectorGoal
 from .running import Options
 from .search import Finding, Search
@@ -47,7 +47,7 @@ def check_bound(value: Value, options: Options) -> Bound | None:
     if bound.finding.holds() or value.faults or goal.is_met_by_dual():
         return bound
     # The value is not the minimum, or not shown to be, but the stated lower bound may still hold.
-    weaker = _searched(goal.of_bound(), value, options._replace(file=None))
+    weaker = _searched(goal.of_bound(), value, options._replace(runner=options.runner.unsaved()))
     return weaker._replace(rival=bound.finding.refutation)
 
 
@@ -62,7 +62,7 @@ def plan(value: Value, options: Options) -> dict[str, Any]:
     search, _ = _search_for(goal, value, options)
     if search is None:
         raise NotApplicableError(_BOUND_OUT_OF_REACH if goal.is_of_bound else _OUT_OF_REACH)
-    return running.plan(search, len(goal.ensemble), options.workers)
+    return running.plan(search, len(goal.ensemble), options.runner)
 
 
 def _needs_restriction(goal: VectorGoal | OperatorGoal) -> bool:
@@ -79,12 +79,13 @@ def _search_for(
     goal: VectorGoal | OperatorGoal, value: Value, options: Options
 ) -> tuple[Search | None, int | None]:
     """The search if one is within reach, and the work that it has taken over from a checkpoint."""
-    method, symmetry, file, workers, run, _ = options
+    method, symmetry, runner, run, _ = options
+    file = runner.file
     search = choice.search_for(goal, method, symmetry, file, bool(value.faults), run)
-    is_casual = method == "auto" and not (file or workers.is_given())
+    is_casual = method == "auto" and not (file or runner.has_executor)
     if search and goal.is_of_bound and is_casual:
         search = search if search.nominal_seconds() <= _MOST_SECONDS_FOR_A_BOUND else None
-    is_resumed = search and file and file.attach(goal, search)
+    is_resumed = search and resuming.attach(runner, goal, search)
     return search, search.evaluated() if search and is_resumed else None
 
 

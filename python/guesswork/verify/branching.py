@@ -6,7 +6,6 @@ into two new shards at the end of the queue, so the sequence of shards depends o
 
 import math
 from abc import abstractmethod
-from collections import deque
 from collections.abc import Callable
 from functools import partial
 from itertools import zip_longest
@@ -18,9 +17,11 @@ from .. import _core
 from .._base.run import Limits
 from .._base.storage import packed, unpacked
 from .._base.types import Indices
-from .._executors.workers import Shard, Watch
+from .._runner.checkpoint import Fields
+from .._runner.frontier import Frontier, Stack
+from .._runner.work import Shard
 from .goal import Goal, Refutation
-from .search import Fields, Finding, Search
+from .search import Finding, Search
 
 # The first shards are short, so that workers soon have one each. They double up to the longest.
 _SHORTEST_SECONDS = 0.01
@@ -33,13 +34,6 @@ _ESTIMATING_SHARE = 0.2
 # A model may be this many allowed gaps, and roundings, short of the claim before it is of no use.
 _MOST_GAPS = 1.75
 _MOST_ROUNDINGS = 8
-
-
-class _Task(NamedTuple):
-    """Some cells, and how many shards have worked on their ancestors."""
-
-    cells: list[str]
-    generation: int
 
 
 class Advance(NamedTuple):
@@ -81,12 +75,12 @@ class Branching(Search, Generic[_Goal]):
         advance: Works on some cells of a model for a number of steps, in any process.
     """
 
-    advance: Callable[[object, list[str], int, Watch], Advance]
+    advance: Callable[[object, list[str], int, Limits], Advance]
 
     def __init__(self, goal: _Goal, model: Model[_Goal]) -> None:
         self._goal = goal
         self._adopt(model)
-        self._queue = deque(_Task([root], 0) for root in self._roots())
+        self._queue = Frontier(Stack([root]) for root in self._roots())
         self._shards = 0
         self._tally = Advance([], [], None, False, 0)
 
@@ -117,10 +111,9 @@ class Branching(Search, Generic[_Goal]):
         self._foreseen = self._foresee_again_at = 0
 
     def shard(self, ahead: int) -> Shard | None:
-        if ahead >= len(self._queue):
+        if not (stack := self._queue.at(ahead)):
             return None
-        task = self._queue[ahead]
-        return partial(self.advance, self._model, task.cells, self._budget(task.generation))
+        return partial(self.advance, self._model, stack.nodes, self._budget(stack.generation))
 
     def _budget(self, generation: float) -> int:
         rate = 1 / self._model.seconds_per_step()
@@ -129,9 +122,8 @@ class Branching(Search, Generic[_Goal]):
         return round(min(first * 2 ** min(generation, 32), longest))
 
     def absorb(self, result: Advance) -> None:
-        generation = self._queue.popleft().generation + 1
+        self._queue.advance(result.open)
         tally = self._tally
-        self._queue += [_Task(half, generation) for k in (0, 1) if (half := result.open[k::2])]
         passed = [a + b for a, b in zip_longest(tally.passed, result.passed, fillvalue=0)]
         evaluated = tally.evaluated + result.evaluated
         self._tally = result._replace(passed=passed, open=[], evaluated=evaluated)
@@ -175,7 +167,8 @@ class Branching(Search, Generic[_Goal]):
         if not self._queue:
             return done
         if done >= self._foresee_again_at:
-            left, spent = self._estimate([cell for task in self._queue for cell in task.cells])
+            cells = [cell for stack in self._queue.stacks for cell in stack.nodes]
+            left, spent = self._estimate(cells)
             self._foreseen = done + math.ceil(left)
             self._foresee_again_at = done + round(
                 max(min(left / 3, done), spent / _ESTIMATING_SHARE)
@@ -195,14 +188,14 @@ class Branching(Search, Generic[_Goal]):
     def saved(self) -> Fields:
         # Another machine would round its way to another model, for which the cells prove nothing.
         self._packed = self._packed or {k: packed(v) for k, v in self._model._asdict().items()}
-        tally = self._tally._asdict() | {"shards": self._shards, "open": list(self._queue)}
+        tally = self._tally._asdict() | {"shards": self._shards, "open": list(self._queue.stacks)}
         return {"tally": tally, "model": self._packed}
 
     def restore(self, saved: Fields) -> None:
         self._adopt(_model_from(type(self._model), saved))
         tally = dict(saved["tally"])
         self._shards = tally.pop("shards")
-        self._queue = deque(_Task(*t) for t in tally["open"])
+        self._queue = Frontier(Stack(*stack) for stack in tally["open"])
         self._tally = Advance(**tally)._replace(open=[])
 
 

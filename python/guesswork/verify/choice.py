@@ -3,8 +3,8 @@
 import math
 
 from .._base.run import RunContext
-from . import blocks
-from .checkpoint import Checkpoint
+from .._runner.checkpoint import Checkpoint
+from . import blocks, resuming
 from .cover import search as cover
 from .enumeration import search as enumeration
 from .goal import OperatorGoal, VectorGoal
@@ -42,7 +42,7 @@ def search_for(
     Raises:
         NotApplicableError: If an enumeration that is out of reach was asked for.
     """
-    if file and file.has_blocks() and isinstance(goal, OperatorGoal):
+    if resuming.has_blocks(file) and isinstance(goal, OperatorGoal):
         return blocks.Blocks(goal, method, [])
     if method == "enumeration" or (method == "auto" and not use_symmetry):
         search = enumeration.of(goal, use_symmetry)
@@ -58,7 +58,7 @@ def search_for(
         return _branching(goal, method, use_symmetry, run)
 
     best: Search | None = None
-    if not (file and file.method()) and isinstance(goal, OperatorGoal):
+    if not resuming.method_in(file) and isinstance(goal, OperatorGoal):
         best = blocks.of(goal, method, branching, run)
     best = best or branching(goal, method)
     if method == "auto":

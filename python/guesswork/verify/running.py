@@ -1,22 +1,18 @@
-"""Runs the shards of a search, saves its checkpoint, and shows how far it has come."""
+"""Hands a search to the runner, and shows its plan and how far it has come."""
 
-from contextlib import closing
 from time import perf_counter
 from typing import Any, NamedTuple, Self
 
 from .._base import checks
-from .._base.run import RunContext
+from .._base.run import Limits, RunContext
 from .._base.text import aligned, duration
 from .._base.types import FilePath
-from .._executors.workers import Workers
-from . import choice
-from .checkpoint import Checkpoint
+from .._runner.runner import Runner
+from .._runner.work import Shard
+from . import choice, resuming
 from .report import WORK, all_numberings, all_numberings_text
 from .search import Search
 
-# A kill loses this much work. A large file is saved less often, to take this share of the time.
-_SAVE_SECONDS = 1.0
-_SAVING_SHARE = 0.05
 # Once a solution cannot be confirmed, a counterexample is worth only this many shards.
 _SHARDS_AFTER_A_FAULT = 100
 # A run shows its plan if it needs a core for longer than this, or has lasted this long anyway.
@@ -29,8 +25,7 @@ class Options(NamedTuple):
 
     method: str
     symmetry: bool
-    file: Checkpoint | None
-    workers: Workers
+    runner: Runner
     run: RunContext
     announce: bool = False
 
@@ -40,16 +35,15 @@ class Options(NamedTuple):
     ) -> Self:
         """From the arguments of `verify`. A checkpoint goes on by the method that began it."""
         method = checks.choice(method, "method", choice.METHODS)
-        workers = Workers(executor, run)
-        file = None if path is None else Checkpoint(path)
-        if method == "auto" and file:
-            method = file.method() or method
-        return cls(method, symmetry, file, workers, run)
+        runner = Runner(run, executor, path)
+        if method == "auto":
+            method = resuming.method_in(runner.file) or method
+        return cls(method, symmetry, runner, run)
 
 
 def run_all(search: Search, count: int, has_faults: bool, options: Options) -> None:
     """Go on until the search of `count` states is settled. The checkpoint is saved on any stop."""
-    _, _, file, workers, run, announce = options
+    _, _, runner, run, announce = options
     announce_at = perf_counter() + _OVERDUE_SECONDS
     if announce and not has_faults and search.nominal_seconds() > _LONG_SECONDS:
         announce_at = 0.0
@@ -59,34 +53,34 @@ def run_all(search: Search, count: int, has_faults: bool, options: Options) -> N
         nonlocal announce
         if announce and perf_counter() > announce_at:
             announce = False
-            run.display.say(describe(plan(search, count, workers)))
+            run.display.say(describe(plan(search, count, runner)))
         progress.show()
 
-    def is_over() -> bool:
-        return search.is_settled() or (has_faults and search.shards_done() >= _SHARDS_AFTER_A_FAULT)
-
-    def save() -> float:
-        """Returns when the next save is due."""
-        start = perf_counter()
-        if file:
-            file.save(search)
-        return start + max(_SAVE_SECONDS, (perf_counter() - start) / _SAVING_SHARE)
-
-    save_at = save()
-    if is_over():
+    work = _Brief(search) if has_faults else search
+    runner.save()
+    if work.is_settled():
         return
     try:
         if not announce_at:
             show()
-        with closing(workers.results(search.shard, show)) as results:
-            for result in results:
-                search.absorb(result)
-                if is_over():
-                    return
-                save_at = save() if perf_counter() > save_at else save_at
-                show()
+        runner.finish(work, run, show)
     finally:
-        save()
+        runner.save()
+
+
+class _Brief(NamedTuple):
+    """The first few shards of a search."""
+
+    search: Search
+
+    def shard(self, ahead: int) -> Shard | None:
+        return self.search.shard(ahead)
+
+    def absorb(self, result: Any) -> None:
+        self.search.absorb(result)
+
+    def is_settled(self) -> bool:
+        return self.search.is_settled() or self.search.shards_done() >= _SHARDS_AFTER_A_FAULT
 
 
 class _Progress:
@@ -113,14 +107,14 @@ class _Progress:
         self._run.report(WORK[self._search.method], done, total)
 
 
-def plan(search: Search, count: int, workers: Workers) -> dict[str, Any]:
+def plan(search: Search, count: int, runner: Runner) -> dict[str, Any]:
     """The size of a search, and the time it should take going by one shard that is run here."""
     core_seconds = 0.0
     if shard := search.shard(0):
         start = perf_counter()
-        evaluated = max(shard(None).evaluated, 1)
+        evaluated = max(shard(Limits()).evaluated, 1)
         core_seconds = (perf_counter() - start) / evaluated * (search.total() - search.evaluated())
-    threads = max(workers.count(), 1)
+    threads = runner.cores()
     return {
         "method": search.method,
         "states": count,

@@ -3,11 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
-from .._executors.workers import Shard
+from .._runner.checkpoint import Fields
+from .._runner.work import Shard
 from .goal import Refutation
-
-# Some fields of a checkpoint, as JSON holds them.
-Fields = dict[str, Any]
 
 
 class Finding(NamedTuple):
@@ -42,7 +40,10 @@ class Search(ABC):
 
     @abstractmethod
     def shard(self, ahead: int) -> Shard | None:
-        """The shard this far after the first that is not done, if there is one yet."""
+        """The shard this far after the first that is not done, if there is one yet.
+
+        What it returns has the work done in a field called `evaluated`.
+        """
 
     @abstractmethod
     def absorb(self, result: Any) -> None:

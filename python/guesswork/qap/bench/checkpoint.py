@@ -2,12 +2,12 @@
 
 import hashlib
 import os
-from time import perf_counter
 
 from ..._base import atomic, storage
 from ..._base.text import quoted, unused_name
 from ..._base.types import FilePath
 from ..._input import json_text
+from ..._runner.checkpoint import Pace
 from ...errors import InputError, warn
 from ..instances.problem import Instance
 from ..solvers.heuristics import Heuristic
@@ -16,9 +16,6 @@ from .records import Record
 from .results import header, records_in
 
 Key = tuple[str, str, int]
-
-# The file is written whole after a run, unless that would take over a twentieth of the time.
-_PAUSE_FACTOR = 20
 
 
 class Finished:
@@ -35,7 +32,7 @@ class Finished:
         self._path = path
         self._budget = budget
         self._is_saved = True
-        self._next_save = 0.0
+        self._pace = Pace(0.0)
         if path is None:
             return
         if storage.name_of(path) == "standard input" or atomic.is_stream(path):
@@ -102,19 +99,18 @@ class Finished:
 
     def save_if_due(self) -> None:
         """Write the file, unless the last time was too recent."""
-        if perf_counter() >= self._next_save:
+        if self._pace.is_due():
             self.save()
 
     def save(self) -> None:
         """Write the file if there is one and anything is new."""
         if self._path is None or self._is_saved:
             return
-        start = perf_counter()
         setup = {"budget": self._budget, "instances": self._digests, "heuristics": self._identities}
         stored = header() | setup | {"records": list(self.records.values())}
-        atomic.write_text(self._path, storage.to_json(stored))
+        with self._pace.saving():
+            atomic.write_text(self._path, storage.to_json(stored))
         self._is_saved = True
-        self._next_save = start + _PAUSE_FACTOR * (perf_counter() - start)
 
 
 def _digest(problem: Instance) -> str:

@@ -7,7 +7,6 @@ import numpy as np
 
 from ... import _core
 from ..._base.run import Limits, RunContext
-from ..._executors.workers import Watch
 from ..branching import Advance, Branching
 from ..goal import OperatorGoal, VectorGoal
 from . import sphere, states
@@ -33,8 +32,8 @@ def of(
     return None if model is None else Cover(goal, model)
 
 
-def _advance(model: object, cells: list[str], budget: int, watch: Watch) -> Advance:
-    done = _core.advance_cover(model, cells, budget, Limits(watch=watch))
+def _advance(model: object, cells: list[str], budget: int, limits: Limits) -> Advance:
+    done = _core.advance_cover(model, cells, budget, limits)
     counterexample = None if done.counterexample is None else done.counterexample.tolist()
     return Advance(done.passed, done.open, counterexample, done.stuck, done.sorts)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.text import factorial_size
-from ..._executors.workers import Shard
+from ..._runner.work import Shard
 from ...ensemble import weighted_states
 from ...errors import NotApplicableError
 from ..goal import Goal, OperatorGoal, Refutation, VectorGoal

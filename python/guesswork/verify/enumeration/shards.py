@@ -7,7 +7,6 @@ checkpoint version.
 import math
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Callable
 from itertools import accumulate, permutations
 from typing import NamedTuple
 
@@ -133,13 +132,13 @@ class Shards:
         return pieces
 
 
-def run_shard(job: Job, pieces: list[Piece], watch: Callable[[int], object] | None = None) -> Tally:
-    """Score one shard on one thread. `watch` may raise to abandon it."""
+def run_shard(job: Job, pieces: list[Piece], limits: Limits) -> Tally:
+    """Score one shard on one thread. The watch of its `limits` may raise to abandon it."""
     tally = Tally(shards=1)
     for (prefix, weight), units in pieces:
-        if watch:
-            watch(0)
-        scan: HighestScore = job.scan(prefix, units, Limits(watch=watch))
+        if limits.watch:
+            limits.watch(0)
+        scan: HighestScore = job.scan(prefix, units, limits)
         if not 0 <= scan.score < math.inf:
             raise FloatingPointError(f"a shard came back with the score {scan.score}")
         tally = tally.plus(

@@ -4,7 +4,6 @@ import math
 
 from ... import _core
 from ..._base.run import Limits, RunContext
-from ..._executors.workers import Watch
 from ..branching import Advance, Branching
 from ..goal import OperatorGoal, VectorGoal
 from .model import models_of
@@ -28,8 +27,8 @@ def of(goal: VectorGoal | OperatorGoal, saving: float, run: RunContext) -> "Tree
     return next((s for s in searches if "symmetry" not in s.reductions or s.could_confirm()), None)
 
 
-def _advance(model: object, nodes: list[str], budget: int, watch: Watch) -> Advance:
-    done = _core.advance_checked_tree(model, nodes, budget, Limits(watch=watch))
+def _advance(model: object, nodes: list[str], budget: int, limits: Limits) -> Advance:
+    done = _core.advance_checked_tree(model, nodes, budget, limits)
     return Advance(done.closed, done.open, done.counterexample, False, done.nodes)
 
 

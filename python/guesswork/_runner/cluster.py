@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager
 from typing import Any
 
@@ -50,7 +50,11 @@ class Cluster:
             return executor.submit(on_worker, VERSION, pickle.dumps((function, arguments)))
 
     def result(self, future: "Future[Any]") -> Any:
-        """What the function returned, provided that the worker had this release."""
+        """What the function returned, provided that the worker had this release.
+
+        Raises:
+            BrokenExecutor: If the scheduler gave it up, because workers died while they had it.
+        """
         with _reaching_the_cluster():
             release, returned = future.result()
         if release != VERSION:
@@ -66,6 +70,7 @@ def _reaching_the_cluster() -> Iterator[None]:
     except MemoryError:
         raise
     except Exception as error:
-        raise ConnectionError(
-            f"the Dask cluster failed, so there is no verdict: {type(error).__name__}: {error}"
-        ) from error
+        kind = type(error).__name__
+        if kind == "KilledWorker":
+            raise BrokenExecutor from error
+        raise ConnectionError(f"the Dask cluster failed: {kind}: {error}") from error

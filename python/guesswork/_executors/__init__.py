@@ -1,1 +1,0 @@
-"""Runs shards of work on local threads, on an executor, or on a Dask cluster."""

@@ -1,0 +1,140 @@
+"""The file from which a run continues: named fields, the problem they belong to, and a checksum."""
+
+import hashlib
+import json
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from .._base import atomic, storage
+from .._base.types import FilePath
+from ..errors import InputError
+
+# Versions 1 to 4 are those of `verify`. Version 5 holds the work of a solver.
+LATEST_VERSION = 5
+_REMEDY = "it was left untouched: choose another path, or delete it to start again"
+
+# A kill loses this much work. A large file is saved less often, to take this share of the time.
+SAVE_SECONDS = 1.0
+_SAVING_SHARE = 0.05
+
+# Some fields of a checkpoint.
+Fields = dict[str, Any]
+
+
+class Pace:
+    """Says when a file is due to be saved again. The first time is at once."""
+
+    def __init__(self, least_seconds: float) -> None:
+        self._least_seconds = least_seconds
+        self._due_at = 0.0
+
+    def is_due(self) -> bool:
+        """Whether the last save is long enough ago."""
+        return perf_counter() >= self._due_at
+
+    @contextmanager
+    def saving(self) -> Iterator[None]:
+        """Time a save. No other is due while it lasts."""
+        start = perf_counter()
+        self._due_at = math.inf
+        try:
+            yield
+        finally:
+            self._due_at = start + max(
+                self._least_seconds, (perf_counter() - start) / _SAVING_SHARE
+            )
+
+
+class Checkpoint:
+    """A checkpoint file, which may not exist yet.
+
+    Attributes:
+        record: What it held when the run began, if it was there.
+    """
+
+    def __init__(self, path: FilePath) -> None:
+        self.name = storage.name_of(path)
+        self._path = os.path.join(".", path) if path == "-" else path
+        self.pace = Pace(SAVE_SECONDS)
+        self.record: Fields | None = None
+        if atomic.is_stream(self._path):
+            raise InputError(f"{self.name}: a checkpoint needs the name of a plain file")
+        if os.path.lexists(path):
+            with storage.reading(self._path) as data:
+                self.record = _parsed(data)
+
+    def check_writable(self) -> None:
+        """Raise now the `OSError` that a save would raise for lack of a folder or of permission."""
+        atomic.check_writable(self._path)
+
+    def refuse_another(self, problem: str, kinds: str) -> None:
+        """Raise unless the file is new or has this digest. `kinds` names what goes into that."""
+        if self.record is not None and self.record.get("problem") != problem:
+            raise InputError(f"{self.name}: the checkpoint belongs to another {kinds}; {_REMEDY}")
+
+    def write(self, version: int, fields: Fields) -> None:
+        """Replace the file, atomically."""
+        text = storage.to_json(storage.header("checkpoint", version) | fields).encode()
+        checksum = hashlib.sha256(text).hexdigest()
+        with atomic.writing(self._path) as file:
+            # The checksum becomes the last field, without the rest being written out twice.
+            file.write(memoryview(text)[: -len("}\n")])
+            file.write(f', "checksum": "{checksum}"}}\n'.encode())
+
+
+def _parsed(data: bytes) -> Fields:
+    try:
+        record = json.loads(data)
+    except (ValueError, RecursionError):
+        raise InputError(f"the checkpoint is damaged; {_REMEDY}") from None
+    with storage.opening(record, "checkpoint", LATEST_VERSION):
+        if record.pop("checksum") != checksum_of(record):
+            raise InputError(f"the checkpoint is damaged; {_REMEDY}")
+        return dict(record)
+
+
+def checksum_of(record: Fields) -> str:
+    """The digest of some fields as they are written."""
+    return hashlib.sha256(storage.to_json(record).encode()).hexdigest()
+
+
+def digest_of(settings: Fields, *numbers: Any) -> str:
+    """The digest of a problem: of its settings, and of every bit of its arrays."""
+    digest = hashlib.sha256(storage.to_json(settings).encode())
+    for array in numbers:
+        kind = "<c16" if np.iscomplexobj(array) else "<f8"
+        # Adding zero gives -0.0 the bytes of 0.0.
+        digest.update(np.ascontiguousarray(np.add(array, 0.0), dtype=kind).data)
+    return digest.hexdigest()
+
+
+def stored(value: Any) -> Any:
+    """Arrays, named tuples and plain data, nested in any way, as JSON that keeps every bit."""
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, dict):
+        return {name: stored(field) for name, field in value.items()}
+    if isinstance(value, list | tuple):
+        return [stored(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": str(value)}
+    return value.item() if isinstance(value, np.generic) else storage.packed(value)
+
+
+def restored(value: Any) -> Any:
+    """What `stored` was given, with a dictionary for each named tuple and a list for any other."""
+    if isinstance(value, list):
+        return [restored(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "base64" in value:
+        return storage.unpacked(value)
+    if "float" in value:
+        return float(value["float"])
+    return {name: restored(field) for name, field in value.items()}

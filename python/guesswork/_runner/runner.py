@@ -1,0 +1,178 @@
+"""Takes work through its shards, on threads or on an executor, and saves its checkpoint."""
+
+from collections.abc import Callable, Generator
+from contextlib import closing, suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+from .._base.run import Limits, RunContext
+from .._base.types import FilePath
+from .checkpoint import LATEST_VERSION, SAVE_SECONDS, Checkpoint, Fields, restored, stored
+from .work import Work
+
+if TYPE_CHECKING:
+    from .workers import Workers
+
+# A shard that shares the work with others takes this share of what each core has done so far. So
+# every worker soon has one, and none waits long at the end. An executor has more overhead.
+_SHARE_OF_DONE = 0.05
+_SHORTEST_LOCAL, _SHORTEST_SHARED, _LONGEST_SHARED = 0.001, 0.01, 0.3
+# A shard that has all threads to itself ends only so that the time left can be estimated.
+_SHORTEST_OWN, _LONGEST_OWN = 2.0, 200.0
+
+
+class Runner:
+    """The executor and the checkpoint of one call. As a context, it saves when an error ends it.
+
+    A solver's checkpoint has a *section* for each search in it. A search reads its own with
+    `saved`, and says with `keep` how to make the next. That must be true at any moment, since
+    Ctrl-C may land anywhere.
+    """
+
+    def __init__(self, run: RunContext, executor: Any = None, path: FilePath | None = None) -> None:
+        self._run = run
+        self._executor = executor
+        self.has_executor = executor is not None
+        if self.has_executor:
+            self.workers  # noqa: B018 - anything but an executor is refused at once
+        self.file = None if path is None else Checkpoint(path)
+        self._write: Callable[[], object] | None = None
+        self._sections: dict[str, Callable[[], Any]] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        if kind is not None and self._sections:
+            with suppress(OSError):
+                self.save()
+
+    @cached_property
+    def workers(self) -> "Workers":
+        """Where shards run."""
+        # Most solves run no shard, and the import takes longer than they do.
+        from .workers import Workers
+
+        return Workers(self._executor, self._run)
+
+    def unsaved(self) -> "Runner":
+        """A runner with the same executor, and no checkpoint."""
+        return Runner(self._run, self._executor)
+
+    def cores(self) -> int:
+        """How many cores work on the shards."""
+        return max(self.workers.count(), 1) if self.has_executor else self._run.threads
+
+    def shard_seconds(self, done: float, is_threaded: bool) -> float:
+        """The work for a shard once so much is `done`, both in seconds of a nominal core.
+
+        A shard `is_threaded` if it can use all threads itself.
+        """
+        if self.has_executor or not is_threaded:
+            shortest = _SHORTEST_SHARED if self.has_executor else _SHORTEST_LOCAL
+            return min(
+                max(_SHARE_OF_DONE * done / self.workers.last_count, shortest), _LONGEST_SHARED
+            )
+        if self.file:
+            return max(SAVE_SECONDS, _SHORTEST_SHARED) * self._run.threads
+        return min(max(done, _SHORTEST_OWN), _LONGEST_OWN)
+
+    def finish(
+        self,
+        work: Work,
+        run: RunContext,
+        idle: Callable[[], object],
+        limits: Callable[[], Limits] | None = None,
+    ) -> None:
+        """Go on until the work is settled, and call `idle` several times a second.
+
+        With `limits`, a shard can use all threads itself. Without an executor, the shards then run
+        here, one at a time and under those limits.
+
+        Raises:
+            OutOfTimeError: If `run` ends first.
+        """
+
+        def pause() -> None:
+            idle()
+            self.save_if_due()
+            run.check()
+
+        def one_by_one() -> Generator[Any, None, None]:
+            while limits and (shard := work.shard(0)):
+                yield shard(limits())
+
+        if work.is_settled():
+            return
+        is_here = limits is not None and not self.has_executor
+        try:
+            results = one_by_one() if is_here else self.workers.results(work.shard, pause)
+            with closing(results):
+                for result in results:
+                    work.absorb(result)
+                    if work.is_settled():
+                        return
+                    pause()
+        except ConnectionError as error:
+            run.stop_for(error)
+            run.check()
+
+    def saves_by(self, write: Callable[[], object]) -> None:
+        """Let `write` write the checkpoint from now on."""
+        self._write = write
+
+    def begin(self, solver: str, problem: str, kinds: str) -> None:
+        """Tie the checkpoint to a solver and to the digest of its problem, which covers `kinds`.
+
+        Raises:
+            InputError: If it belongs to another.
+            OSError: If it cannot be written.
+        """
+        file = self.file
+        assert file is not None
+        file.refuse_another(problem, kinds)
+        file.check_writable()
+
+        def write() -> None:
+            # A section stays as it was until its search has been reached again.
+            sections = dict(file.record["sections"]) if file.record else {}
+            sections |= {name: stored(current()) for name, current in self._sections.items()}
+            if any(sections.values()):
+                fields = {"solver": solver, "problem": problem, "sections": sections}
+                file.write(LATEST_VERSION, fields)
+
+        self.saves_by(write)
+
+    def saved(self, name: str) -> Fields | None:
+        """The section of this name that the checkpoint had when the run began."""
+        record = self.file.record if self.file else None
+        section: Fields | None = restored(record["sections"].get(name)) if record else None
+        return section
+
+    def keep(self, name: str, current: Callable[[], Any]) -> None:
+        """From now on, the section of this name is what `current` returns."""
+        if self.file:
+            self._sections[name] = current
+
+    def conclude(self, result: Fields, is_final: bool) -> None:
+        """Save the section "result". If that `is_final`, the searches are no longer needed."""
+        if self.file:
+            if is_final:
+                self.file.record = None
+                self._sections = {}
+            self.keep("result", lambda: result)
+            self.save()
+
+    def save_if_due(self) -> None:
+        """Write the checkpoint, unless the last time was too recent."""
+        if self.file and self.file.pace.is_due() and not self._run.is_interrupted():
+            self.save()
+
+    def save(self) -> None:
+        """Write the checkpoint. If that fails, the run stops as on Ctrl-C, with that error."""
+        if self.file and self._write:
+            try:
+                with self.file.pace.saving():
+                    self._write()
+            except OSError as error:
+                self._run.stop_for(error)

@@ -1,0 +1,22 @@
+"""What the runner asks of any long work."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from .._base.run import Limits
+
+# A piece of work that can travel to another process. The watch of its limits may raise to end it.
+Shard = Callable[[Limits], Any]
+
+
+class Work(Protocol):
+    """A queue of shards, whose results are taken in order."""
+
+    def shard(self, ahead: int) -> Shard | None:
+        """The shard this far after the first that is not done, if there is one yet."""
+
+    def absorb(self, result: Any) -> None:
+        """Add what the first shard that is not done returned."""
+
+    def is_settled(self) -> bool:
+        """Whether every shard is done, or the rest could not change the outcome."""

@@ -1,0 +1,146 @@
+"""Hands shards to an executor, a bounded number at a time, and returns their results in order."""
+
+import itertools
+import threading
+from collections import deque
+from collections.abc import Callable, Generator
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from time import perf_counter
+from typing import Any
+
+from .._base.run import Limits, RunContext
+from ..errors import InputError
+from . import cluster
+from .work import Shard
+
+# Results are taken in order, so each worker needs a few shards in hand to stay busy.
+_IN_FLIGHT_PER_WORKER = 4
+# A cluster may grow, but asking for its size takes a round trip.
+_TURNS_BETWEEN_COUNTS = 64
+# After this long without a result, the scheduler is asked whether it still has workers.
+_PATIENCE_SECONDS = 1.0
+# A shard that has outlived its worker this often is taken to be what kills them.
+_MOST_TRIES = 4
+
+
+class Workers:
+    """Local threads, a `concurrent.futures.Executor`, or a Dask `Client`.
+
+    Attributes:
+        last_count: What `count` was when last asked, and at least 1.
+    """
+
+    def __init__(self, executor: Any, run: RunContext) -> None:
+        self._given = executor
+        self._run = run
+        self._cluster = cluster.Cluster(executor) if cluster.is_client(executor) else None
+        if not (executor is None or self._cluster or isinstance(executor, Executor)):
+            raise InputError(
+                "executor must be a Dask Client or a concurrent.futures.Executor, "
+                f"not {type(executor).__name__}"
+            )
+        self.last_count = 1
+
+    @property
+    def window(self) -> int:
+        """How many shards are handed out at a time."""
+        return _IN_FLIGHT_PER_WORKER * self.last_count
+
+    def count(self) -> int:
+        """How many shards can run at once, as far as that can be known."""
+        if self._cluster:
+            return self._cluster.threads()
+        return int(getattr(self._given, "_max_workers", self._run.threads))
+
+    def results(
+        self, shard_at: Callable[[int], Shard | None], idle: Callable[[], None]
+    ) -> Generator[Any, None, None]:
+        """The result of each shard in turn. `shard_at` counts from the first that is not done."""
+        flying: deque[tuple[Shard, Future[Any]]] = deque()
+        threads = _Threads(self._run.threads)
+        try:
+            for turn in itertools.count():
+                if turn % _TURNS_BETWEEN_COUNTS == 0:
+                    self.last_count = max(self.count(), 1)
+                while len(flying) < self.window and (shard := shard_at(len(flying))):
+                    flying.append((shard, self._submit(shard, threads)))
+                if not flying:
+                    return
+                yield self._first_result(flying, threads, idle)
+        finally:
+            for _, future in flying:
+                future.cancel()
+            threads.abandon()
+
+    def _submit(self, shard: Shard, threads: "_Threads") -> "Future[Any]":
+        if self._given is not None:
+            try:
+                return (self._cluster or self._given).submit(shard, Limits())
+            except BrokenExecutor:
+                self._give_up_executor()
+        return threads.submit(shard)
+
+    def _first_result(
+        self,
+        flying: "deque[tuple[Shard, Future[Any]]]",
+        threads: "_Threads",
+        idle: Callable[[], None],
+    ) -> Any:
+        """Wait for the first shard, and hand it out again if its worker dies."""
+        for _ in range(_MOST_TRIES):
+            shard, future = flying[0]
+            self._wait_for(future, idle)
+            try:
+                result = self._cluster.result(future) if self._cluster else future.result()
+            except BrokenExecutor:
+                # A cluster replaces a worker. A pool of processes breaks as a whole.
+                if not self._cluster:
+                    self._give_up_executor()
+                flying[0] = shard, self._submit(shard, threads)
+            else:
+                flying.popleft()
+                return result
+        raise ConnectionError("one job killed every worker that took it: they may lack memory")
+
+    def _give_up_executor(self) -> None:
+        if self._given is not None and not self._run.display.is_silenced():
+            self._run.display.say("a worker died and broke the executor: going on with threads")
+        self._given = None
+
+    def _wait_for(self, future: "Future[Any]", idle: Callable[[], None]) -> None:
+        asked_at = perf_counter()
+        is_announced = self._run.display.is_silenced()
+        # `wait` overlooks a future that was cancelled behind the executor's back.
+        while not (future.done() or wait([future], timeout=0.05).done):
+            idle()
+            if self._cluster and perf_counter() > asked_at + _PATIENCE_SECONDS:
+                if self._cluster.threads() == 0 and not is_announced:
+                    self._run.display.say("waiting for a Dask worker: the scheduler has none")
+                    is_announced = True
+                asked_at = perf_counter()
+
+
+class _Threads:
+    """Threads of this process, whose shards can be told to give up. They start on first use."""
+
+    def __init__(self, count: int) -> None:
+        self._pool = ThreadPoolExecutor(count)
+        self._abandoned = threading.Event()
+
+    def submit(self, shard: Shard) -> "Future[Any]":
+        return self._pool.submit(shard, Limits(watch=self._watch))
+
+    def abandon(self) -> None:
+        self._abandoned.set()
+        self._pool.shutdown()
+
+    def _watch(self, _: int) -> None:
+        if self._abandoned.is_set():
+            raise CancelledError

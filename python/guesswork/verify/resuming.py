@@ -1,0 +1,79 @@
+"""What a checkpoint holds for a verification: the tally of all shards that are done."""
+
+import numpy as np
+
+from .._runner.checkpoint import Checkpoint, checksum_of, digest_of
+from .._runner.runner import Runner
+from ..errors import warn
+from ..solution import Solution, to_record
+from .goal import Goal, OperatorGoal
+from .search import Search
+
+# Version 1 holds an enumeration, and has another digest of the problem.
+_VERSION = 2
+# Version 3 holds a tree, or the check of a lower bound that is not the optimum.
+_TREE_VERSION = 3
+# Version 4 holds a search for each block of the states.
+_BLOCKS_VERSION = 4
+_KINDS = "problem, solution, method or symmetry setting"
+# Release 0.1 could skip numberings on states with entries this small.
+_TINY_ENTRY = 1e-20
+
+
+def method_in(file: Checkpoint | None) -> str | None:
+    """The method of the run that wrote the file, if there was one."""
+    return file.record.get("method", "enumeration") if file and file.record else None
+
+
+def has_blocks(file: Checkpoint | None) -> bool:
+    """Whether the run that wrote the file went block by block."""
+    return bool(file and file.record and "blocks" in file.record)
+
+
+def attach(runner: Runner, goal: Goal, search: Search) -> bool:
+    """Tie the checkpoint to this search. Returns whether that goes on from what the file holds."""
+    file = runner.file
+    if file is None:
+        return False
+    problem = _problem_digest(goal, search)
+    version = _TREE_VERSION if goal.is_of_bound or search.method == "tree" else _VERSION
+    version = _BLOCKS_VERSION if "blocks" in search.identity() else version
+    opening = {"method": search.method, "problem": problem}
+    runner.saves_by(lambda: file.write(version, opening | search.saved()))
+    record = file.record
+    if record is None:
+        return False
+    is_old = record["version"] == 1
+    file.refuse_another(_old_digest(goal.solution, search) if is_old else problem, _KINDS)
+    if is_old and not _was_sound(goal):
+        warn(f"{file.name} is from a release that could misjudge these states: starting again")
+    elif goal.is_of_bound and record["version"] < _TREE_VERSION:
+        # Its shards tried another dual, in search of a better measurement.
+        warn(f"{file.name} is from a release that did not check lower bounds: starting again")
+    else:
+        search.restore(record)
+        return True
+    return False
+
+
+def _problem_digest(goal: Goal, search: Search) -> str:
+    solution = goal.solution
+    return digest_of(
+        search.identity() | {"by": search.method},
+        [solution.value, solution.lower_bound, goal.tol],
+        *(solution.dual, solution.measurement.numberings, solution.measurement.effects),
+        *(goal.sorted_cost.given, goal.ensemble.states, goal.ensemble.priors),
+    )
+
+
+def _old_digest(solution: Solution, search: Search) -> str:
+    record = to_record(solution)
+    names = ("value", "lower_bound", "dual", "measurement", "cost")
+    states = {"states": solution.ensemble.states + 0.0, "priors": solution.ensemble.priors}
+    return checksum_of({name: record[name] for name in names} | states | search.identity())
+
+
+def _was_sound(goal: Goal) -> bool:
+    """Whether the shards in a version 1 file can be trusted for this goal."""
+    sizes = np.abs(goal.ensemble.states)
+    return not (isinstance(goal, OperatorGoal) and ((sizes > 0) & (sizes < _TINY_ENTRY)).any())
