@@ -1,10 +1,10 @@
 """The Rust searches. Arrays are C-ordered, weights ascend, and numberings go by place."""
 
 from collections.abc import Callable, Sequence
-from typing import ClassVar, Protocol, final, type_check_only
+from typing import Protocol, final, type_check_only
 
 from ._base.run import Limits
-from ._base.types import Complexes, Floats, Indices
+from ._base.types import Array, Complexes, Floats, Indices
 
 __all__ = [
     "MOST_COORDINATES",
@@ -13,10 +13,8 @@ __all__ = [
     "VERSION",
     "BallBracket",
     "BestAxis",
-    "BoundedPermutation",
     "Cap",
     "CellSearch",
-    "CellVerdict",
     "CheckedSymmetry",
     "CoverProgress",
     "Factorisations",
@@ -24,7 +22,8 @@ __all__ = [
     "LongestSum",
     "LowerBound",
     "NumberingSearch",
-    "OpenNodes",
+    "QapSearch",
+    "QapTree",
     "RestrictedOptimum",
     "ScoredNumbering",
     "TreeProgress",
@@ -55,7 +54,6 @@ __all__ = [
     "longest_sum",
     "lowest_eigenvalues",
     "operator_units",
-    "qap_exact",
     "qap_heuristic",
     "scan_vectors",
     "search_cells",
@@ -114,9 +112,18 @@ class LongestPlacement:
     evaluated: int
 
 def longest_sum(
-    methods: list[str], vectors: Floats, weights: Floats, gap: float, limits: Limits
+    methods: list[str],
+    vectors: Floats,
+    weights: Floats,
+    gap: float,
+    limits: Limits,
+    *,
+    units: range | None = None,
 ) -> LongestSum | None:
-    """Maximise |sum_t weights[t] vectors[n[t]]| by the first method that applies, if any."""
+    """Maximise |sum_t weights[t] vectors[n[t]]| by the first method that applies, if any.
+
+    "exhaustive" can be kept to some `units`. A finished result then speaks only of those.
+    """
 
 @final
 class BallBracket:
@@ -203,17 +210,11 @@ class NumberingSearch:
     evaluated: int
 
 @final
-class CellVerdict:
-    COVERED: ClassVar[CellVerdict]
-    BLOCKED: ClassVar[CellVerdict]
-    STOPPED: ClassVar[CellVerdict]
-    def __int__(self) -> int: ...
-
-@final
 class CellSearch:
-    verdict: CellVerdict
-    witnesses: list[complex]
-    """The amplitudes of the vectors that blocked the search, one vector after another."""
+    open: Array
+    """A row for each cell: its chart, its depth, and its centre."""
+    witnesses: list[complex] | None
+    """If the search was blocked, the amplitudes of the vectors that did it, one after another."""
     evaluated: int
 
 def descend(
@@ -222,30 +223,31 @@ def descend(
     """Low eigenvalues, by local search from the start vectors."""
 
 def search_cells(
-    family: _OperatorFamily, goal: object, most_cells: int, limits: Limits
+    family: _OperatorFamily, goal: object, stint: object, limits: Limits
 ) -> CellSearch:
-    """Try to cover all pure states with cells that pass for a `CellGoal`."""
+    """Try to cover the start of a `Stint` with cells that pass for a `CellGoal`."""
 
-def estimate_cells(family: _OperatorFamily, goal: object, population: int, limits: Limits) -> float:
+def estimate_cells(
+    family: _OperatorFamily, goal: object, stint: object, population: int, limits: Limits
+) -> float:
     """About how many sorts that would take, from a sample of each generation of cells."""
-
-@final
-class OpenNodes:
-    def __len__(self) -> int: ...
 
 @final
 class TreeSearch:
     margin: float
-    """If no node is left open, no eigenvalue is below minus this."""
-    open: OpenNodes
+    """The nodes that are not left open are closed with this margin."""
+    open: Array
+    """A row for each node: the states in its first places, and then -1."""
     broken: list[ScoredNumbering]
     evaluated: int
 
-def search_tree(model: object, task: object, limits: Limits) -> TreeSearch:
-    """Do a `TreeTask` for a `TreeModel`. The margin widens to take in broken numberings."""
+def search_tree(model: object, margin: float, stint: object, limits: Limits) -> TreeSearch:
+    """Do a `Stint` for a `TreeModel`. The margin widens to take in broken numberings."""
 
-def estimate_tree(model: object, task: object, population: int, limits: Limits) -> float:
-    """About how many nodes that would test from the root, or some number above its limit."""
+def estimate_tree(
+    model: object, margin: float, stint: object, population: int, limits: Limits
+) -> float:
+    """About how many nodes that would test, or some number above its limit."""
 
 @final
 class RestrictedOptimum:
@@ -355,15 +357,30 @@ def factorise_all(
 # Quadratic assignment.
 
 @final
-class BoundedPermutation:
-    permutation: Indices
-    bound: str | None
-    """No objective is lower. In decimal; None if the search stopped before its first bound."""
+class QapSearch:
+    best: list[int]
+    open: list[tuple[list[int], str, bool, float | None]]
+    """The fields of each `Node` that is left, with its bound in decimal."""
+    work: int
+    """A Gilmore-Lawler bound counts as the square of its size."""
     evaluated: int
 
-def qap_exact(
-    a: Indices, b: Indices, start: Sequence[int], limits: Limits
-) -> BoundedPermutation: ...
+@final
+class QapTree:
+    """Branch and bound for two integer matrices. Each task is a `TreeTask`."""
+
+    def __new__(cls, a: Indices, b: Indices) -> QapTree: ...
+    def search(self, task: object, most_work: int, limits: Limits) -> QapSearch:
+        """Depth first, on one thread."""
+
+    def raise_bound(self, task: object, limits: Limits) -> QapSearch:
+        """Prove ever higher bounds for one node, on all threads."""
+
+    def estimate(self, task: object, population: int, most_work: float, limits: Limits) -> float:
+        """About how much work a search takes, or some number above `most_work`."""
+
+    def leaders(self, locations: Sequence[int]) -> list[list[int]]:
+        """Among the free facilities, and the free locations, the place of one from each orbit."""
 
 @type_check_only
 class _HeuristicSettings(Protocol):
@@ -375,6 +392,8 @@ class _HeuristicSettings(Protocol):
     def target(self) -> float: ...
     @property
     def report(self) -> Callable[[Indices], object] | None: ...
+    @property
+    def start(self) -> list[int] | None: ...
 
 def qap_heuristic(
     name: str, matrices: Sequence[Floats], settings: _HeuristicSettings, limits: Limits

@@ -29,12 +29,11 @@ mod _core {
     };
     #[pymodule_export]
     use crate::operator::{
-        CellSearch, CellVerdict, NumberingSearch, RestrictedOptimum, ScoredNumbering, descend,
-        estimate_cells, greatest_trace_norm, lowest_eigenvalues, operator_units, search_cells,
-        solve_restricted,
+        CellSearch, NumberingSearch, RestrictedOptimum, ScoredNumbering, descend, estimate_cells,
+        greatest_trace_norm, lowest_eigenvalues, operator_units, search_cells, solve_restricted,
     };
     #[pymodule_export]
-    use crate::qap::{BoundedPermutation, qap_exact, qap_heuristic};
+    use crate::qap::{QapSearch, QapTree, qap_heuristic};
     #[pymodule_export]
     use crate::qubit::{
         BallBracket, BestAxis, Cap, LongestPlacement, LongestSum, antiprism_height_bound,
@@ -44,7 +43,7 @@ mod _core {
     #[pymodule_export]
     use crate::run::Units;
     #[pymodule_export]
-    use crate::tree::{OpenNodes, TreeSearch, estimate_tree, search_tree};
+    use crate::tree::{TreeSearch, estimate_tree, search_tree};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

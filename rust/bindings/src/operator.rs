@@ -1,11 +1,11 @@
 //! The searches over a family of Hermitian matrices.
 
-use guesswork_core::operator::cells::{self, Goal, Verdict};
+use guesswork_core::operator::cells::{self, Cell, Goal, Task, Verdict};
 use guesswork_core::operator::walls::{Domain, Link};
-use guesswork_core::operator::{Family, Scored, descent, restricted, scan};
+use guesswork_core::operator::{Family, MOST_COORDINATES, Scored, descent, restricted, scan};
 use numpy::{
-    Complex64, IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3,
-    PyUntypedArrayMethods,
+    Complex64, IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2,
+    PyReadonlyArray3, PyUntypedArrayMethods,
 };
 use pyo3::exceptions::PyFloatingPointError;
 use pyo3::prelude::*;
@@ -56,18 +56,10 @@ impl NumberingSearch {
     }
 }
 
-#[pyclass(frozen, eq, rename_all = "UPPERCASE", module = "guesswork._core")]
-#[derive(Clone, PartialEq)]
-pub enum CellVerdict {
-    Covered,
-    Blocked,
-    Stopped,
-}
-
 #[pyclass(frozen, get_all, module = "guesswork._core")]
 pub struct CellSearch {
-    verdict: CellVerdict,
-    witnesses: Vec<Complex64>,
+    open: Py<PyArray2<f32>>,
+    witnesses: Option<Vec<Complex64>>,
     evaluated: u64,
 }
 
@@ -136,18 +128,44 @@ impl CellGoal {
     }
 }
 
+/// A cell is a row: its chart, its depth, and its centre.
+const CELL_WIDTH: usize = 2 + MOST_COORDINATES;
+
+/// Python's `Stint`.
+#[derive(FromPyObject)]
+pub struct CellStint<'py> {
+    start: PyReadonlyArray2<'py, f32>,
+    most_steps: u64,
+    is_serial: bool,
+}
+
+impl CellStint<'_> {
+    fn task(&self) -> PyResult<Task> {
+        assert_eq!(self.start.shape()[1], CELL_WIDTH);
+        let cell = |&[chart, depth, ref centre @ ..]: &[f32; CELL_WIDTH]| Cell {
+            centre: *centre,
+            chart: chart as u16,
+            depth: depth as u16,
+        };
+        let start = slice(&self.start)?.as_chunks().0.iter().map(cell).collect();
+        Ok(Task { start, most_cells: self.most_steps, is_serial: self.is_serial })
+    }
+}
+
 #[pyfunction]
 pub fn estimate_cells(
     py: Python<'_>,
     family: Arrays<'_>,
     goal: CellGoal,
+    stint: CellStint<'_>,
     population: usize,
     limits: Limits,
 ) -> PyResult<f64> {
-    let family = family.family()?;
-    Ok(limits
-        .run(py, |control| goal.run(|goal| cells::estimate(&family, goal, population, control)))?
-        .0)
+    let (family, task) = (family.family()?, stint.task()?);
+    let (estimate, _) = limits.run(py, |control| {
+        goal.run(|goal| cells::estimate(&family, goal, &task, population, control))
+    })?;
+    Ok(estimate)
 }
 
 #[pyfunction]
@@ -155,18 +173,21 @@ pub fn search_cells(
     py: Python<'_>,
     family: Arrays<'_>,
     goal: CellGoal,
-    most_cells: u64,
+    stint: CellStint<'_>,
     limits: Limits,
 ) -> PyResult<CellSearch> {
-    let family = family.family()?;
-    let (verdict, evaluated) = limits
-        .run(py, |control| goal.run(|goal| cells::cover(&family, goal, most_cells, control)))?;
-    let (verdict, witnesses) = match verdict {
-        Verdict::Covered => (CellVerdict::Covered, Vec::new()),
-        Verdict::Witnesses(vectors) => (CellVerdict::Blocked, vectors),
-        Verdict::Stopped => (CellVerdict::Stopped, Vec::new()),
+    let (family, task) = (family.family()?, stint.task()?);
+    let (verdict, evaluated) =
+        limits.run(py, |control| goal.run(|goal| cells::cover(&family, goal, &task, control)))?;
+    let (open, witnesses) = match verdict {
+        Verdict::Covered => (Vec::new(), None),
+        Verdict::Witnesses(vectors) => (task.start, Some(vectors)),
+        Verdict::Open(open) => (open, None),
     };
-    Ok(CellSearch { verdict, witnesses, evaluated })
+    let row = |cell: &Cell| [cell.chart.into(), cell.depth.into()].into_iter().chain(cell.centre);
+    let rows: Vec<f32> = open.iter().flat_map(row).collect();
+    let open = rows.into_pyarray(py).reshape([open.len(), CELL_WIDTH])?.unbind();
+    Ok(CellSearch { open, witnesses, evaluated })
 }
 
 #[pyfunction]

@@ -2,36 +2,110 @@
 
 use std::sync::OnceLock;
 
-use guesswork_core::qap::exact;
+use guesswork_core::qap::exact::{self, I256, OpenNode, Outcome, Solver, Task, UNPLACED};
 use guesswork_core::qap::heuristics::{Heuristic, Settings, search};
 use numpy::{PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::run::{Indices, Limits, indices};
+use crate::run::{Indices, Limits, indices, slice};
+
+/// The fields of Python's `Node`. A facility that is free has the location -1.
+type NodeFields<'py> = (Vec<i32>, Bound<'py, PyAny>, bool, Option<f64>);
+
+/// Python's `TreeTask`.
+#[derive(FromPyObject)]
+pub struct QapTask<'py> {
+    nodes: Vec<NodeFields<'py>>,
+    best: Vec<u16>,
+    granularity: Bound<'py, PyAny>,
+}
+
+/// An integer may need 256 bits, so it crosses as text.
+fn wide(number: &Bound<PyAny>) -> PyResult<I256> {
+    let text = number.str()?.to_string();
+    text.parse().map_err(|_| PyValueError::new_err(format!("{text} is no integer of 256 bits")))
+}
+
+fn placed(locations: &[i32]) -> Vec<u16> {
+    locations.iter().map(|&location| location.try_into().unwrap_or(UNPLACED)).collect()
+}
+
+impl QapTask<'_> {
+    fn task(self) -> PyResult<Task> {
+        let node = |(locations, bound, tries_convex, root_gap): NodeFields| {
+            let (locations, bound) = (placed(&locations), wide(&bound)?);
+            Ok(OpenNode { locations, bound, tries_convex, root_gap })
+        };
+        let nodes = self.nodes.into_iter().map(node).collect::<PyResult<_>>()?;
+        Ok(Task { nodes, best: self.best, granularity: wide(&self.granularity)? })
+    }
+}
 
 #[pyclass(frozen, get_all, module = "guesswork._core")]
-pub struct BoundedPermutation {
-    permutation: Indices,
-    bound: Option<String>,
+pub struct QapSearch {
+    best: Vec<u16>,
+    open: Vec<(Vec<i32>, String, bool, Option<f64>)>,
+    work: u64,
     evaluated: u64,
 }
 
-#[pyfunction]
-pub fn qap_exact(
-    py: Python<'_>,
-    a: PyReadonlyArray2<i64>,
-    b: PyReadonlyArray2<i64>,
-    start: Vec<usize>,
-    limits: Limits,
-) -> PyResult<BoundedPermutation> {
-    let (a, b) = (a.as_slice()?, b.as_slice()?);
-    let (found, evaluated) = limits.run(py, |control| exact::solve(a, b, &start, control))?;
-    Ok(BoundedPermutation {
-        permutation: indices(py, found.permutation)?,
-        bound: found.bound,
-        evaluated,
-    })
+impl From<(Outcome, u64)> for QapSearch {
+    fn from((Outcome { best, open, work }, evaluated): (Outcome, u64)) -> Self {
+        let fields = |node: OpenNode| {
+            let locations = node.locations.iter().map(|&k| (k as i16).into()).collect();
+            (locations, node.bound.to_string(), node.tries_convex, node.root_gap)
+        };
+        Self { best, open: open.into_iter().map(fields).collect(), work, evaluated }
+    }
+}
+
+#[pyclass(frozen, module = "guesswork._core")]
+pub struct QapTree(Box<dyn Solver>);
+
+#[pymethods]
+impl QapTree {
+    #[new]
+    fn new(a: PyReadonlyArray2<i64>, b: PyReadonlyArray2<i64>) -> PyResult<Self> {
+        Ok(Self(exact::solver(slice(&a)?, slice(&b)?, a.shape()[0])))
+    }
+
+    fn search(
+        &self,
+        py: Python<'_>,
+        task: QapTask<'_>,
+        most_work: u64,
+        limits: Limits,
+    ) -> PyResult<QapSearch> {
+        let task = task.task()?;
+        Ok(limits.run(py, |control| self.0.search(&task, most_work, control))?.into())
+    }
+
+    fn raise_bound(
+        &self,
+        py: Python<'_>,
+        task: QapTask<'_>,
+        limits: Limits,
+    ) -> PyResult<QapSearch> {
+        let task = task.task()?;
+        Ok(limits.run(py, |control| self.0.raise(&task, control))?.into())
+    }
+
+    fn estimate(
+        &self,
+        py: Python<'_>,
+        task: QapTask<'_>,
+        population: usize,
+        most_work: f64,
+        limits: Limits,
+    ) -> PyResult<f64> {
+        let task = task.task()?;
+        Ok(limits.run(py, |control| self.0.estimate(&task, population, most_work, control))?.0)
+    }
+
+    fn leaders(&self, locations: Vec<i32>) -> [Vec<usize>; 2] {
+        self.0.leaders(&placed(&locations))
+    }
 }
 
 /// Python's `Settings` of a heuristic.
@@ -41,6 +115,7 @@ pub struct HeuristicSettings {
     iterations: u64,
     target: f64,
     report: Option<Py<PyAny>>,
+    start: Option<Vec<usize>>,
 }
 
 #[pyfunction]
@@ -60,7 +135,7 @@ pub fn qap_heuristic(
     };
     let size = matrices[0].shape()[0];
     let matrices = [matrices[0].as_slice()?, matrices[1].as_slice()?];
-    let (HeuristicSettings { seed, iterations, target, report }, failure) =
+    let (HeuristicSettings { seed, iterations, target, report, start }, failure) =
         (settings, OnceLock::new());
     let reporter = report.map(|report| {
         let failure = &failure;
@@ -69,8 +144,13 @@ pub fn qap_heuristic(
             Python::attach(call).map_err(|error| failure.set(error)).is_ok()
         }
     });
-    let settings =
-        Settings { seed, iterations, target, reporter: reporter.as_ref().map(|call| call as _) };
+    let settings = Settings {
+        seed,
+        start,
+        iterations,
+        target,
+        reporter: reporter.as_ref().map(|call| call as _),
+    };
     let (permutation, _) =
         limits.run(py, |control| search(heuristic, matrices, size, &settings, control))?;
     drop(reporter);

@@ -34,6 +34,7 @@ fn rows<'a>(vectors: &'a PyReadonlyArray2<f64>) -> PyResult<&'a [[f64; 3]]> {
 }
 
 #[pyfunction]
+#[pyo3(signature = (methods, vectors, weights, gap, limits, *, units = None))]
 pub fn longest_sum(
     py: Python<'_>,
     methods: Vec<String>,
@@ -41,14 +42,16 @@ pub fn longest_sum(
     weights: PyReadonlyArray1<f64>,
     gap: f64,
     limits: Limits,
+    units: Option<Stretch>,
 ) -> PyResult<Option<LongestSum>> {
+    let units = units.map_or(0..u64::MAX, |units| units.start..units.stop);
     let (vectors, weights) = (rows(&vectors)?, weights.as_slice()?);
     let (found, evaluated) = limits.run(py, |control| {
         let problem = Problem::new(vectors, weights);
         let plain = |longest| (longest, Vec::new());
         let search = |method: &str| match method {
             "benevolent" => Ok(benevolent::solve(&problem, gap, control).map(plain)),
-            "exhaustive" => Ok(Some(plain(exhaustive::solve(&problem, control)))),
+            "exhaustive" => Ok(Some(plain(exhaustive::solve(&problem, units.clone(), control)))),
             "branch_and_bound" => Ok(Some(plain(branch_and_bound::solve(&problem, gap, control)))),
             "direction" => Ok(Some(direction::solve(&problem, gap, control))),
             _ => Err(PyValueError::new_err(format!("no search is called {method}"))),

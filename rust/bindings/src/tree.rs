@@ -2,11 +2,12 @@
 
 use guesswork_core::Control;
 use guesswork_core::operator::tree::{self, Prefix, Problem, Task};
-use numpy::{Complex64, PyReadonlyArray2};
+use guesswork_core::search::memory::filled;
+use numpy::{Complex64, IntoPyArray, PyArray2, PyArrayMethods, PyReadonlyArray2};
 use pyo3::prelude::*;
 
 use crate::operator::{Arrays, ScoredNumbering, scored_numberings};
-use crate::run::{Limits, slice};
+use crate::run::{Limits, slice, within_memory};
 
 /// Python's `TreeModel`.
 #[derive(FromPyObject)]
@@ -30,40 +31,30 @@ impl TreeModel<'_> {
     }
 }
 
-/// Nodes that a search has left open. They are too many to hand to Python one by one.
-#[pyclass(frozen, module = "guesswork._core")]
-pub struct OpenNodes(Vec<Prefix>);
-
-#[pymethods]
-impl OpenNodes {
-    fn __len__(&self) -> usize {
-        self.0.len()
-    }
-}
-
-/// Python's `TreeTask`.
+/// Python's `Stint`. A node is a row: its prefix, filled up with -1.
 #[derive(FromPyObject)]
-pub struct TreeTask {
-    margin: f64,
-    most_nodes: u64,
-    start: Option<Py<OpenNodes>>,
+pub struct TreeStint<'py> {
+    start: PyReadonlyArray2<'py, i32>,
+    most_steps: u64,
+    is_serial: bool,
 }
 
-impl TreeTask {
-    fn task(&self) -> Task<'_> {
-        static ROOT: [Prefix; 1] = [Prefix::new()];
-        Task {
-            start: self.start.as_ref().map_or(&ROOT, |nodes| &nodes.get().0),
-            margin: self.margin,
-            most_nodes: self.most_nodes,
-        }
+impl TreeStint<'_> {
+    fn prefixes(&self) -> Vec<Prefix> {
+        let rows = self.start.as_array();
+        let states = rows.outer_iter().map(|row| row.into_iter().map(|&m| u32::try_from(m).ok()));
+        states.map(|row| row.flatten().collect()).collect()
+    }
+
+    fn task<'a>(&self, start: &'a [Prefix], margin: f64) -> Task<'a> {
+        Task { start, margin, most_nodes: self.most_steps, is_serial: self.is_serial }
     }
 }
 
 #[pyclass(frozen, get_all, module = "guesswork._core")]
 pub struct TreeSearch {
     margin: f64,
-    open: Py<OpenNodes>,
+    open: Py<PyArray2<i32>>,
     broken: Vec<Py<ScoredNumbering>>,
     evaluated: u64,
 }
@@ -72,15 +63,22 @@ pub struct TreeSearch {
 pub fn search_tree(
     py: Python<'_>,
     model: TreeModel<'_>,
-    task: TreeTask,
+    margin: f64,
+    stint: TreeStint<'_>,
     limits: Limits,
 ) -> PyResult<TreeSearch> {
-    let task = task.task();
+    let start = stint.prefixes();
+    let task = stint.task(&start, margin);
     let (outcome, evaluated) =
         model.run(py, &limits, |problem, control| tree::prove(problem, task, control))?;
+    let width = outcome.open.iter().map(Prefix::len).max().unwrap_or(0).max(1);
+    let mut rows = within_memory(|| filled(outcome.open.len() * width, -1))?;
+    for (row, prefix) in rows.chunks_exact_mut(width).zip(&outcome.open) {
+        row.iter_mut().zip(prefix).for_each(|(slot, &state)| *slot = state as i32);
+    }
     Ok(TreeSearch {
         margin: outcome.margin,
-        open: Py::new(py, OpenNodes(outcome.open))?,
+        open: rows.into_pyarray(py).reshape([outcome.open.len(), width])?.unbind(),
         broken: scored_numberings(py, outcome.broken)?,
         evaluated,
     })
@@ -90,11 +88,13 @@ pub fn search_tree(
 pub fn estimate_tree(
     py: Python<'_>,
     model: TreeModel<'_>,
-    task: TreeTask,
+    margin: f64,
+    stint: TreeStint<'_>,
     population: usize,
     limits: Limits,
 ) -> PyResult<f64> {
-    let task = task.task();
+    let start = stint.prefixes();
+    let task = stint.task(&start, margin);
     let estimate =
         |problem: &Problem, control: &Control| tree::estimate(problem, task, population, control);
     Ok(model.run(py, &limits, estimate)?.0)

@@ -4,7 +4,7 @@ mod common;
 
 use guesswork_core::Control;
 use guesswork_core::kernels::lanes::Isa;
-use guesswork_core::operator::cells::{Goal, Verdict, cover};
+use guesswork_core::operator::cells::{self, Goal, Verdict, cover};
 use guesswork_core::operator::walls::Domain;
 use guesswork_core::operator::{Complex, Family, scan};
 use itertools::Itertools;
@@ -90,7 +90,7 @@ proptest! {
             let verdict = |claim: f64| {
                 let domain = &Domain::default();
                 let goal = Goal { low: claim, high, alarm: claim + 1e-7, domain, is_negated: false };
-                cover(&family, &goal, u64::MAX, &Control::new(2).with_isa(isa))
+                cover(&family, &goal, &cells::Task::whole(&family, u64::MAX), &Control::new(2).with_isa(isa))
             };
             prop_assert_eq!(verdict(low - 1e-6), Verdict::Covered);
             prop_assert!(matches!(verdict(low + 1e-6), Verdict::Witnesses(_)));

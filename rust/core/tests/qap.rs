@@ -6,7 +6,7 @@ mod common;
 use ethnum::I256;
 use guesswork_core::Control;
 use guesswork_core::kernels::lanes::Isa;
-use guesswork_core::qap::exact;
+use guesswork_core::qap::exact::{self, OpenNode, Task, UNPLACED};
 use guesswork_core::qap::heuristics::{Heuristic, Settings, search};
 use itertools::Itertools;
 use proptest::collection::vec;
@@ -16,6 +16,22 @@ fn objective(a: &[i64], b: &[i64], p: &[usize]) -> I256 {
     let size = p.len();
     let term = |k: usize| I256::from(a[k]) * I256::from(b[p[k / size] * size + p[k % size]]);
     (0..size * size).map(term).sum()
+}
+
+/// The best permutation, from a search that is stopped and continued as often as it can be.
+fn solved(a: &[i64], b: &[i64], size: usize, control: &Control) -> Vec<usize> {
+    let lowest = |(x, y): (&i64, &i64)| -(I256::from(*x) * I256::from(*y)).abs();
+    let bound = a.iter().cartesian_product(b).map(lowest).min().unwrap() * (size * size) as i128;
+    let root =
+        OpenNode { locations: vec![UNPLACED; size], bound, tries_convex: true, root_gap: None };
+    let mut task =
+        Task { nodes: vec![root], best: (0..size as u16).collect(), granularity: I256::ONE };
+    let solver = exact::solver(a, b, size);
+    while !task.nodes.is_empty() {
+        let outcome = solver.search(&task, 0, control);
+        (task.nodes, task.best) = (outcome.open, outcome.best);
+    }
+    task.best.into_iter().map(usize::from).collect()
 }
 
 fn instance() -> impl Strategy<Value = (usize, Vec<i64>, Vec<i64>)> {
@@ -30,9 +46,7 @@ proptest! {
     #[test]
     fn branch_and_bound_matches_enumeration((size, a, b) in instance()) {
         let expected = (0..size).permutations(size).map(|p| objective(&a, &b, &p)).min().unwrap();
-        let outcome = exact::solve(&a, &b, &(0..size).collect_vec(), &Control::new(1));
-        prop_assert_eq!(objective(&a, &b, &outcome.permutation), expected);
-        prop_assert_eq!(outcome.bound, Some(expected.to_string()));
+        prop_assert_eq!(objective(&a, &b, &solved(&a, &b, size, &Control::new(1))), expected);
     }
 }
 
@@ -48,9 +62,8 @@ fn scrambled(size: usize, is_symmetric: bool) -> [Vec<i64>; 2] {
 #[test]
 fn every_vector_path_proves_the_same_optimum() {
     let [a, b] = scrambled(9, true);
-    let outcomes = Isa::available().map(|(_, isa)| {
-        exact::solve(&a, &b, &(0..9).collect_vec(), &Control::new(1).with_isa(isa))
-    });
+    let outcomes =
+        Isa::available().map(|(_, isa)| solved(&a, &b, 9, &Control::new(1).with_isa(isa)));
     assert!(outcomes.collect_vec().iter().all_equal());
 }
 
@@ -61,7 +74,8 @@ fn every_vector_path_takes_the_same_walk() {
     for ((heuristic, iterations), is_symmetric) in runs.into_iter().cartesian_product([true, false])
     {
         let [a, b] = scrambled(19, is_symmetric).map(|m| m.iter().map(|&x| x as f64).collect_vec());
-        let settings = Settings { seed: 1, iterations, target: f64::MIN, reporter: None };
+        let settings =
+            Settings { seed: 1, start: None, iterations, target: f64::MIN, reporter: None };
         let walk =
             |(_, isa)| search(heuristic, [&a, &b], 19, &settings, &Control::new(1).with_isa(isa));
         assert!(Isa::available().map(walk).all_equal());

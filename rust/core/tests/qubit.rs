@@ -35,7 +35,7 @@ proptest! {
         let expected = baseline::longest_sum(&vectors, &weights);
         let problem = Problem::new(&vectors, &weights);
         for outcome in [
-            exhaustive::solve(&problem, &Control::new(1)),
+            exhaustive::solve(&problem, 0..u64::MAX, &Control::new(1)),
             branch_and_bound::solve(&problem, 1e-11, &Control::new(1)),
             direction::solve(&problem, 1e-11, &Control::new(1)).0,
         ] {
@@ -92,7 +92,8 @@ fn a_watcher_stops_a_search_and_the_bound_stays_true() {
     let vectors: Vec<[f64; 3]> =
         (0..20).map(|m| [1.0, 2.3, 4.1].map(|rate: f64| (rate * f64::from(m)).sin())).collect();
     let problem = Problem::new(&vectors, &balanced(&(0..20).collect::<Vec<_>>()));
-    let stopped = exhaustive::solve(&problem, &Control::new(2).with_watcher(&|_| false));
+    let stopped =
+        exhaustive::solve(&problem, 0..u64::MAX, &Control::new(2).with_watcher(&|_| false));
     let (best, _) = direction::solve(&problem, 1e-10, &Control::new(1));
     assert!(!stopped.finished);
     assert!(length(stopped.sum) <= best.bound && length(best.sum) <= stopped.bound);

@@ -20,18 +20,16 @@
 //! The cells are the boxes of [`super::chart`], and those beyond a wall of [`super::walls`] pass too.
 
 use pulp::Simd;
-use rand::SeedableRng;
-use rand::seq::SliceRandom;
-use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::chart::{Cell, MOST_COORDINATES, Shape, shapes};
+pub use super::chart::Cell;
+use super::chart::{MOST_COORDINATES, Shape, shapes};
 use super::walls::{Domain, Walls};
 use super::{Complex, Family, Packing};
 use crate::Control;
 use crate::kernels::lanes::{Lanes, WIDTH, Wide, vectorised};
 use crate::kernels::pairing::{LARGEST_NETWORK, Pairing, Scratch};
 use crate::search::memory::collected;
-use crate::search::tree::{Tree, explore};
+use crate::search::tree::{self, Tree, explore};
 
 /// The halves of a cell are not tested if they would need this many times the room that it has.
 const HOPELESS: f64 = 1.25;
@@ -49,11 +47,27 @@ const MOST_WITNESSES: usize = 64;
 /// How a search ended.
 #[derive(Debug, PartialEq)]
 pub enum Verdict {
-    /// Cells that pass cover all pure states.
+    /// Cells that pass cover those of the start.
     Covered,
     /// Vectors, one after another, at which `f` is below the alarm level or too near it to tell.
     Witnesses(Vec<Complex<f64>>),
-    Stopped,
+    /// A limit was reached with these cells still to be tested.
+    Open(Vec<Cell>),
+}
+
+/// Where a search starts, and where it stops.
+pub struct Task {
+    pub start: Vec<Cell>,
+    pub most_cells: u64,
+    pub is_serial: bool,
+}
+
+impl Task {
+    /// All pure states: one whole chart for each amplitude that may be the largest.
+    pub fn whole(family: &Family, most_cells: u64) -> Self {
+        let start = (0..family.packing.dim).map(Cell::whole).collect();
+        Self { start, most_cells, is_serial: false }
+    }
 }
 
 /// What a search is to show.
@@ -74,25 +88,25 @@ struct Search<'a> {
     shapes: Vec<Shape>,
     walls: Walls<'a>,
     goal: &'a Goal<'a>,
-    most_cells: u64,
+    task: &'a Task,
     control: &'a Control<'a>,
 }
 
-/// Tries to cover the pure states with cells that pass, and gives up after about `most_cells`. The
-/// caller allows for rounding.
+/// Tries to cover the start with cells that pass. The caller allows for rounding.
 ///
 /// # Panics
 /// If the weights do not ascend, or a chart needs more than [`MOST_COORDINATES`].
-pub fn cover(family: &Family, goal: &Goal, most_cells: u64, control: &Control) -> Verdict {
+pub fn cover(family: &Family, goal: &Goal, task: &Task, control: &Control) -> Verdict {
     if !(goal.low <= goal.high && (goal.high - goal.low).is_finite()) {
-        return Verdict::Stopped;
+        return Verdict::Witnesses(Vec::new());
     }
 
-    // Start with one whole chart for each amplitude that may be the largest.
-    let (search, packing) = (Search::new(family, goal, most_cells, control), family.packing);
+    // The smallest go first. Otherwise the open cells would pile up from one search to the next.
+    let (search, packing) = (Search::new(family, goal, task, control), family.packing);
+    let mut start = task.start.clone();
+    start.sort_by_key(|cell| cell.depth);
     let mut witnesses = Vec::new();
-    let open =
-        explore(&search, (0..packing.dim).map(Cell::whole).collect(), &mut witnesses, control);
+    let open = explore(&search, start, &mut witnesses, control);
 
     // Only a search that leaves no cell open has proven anything.
     if !witnesses.is_empty() {
@@ -101,37 +115,32 @@ pub fn cover(family: &Family, goal: &Goal, most_cells: u64, control: &Control) -
     } else if open.is_empty() {
         Verdict::Covered
     } else {
-        Verdict::Stopped
+        Verdict::Open(open)
     }
 }
 
 /// About how many sorts [`cover`] would make, from a random `population` of each generation of
 /// cells. It tends to miss the few cells around the minima, and so to be too low. Infinite if stopped.
-pub fn estimate(family: &Family, goal: &Goal, population: usize, control: &Control) -> f64 {
-    let search = Search::new(family, goal, u64::MAX, control);
-    let (mut rng, mut bench) = (Xoshiro256PlusPlus::seed_from_u64(0), search.bench());
-    let mut followed: Vec<Cell> = (0..family.packing.dim).map(Cell::whole).collect();
-    let (mut weight, mut sorts) = (1.0, 0.0);
-    while !followed.is_empty() {
-        // Test one generation. Each cell that is followed stands for `weight` cells.
-        let mut next = Vec::new();
+pub fn estimate(
+    family: &Family,
+    goal: &Goal,
+    task: &Task,
+    population: usize,
+    control: &Control,
+) -> f64 {
+    let search = Search::new(family, goal, task, control);
+    let mut bench = search.bench();
+    let start = task.start.iter().map(|&cell| (cell.depth.into(), cell)).collect();
+    tree::estimate(start, population, f64::INFINITY, &mut |followed, next| {
+        let mut sorts = 0.0;
         for cells in followed.chunks(WIDTH) {
             let tested = vectorised!(control.isa(), |simd| {
-                search.test(simd, cells, &mut bench, &mut next, &mut Vec::new())
+                search.test(simd, cells, &mut bench, next, &mut Vec::new())
             });
-            sorts += weight * tested.map_or(f64::INFINITY, |tested| tested as f64);
+            sorts += tested.map_or(f64::INFINITY, |tested| tested as f64);
         }
-        if control.should_stop() {
-            return f64::INFINITY;
-        }
-
-        // Follow a random sample of their parts, which then stand for the others too.
-        weight *= (next.len() as f64 / population as f64).max(1.0);
-        next.shuffle(&mut rng);
-        next.truncate(population);
-        followed = next;
-    }
-    sorts
+        if control.should_stop() { f64::INFINITY } else { sorts }
+    })
 }
 
 impl Tree for Search<'_> {
@@ -166,7 +175,11 @@ impl Tree for Search<'_> {
     }
 
     fn is_settled(&self, witnesses: &Vec<Cell>) -> bool {
-        !witnesses.is_empty() || self.control.work() > self.most_cells
+        !witnesses.is_empty() || self.control.work() > self.task.most_cells
+    }
+
+    fn is_serial(&self) -> bool {
+        self.task.is_serial
     }
 }
 
@@ -201,7 +214,7 @@ struct Bench {
 }
 
 impl<'a> Search<'a> {
-    fn new(family: &'a Family, goal: &'a Goal, most_cells: u64, control: &'a Control) -> Self {
+    fn new(family: &'a Family, goal: &'a Goal, task: &'a Task, control: &'a Control) -> Self {
         let coordinates = family.packing.coordinates();
         assert!((1..=MOST_COORDINATES).contains(&coordinates));
         assert!(family.weights.is_sorted() && family.weights.len() == family.count());
@@ -214,7 +227,7 @@ impl<'a> Search<'a> {
             shapes: shapes(coordinates),
             walls: Walls::new(family, goal.domain, if goal.is_negated { -1.0 } else { 1.0 }),
             goal,
-            most_cells,
+            task,
             control,
         }
     }

@@ -10,8 +10,8 @@ pub const MOST_COORDINATES: usize = 14;
 const MOST_HALVINGS: usize = 23;
 
 /// A box, halved `depth` times along one coordinate after another.
-#[derive(Clone, Copy)]
-pub(super) struct Cell {
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Cell {
     pub centre: [f32; MOST_COORDINATES],
     pub chart: u16,
     pub depth: u16,
@@ -45,7 +45,7 @@ impl Cell {
     }
 
     #[inline(always)]
-    pub fn amplitude(&self, packing: Packing, k: usize) -> Complex<f64> {
+    pub(super) fn amplitude(&self, packing: Packing, k: usize) -> Complex<f64> {
         let chart = self.chart as usize;
         if k == chart {
             return Complex::new(1.0, 0.0);
@@ -60,7 +60,7 @@ impl Cell {
 
     /// Pushes the halves, but not one in which an amplitude exceeds 1 throughout.
     #[inline(always)]
-    pub fn halve(&self, packing: Packing, shape: &Shape, stack: &mut Vec<Self>) {
+    pub(super) fn halve(&self, packing: Packing, shape: &Shape, stack: &mut Vec<Self>) {
         let (axis, half_width) = (shape.axis, 0.5 * shape.half_widths[shape.axis]);
         let nearest = |centre: f32, width: f32| f64::from((centre.abs() - width).max(0.0));
         for step in [-half_width, half_width] {

@@ -1,6 +1,6 @@
 //! [`Family::new`] refuses a NaN. These tests put one in behind its back, in each place in turn.
 
-use super::cells::{Goal, Verdict, cover};
+use super::cells::{self, Goal, Verdict, cover};
 use super::tree::{Prefix, Problem, Task, prove};
 use super::walls::{Domain, Link};
 use super::{Complex, Family};
@@ -27,7 +27,7 @@ fn family() -> Family {
 /// Whether the tree closes, and how many nodes it tests.
 fn tree(family: &Family, kets: &[Complex<f64>], margin: f64, isa: Isa) -> (bool, u64) {
     let control = Control::new(1).with_isa(isa);
-    let task = Task { start: &[Prefix::new()], margin, most_nodes: 100_000 };
+    let task = Task { start: &[Prefix::new()], margin, most_nodes: 100_000, is_serial: false };
     let outcome = prove(&Problem { family, kets, symmetries: &[] }, task, &control);
     (outcome.open.is_empty() && outcome.margin.is_finite(), control.work())
 }
@@ -58,7 +58,11 @@ fn a_nan_passes_no_cell() {
         let search = |family: &Family, low: f64, high: f64, domain: &Domain| {
             let goal = Goal { low, high, alarm: 0.0, domain, is_negated: false };
             let control = Control::new(1).with_isa(isa);
-            (cover(family, &goal, 100_000, &control) == Verdict::Covered, control.work())
+            (
+                cover(family, &goal, &cells::Task::whole(family, 100_000), &control)
+                    == Verdict::Covered,
+                control.work(),
+            )
         };
         let open = Domain::default();
         let (is_covered, work) = search(&family(), -0.1, 200.0, &open);

@@ -1,11 +1,14 @@
 //! Scores all N! numberings and prunes nothing.
 
+use std::ops::Range;
+
 use super::{LongestSum, Problem, tiles};
 use crate::Control;
 
-pub fn solve(problem: &Problem, control: &Control) -> LongestSum {
+/// The result speaks only of the numberings in these `units`, which may reach beyond the last.
+pub fn solve(problem: &Problem, units: Range<u64>, control: &Control) -> LongestSum {
     let vectors: Vec<[f64; 3]> = problem.vectors.iter().map(|&v| v.into()).collect();
-    let units = 0..tiles::layout(problem.len(), false).units();
+    let units = units.start..units.end.min(tiles::layout(problem.len(), false).units());
     let (longest, finished) =
         tiles::scan(&vectors, &problem.weights, [0.0; 3], false, units, control);
     let found =

@@ -25,14 +25,10 @@ mod levels;
 mod mixed;
 mod pure;
 
-use rand::SeedableRng;
-use rand::seq::SliceRandom;
-use rand_xoshiro::Xoshiro256PlusPlus;
-
 use super::{Complex, Family, Scored};
 use crate::Control;
 use crate::kernels::spectrum::Spectrum;
-use crate::search::tree::{Tree, explore};
+use crate::search::tree::{self, Tree, explore};
 use children::{Rules, Walker};
 use levels::Levels;
 
@@ -67,6 +63,7 @@ pub struct Task<'a> {
     /// The narrowest margin.
     pub margin: f64,
     pub most_nodes: u64,
+    pub is_serial: bool,
 }
 
 /// How a search ended. If nothing is left open, no eigenvalue is below minus the margin.
@@ -89,6 +86,8 @@ pub type Prefix = Vec<u32>;
 pub fn prove(problem: &Problem, mut task: Task, control: &Control) -> Outcome {
     let rules = Rules::new(problem);
     let mut open = task.start.to_vec();
+    // The deepest go first. Otherwise the open nodes would pile up from one search to the next.
+    open.sort_by_key(Prefix::len);
     let mut broken = Vec::new();
     loop {
         let search = Search::new(problem, &rules, task, control);
@@ -108,35 +107,27 @@ pub fn prove(problem: &Problem, mut task: Task, control: &Control) -> Outcome {
     }
 }
 
-/// About how many nodes [`prove`] would test from the root, by a random `population` of the open
+/// About how many nodes [`prove`] would test from the start, by a random `population` of the open
 /// nodes at each depth. It looks no further once that exceeds the task's limit. Infinite if it was
 /// stopped.
 pub fn estimate(problem: &Problem, task: Task, population: usize, control: &Control) -> f64 {
     let rules = Rules::new(problem);
     let search = Search::new(problem, &rules, task, control);
-    let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
     let mut worker = search.worker();
-    let mut followed = vec![Prefix::new()];
-    // Each node that is followed stands for this many.
-    let mut weight = 1.0;
-    let mut work = 0.0;
-    while !followed.is_empty() && work <= task.most_nodes as f64 {
-        let mut next = Vec::new();
+    let start = task.start.iter().map(|prefix| (prefix.len(), prefix.clone())).collect();
+    tree::estimate(start, population, task.most_nodes as f64, &mut |mut followed, next| {
+        // Neighbours in this order share most of their factorisation.
+        followed.sort_unstable();
+        let mut tested = 0;
         for prefix in followed.into_iter().filter(|prefix| prefix.len() < rules.leaf_depth) {
             if control.should_stop() {
                 return f64::INFINITY;
             }
-            work += weight * search.expand(&mut worker, prefix, &mut next) as f64;
+            tested += search.expand(&mut worker, prefix, next);
         }
-        search.flush(&mut worker, &mut next);
-        weight *= (next.len() as f64 / population as f64).max(1.0);
-        next.shuffle(&mut rng);
-        next.truncate(population);
-        // Neighbours in this order share most of their factorisation.
-        next.sort_unstable();
-        followed = next;
-    }
-    work
+        search.flush(&mut worker, next);
+        tested as f64
+    })
 }
 
 /// The search at one margin.
@@ -296,5 +287,9 @@ impl Tree for Search<'_> {
 
     fn is_settled(&self, broken: &Vec<Scored>) -> bool {
         broken.len() >= MOST_BROKEN || self.is_spent()
+    }
+
+    fn is_serial(&self) -> bool {
+        self.task.is_serial
     }
 }

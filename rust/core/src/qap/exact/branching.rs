@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
+use super::OpenNode;
 use super::convex::Convex;
 use super::integer::{Integer, bits_needed};
 use super::square::Square;
-use super::subproblem::{Bounds, Matrix, Subproblem, UNPLACED};
+use super::subproblem::{Bounds, Matrix, Subproblem};
 use crate::Control;
 
 /// With fewer free facilities, the Gilmore-Lawler bound alone is quicker.
@@ -19,8 +20,9 @@ const SMALL_SUBTREE: usize = 12;
 const LEAST_GAIN: f64 = 0.2;
 /// A convex bound takes about as long as this many of those.
 const CONVEX_WORK: u64 = 5;
-/// The steps of a relaxation that starts from its parent's, at least, and of one that has no parent.
+/// The steps of a relaxation: at least, from its parent's; from nothing; and at the root.
 const STEPS: usize = 8;
+const COLD_STEPS: usize = 30;
 const ROOT_STEPS: usize = 100;
 /// A node of such a size, with this share of the root's gap left, has a subtree large enough to pay
 /// for bounding the children of several lines. Beyond those sizes no proof would end anyway.
@@ -32,9 +34,7 @@ const EFFORT_POWER: i32 = 3;
 
 pub struct Node<T> {
     pub locations: Vec<u16>,
-    pub bound: Option<T>,
-    /// Its part of the whole tree, if siblings were equal.
-    pub share: f64,
+    pub bound: T,
     tries_convex: bool,
     /// The parent's relaxation, and the row and column of it that this node has lost.
     inherited: Option<(Arc<Square>, [usize; 2])>,
@@ -42,26 +42,29 @@ pub struct Node<T> {
     root_gap: Option<f64>,
 }
 
-impl<T> Node<T> {
-    pub fn root(size: usize) -> Self {
-        let locations = vec![UNPLACED; size];
+impl<T: Integer> From<&OpenNode> for Node<T> {
+    fn from(open: &OpenNode) -> Self {
         Self {
-            locations,
-            bound: None,
-            share: 1.0,
-            tries_convex: true,
+            locations: open.locations.clone(),
+            bound: T::narrowed(open.bound),
+            tries_convex: open.tries_convex,
             inherited: None,
-            root_gap: None,
+            root_gap: open.root_gap,
         }
     }
 }
 
-pub struct Brancher<'a, T> {
-    pub a: Matrix<'a, T>,
-    pub b: Matrix<'a, T>,
-    convex: Convex<'a>,
+impl<T: Integer> From<Node<T>> for OpenNode {
+    fn from(Node { locations, bound, tries_convex, root_gap, .. }: Node<T>) -> Self {
+        Self { locations, bound: bound.into(), tries_convex, root_gap }
+    }
+}
+
+pub struct Brancher<T> {
+    pub a: Matrix<T>,
+    pub b: Matrix<T>,
+    convex: Convex,
     fits_floats: bool,
-    control: &'a Control<'a>,
 }
 
 /// A node with its bounds.
@@ -76,24 +79,28 @@ struct Scored<'n, T> {
 /// One way to branch: the children, each as its bound and its place among the free rows and columns.
 type Line<T> = Vec<(T, [usize; 2])>;
 
-impl<'a, T: Integer> Brancher<'a, T> {
-    pub fn new(a: &'a [i64], b: &'a [i64], size: usize, control: &'a Control<'a>) -> Self {
-        let fits_floats = bits_needed(a, b) < f64::MANTISSA_DIGITS.into();
-        let (a, b) = (Matrix::new(a, size, false), Matrix::new(b, size, true));
-        Self { convex: Convex::new(&a, &b), a, b, fits_floats, control }
+impl<T: Integer> Brancher<T> {
+    pub fn new(a: &[i64], b: &[i64], size: usize) -> Self {
+        Self {
+            a: Matrix::new(a, size, false),
+            b: Matrix::new(b, size, true),
+            convex: Convex::new(a, b, size),
+            fits_floats: bits_needed(a, b) < f64::MANTISSA_DIGITS.into(),
+        }
     }
 
     /// Pushes the children that may hold an objective below `cutoff`, the most promising last.
-    /// Returns the work done, in Gilmore-Lawler bounds.
+    /// Returns the work done. A Gilmore-Lawler bound counts as the square of its size.
     pub fn expand(
         &self,
         node: &Node<T>,
         problem: Subproblem<T>,
         cutoff: T,
         stack: &mut Vec<Node<T>>,
+        control: &Control,
     ) -> u64 {
         let mut work = 0;
-        let scored = self.score(node, problem, cutoff, &mut work);
+        let scored = self.score(node, problem, cutoff, &mut work, control);
         if scored.bounds.whole >= cutoff {
             return work;
         }
@@ -109,11 +116,14 @@ impl<'a, T: Integer> Brancher<'a, T> {
             // Near the root, bound the children of each candidate before choosing.
             let mut probed = vec![None; size * size];
             for line in &mut lines {
-                for (bound, at) in line.iter_mut().take_while(|_| !self.control.should_stop()) {
+                for (bound, at) in line.iter_mut().take_while(|_| !control.should_stop()) {
                     *bound = *probed[at[0] * size + at[1]].get_or_insert_with(|| {
-                        let child = scored.child(*bound, *at, 1, root_gap);
+                        let child = scored.child(*bound, *at, root_gap);
                         let problem = Subproblem::new(&self.a, &self.b, &child.locations);
-                        self.score(&child, problem, cutoff, &mut work).bounds.whole.max(*bound)
+                        self.score(&child, problem, cutoff, &mut work, control)
+                            .bounds
+                            .whole
+                            .max(*bound)
                     });
                 }
                 line.retain(|&(bound, _)| bound < cutoff);
@@ -129,9 +139,7 @@ impl<'a, T: Integer> Brancher<'a, T> {
         let mut line =
             lines.into_iter().min_by(|a, b| effort(a).total_cmp(&effort(b))).expect("there is one");
         line.sort_unstable();
-        stack.extend(
-            line.iter().rev().map(|&(bound, at)| scored.child(bound, at, line.len(), root_gap)),
-        );
+        stack.extend(line.iter().rev().map(|&(bound, at)| scored.child(bound, at, root_gap)));
         work
     }
 
@@ -141,20 +149,21 @@ impl<'a, T: Integer> Brancher<'a, T> {
         problem: Subproblem<T>,
         cutoff: T,
         work: &mut u64,
+        control: &Control,
     ) -> Scored<'n, T> {
-        let (a, b, size, isa) = (&self.a, &self.b, problem.size(), self.control.isa());
+        let (a, b, size, isa) = (&self.a, &self.b, problem.size(), control.isa());
         let floats = self.fits_floats.then(|| problem.float_products(isa, a, b, false));
 
         // Try the convex bound first, where it still pays.
         let relaxed = (node.tries_convex && size >= SMALLEST_CONVEX).then(|| match &floats {
-            Some(linear) => self.relax(node, &problem, linear),
+            Some(linear) => self.relax(node, &problem, linear, control),
             None => {
                 let linear = problem.products(a, b, false);
                 let linear = Square::of(size, |i, k| linear[i * size + k].to_float());
-                self.relax(node, &problem, &linear)
+                self.relax(node, &problem, &linear, control)
             }
         });
-        *work += if relaxed.is_some() { CONVEX_WORK } else { 1 };
+        *work += (size * size) as u64 * if relaxed.is_some() { CONVEX_WORK } else { 1 };
         let plain = |problem: &Subproblem<T>| match &floats {
             Some(linear) => problem.float_gilmore_lawler(isa, a, b, linear),
             None => problem.gilmore_lawler(a, b),
@@ -182,6 +191,7 @@ impl<'a, T: Integer> Brancher<'a, T> {
         node: &Node<T>,
         problem: &Subproblem<T>,
         linear: &Square,
+        control: &Control,
     ) -> Option<(Bounds<T>, Square)> {
         let size = problem.size();
         let start = match &node.inherited {
@@ -191,23 +201,29 @@ impl<'a, T: Integer> Brancher<'a, T> {
             None => Square::of(size, |_, _| 1.0 / size as f64),
         };
         let free = [&problem.facilities.free[..], &problem.locations.free[..]];
-        let mut relaxation = self.convex.relax(free, linear, start, self.control)?;
-        let steps = if node.inherited.is_some() { STEPS.max(size - STEPS) } else { ROOT_STEPS };
-        let bounds = relaxation.improve(steps, problem.fixed, self.control)?;
+        let mut relaxation = self.convex.relax(free, linear, start, control)?;
+        let steps = match (&node.inherited, node.root_gap) {
+            (Some(_), _) => STEPS.max(size - STEPS),
+            (None, Some(_)) => COLD_STEPS,
+            (None, None) => ROOT_STEPS,
+        };
+        let bounds = relaxation.improve(steps, problem.fixed, control)?;
         Some((bounds, relaxation.state))
+    }
+
+    /// Of the free facilities, and of the free locations, the place of the first in each orbit.
+    /// Children in one orbit have the same subtree up to a relabelling, so one stands for all.
+    pub fn leaders(&self, problem: &Subproblem<T>) -> [Vec<usize>; 2] {
+        [(&self.a, &problem.facilities), (&self.b, &problem.locations)].map(|(matrix, side)| {
+            let labels = matrix.symmetry.orbits(&side.free, &side.placed);
+            (0..labels.len()).filter(|&k| !labels[..k].contains(&labels[k])).collect_vec()
+        })
     }
 
     /// The `count` likeliest ways to branch: one facility over its locations, or the reverse.
     fn lines(&self, scored: &Scored<T>, cutoff: T, count: usize) -> Vec<Line<T>> {
-        let (Subproblem { facilities, locations, .. }, size) =
-            (&scored.problem, scored.problem.size());
-        let rows = self.a.symmetry.orbits(&facilities.free, &facilities.placed);
-        let columns = self.b.symmetry.orbits(&locations.free, &locations.placed);
-        // Children in one orbit have the same subtree up to a relabelling, so one stands for all.
-        let leads = |labels: &[usize]| {
-            (0..size).filter(|&k| !labels[..k].contains(&labels[k])).collect_vec()
-        };
-        let (rows, columns) = (leads(&rows), leads(&columns));
+        let size = scored.problem.size();
+        let [rows, columns] = self.leaders(&scored.problem);
         let bound = |i: usize, k: usize| scored.bounds.children[i * size + k];
         let per_gap = 1.0 / (cutoff - scored.bounds.whole).to_float();
         let mut efforts = vec![0.0; 2 * size];
@@ -232,13 +248,12 @@ impl<'a, T: Integer> Brancher<'a, T> {
 }
 
 impl<T: Integer> Scored<'_, T> {
-    fn child(&self, bound: T, at: [usize; 2], siblings: usize, root_gap: f64) -> Node<T> {
+    fn child(&self, bound: T, at: [usize; 2], root_gap: f64) -> Node<T> {
         let mut locations = self.node.locations.clone();
         locations[self.problem.facilities.free[at[0]]] = self.problem.locations.free[at[1]] as u16;
         Node {
             locations,
-            bound: self.node.bound.max(Some(bound)),
-            share: self.node.share / siblings as f64,
+            bound: self.node.bound.max(bound),
             tries_convex: self.state.is_some(),
             inherited: self.state.clone().map(|state| (state, at)),
             root_gap: Some(root_gap),

@@ -18,7 +18,7 @@ use super::assignment;
 use super::integer::Integer;
 use super::spectra::{RESIDUAL, Spectra, Spectrum};
 use super::square::Square;
-use super::subproblem::{Bounds, Matrix};
+use super::subproblem::Bounds;
 use crate::Control;
 use crate::kernels::lanes::{Isa, Wide, vectorised};
 
@@ -30,9 +30,9 @@ const OVERSHOOT: f64 = 1.7;
 /// From this size on, a step takes long enough to look at the clock after it.
 const LARGE: usize = 64;
 
-pub struct Convex<'a> {
-    a: Spectra<'a>,
-    b: Spectra<'a>,
+pub struct Convex {
+    a: Spectra,
+    b: Spectra,
 }
 
 /// The relaxation of one subproblem.
@@ -54,9 +54,9 @@ pub struct Relaxation {
     spare: [Square; 2],
 }
 
-impl<'a> Convex<'a> {
-    pub fn new<T>(a: &Matrix<'a, T>, b: &Matrix<'a, T>) -> Self {
-        Self { a: Spectra::new(a.given, a.size), b: Spectra::new(b.given, b.size) }
+impl Convex {
+    pub fn new(a: &[i64], b: &[i64], size: usize) -> Self {
+        Self { a: Spectra::new(a, size), b: Spectra::new(b, size) }
     }
 
     /// `None` if a spectrum fails its check, or a matrix is zero among the free indices.

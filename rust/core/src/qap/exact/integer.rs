@@ -1,6 +1,5 @@
 //! The signed integer types that objectives are computed in.
 
-use std::fmt::Display;
 use std::ops::{Add, AddAssign, Mul, Sub, SubAssign};
 
 use ethnum::{AsI256, I256};
@@ -17,7 +16,7 @@ pub trait Integer:
     + Ord
     + Send
     + Sync
-    + Display
+    + Into<I256>
     + From<i64>
     + Add<Output = Self>
     + Sub<Output = Self>
@@ -32,6 +31,9 @@ pub trait Integer:
     fn ceiling(value: f64) -> Self;
 
     fn to_float(self) -> f64;
+
+    /// The same number, which must be in range.
+    fn narrowed(value: I256) -> Self;
 }
 
 macro_rules! integer {
@@ -48,6 +50,10 @@ macro_rules! integer {
 
             fn to_float(self) -> f64 {
                 $to_float(self)
+            }
+
+            fn narrowed(value: I256) -> Self {
+                Self::try_from(value).expect("a bound lies within the range of the objectives")
             }
         }
     };

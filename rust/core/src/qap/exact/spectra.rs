@@ -34,15 +34,15 @@ struct Store {
     entries: usize,
 }
 
-pub struct Spectra<'a> {
-    entries: &'a [i64],
+pub struct Spectra {
+    entries: Vec<i64>,
     size: usize,
     known: Mutex<Store>,
 }
 
-impl<'a> Spectra<'a> {
-    pub fn new(entries: &'a [i64], size: usize) -> Self {
-        Self { entries, size, known: Mutex::default() }
+impl Spectra {
+    pub fn new(entries: &[i64], size: usize) -> Self {
+        Self { entries: entries.to_vec(), size, known: Mutex::default() }
     }
 
     /// `None` if the decomposition fails its check. There are at least two `free` indices.

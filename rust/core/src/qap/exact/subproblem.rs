@@ -11,10 +11,9 @@ use crate::kernels::lanes::{Isa, WIDTH};
 
 pub const UNPLACED: u16 = u16::MAX;
 
-pub struct Matrix<'a, T> {
+pub struct Matrix<T> {
     pub size: usize,
-    pub given: &'a [i64],
-    pub is_symmetric: bool,
+    is_symmetric: bool,
     pub symmetry: Symmetry,
     entries: Vec<T>,
     is_second: bool,
@@ -22,8 +21,8 @@ pub struct Matrix<'a, T> {
     sorted: Vec<Vec<(usize, T)>>,
 }
 
-impl<'a, T: Integer> Matrix<'a, T> {
-    pub fn new(given: &'a [i64], size: usize, is_second: bool) -> Self {
+impl<T: Integer> Matrix<T> {
+    pub fn new(given: &[i64], size: usize, is_second: bool) -> Self {
         let at = |i: usize, j: usize| given[i * size + j];
         let sorted = |i| {
             let others = (0..size).filter(|&j| j != i).map(|j| (j, T::from(at(i, j))));
@@ -31,7 +30,6 @@ impl<'a, T: Integer> Matrix<'a, T> {
         };
         Self {
             size,
-            given,
             is_symmetric: (0..size).all(|i| (0..i).all(|j| at(i, j) == at(j, i))),
             symmetry: Symmetry::of(given, size),
             entries: given.iter().map(|&entry| entry.into()).collect(),

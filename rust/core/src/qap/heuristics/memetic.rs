@@ -41,7 +41,9 @@ pub fn search<S: Simd>(walk: &mut Walk<S>, moves: u64) -> Option<()> {
     let size = walk.swaps.size();
     let (mut tabu, mut population, mut idle) = (Tabu::new(size), Vec::<Member>::new(), 0);
     loop {
-        let start = if population.len() < POPULATION {
+        let start = if population.is_empty() && walk.settings.start.is_some() {
+            walk.swaps.permutation.clone()
+        } else if population.len() < POPULATION {
             let mut random = walk.swaps.permutation.clone();
             random.shuffle(&mut walk.rng);
             random

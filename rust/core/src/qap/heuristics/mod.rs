@@ -35,6 +35,8 @@ pub type Reporter<'a> = &'a (dyn Fn(&[usize]) -> bool + Sync);
 /// What a search starts from and when it ends.
 pub struct Settings<'a> {
     pub seed: u64,
+    /// The first permutation, in place of a random one.
+    pub start: Option<Vec<usize>>,
     pub iterations: u64,
     /// An objective that is low enough.
     pub target: f64,
@@ -61,6 +63,7 @@ pub fn search(
     let (mut rng, started) = (Xoshiro256PlusPlus::seed_from_u64(settings.seed), Instant::now());
     let mut best: Vec<usize> = (0..size).collect();
     best.shuffle(&mut rng);
+    let best = settings.start.clone().unwrap_or(best);
     if size < 2 {
         return best;
     }
