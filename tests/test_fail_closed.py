@@ -12,9 +12,9 @@ from guesswork import _core
 from guesswork._base import linalg
 from guesswork._base.run import Limits, RunContext
 from guesswork.methods import operators
-from guesswork.methods.general.cells import CellGoal
-from guesswork.methods.general.prover import Attempt
-from guesswork.methods.general.tree import TreeTask
+from guesswork.methods.general.cell_proof import CellGoal, whole_charts
+from guesswork.methods.general.proof import Attempt, Stint
+from guesswork.methods.general.tree import ROOT
 from guesswork.methods.general.tree_model import TreeModel
 from guesswork.verify import choice
 from guesswork.verify.value import check_value
@@ -140,10 +140,12 @@ def test_the_searches_refuse_what_could_overflow(junk):
     with pytest.raises(FloatingPointError):
         _core.lowest_eigenvalues(family, range(1), Limits(), floor=0.0, resolution=1e-13)
     with pytest.raises(FloatingPointError):
-        _core.search_cells(family, CellGoal(-1.0, 9.0, -0.5, [], 0.0), 10**6, Limits())
+        _core.search_cells(
+            family, CellGoal(-1.0, 9.0, -0.5, [], 0.0), Stint(whole_charts(2)), Limits()
+        )
     model = TreeModel(family, np.empty((0, 2), complex), np.empty((0, 2), np.uint32))
     with pytest.raises(FloatingPointError):
-        _core.search_tree(model, TreeTask(1.0), Limits())
+        _core.search_tree(model, 1.0, Stint(ROOT), Limits())
 
 
 def test_a_nan_is_never_a_positive_matrix():
@@ -153,7 +155,8 @@ def test_a_nan_is_never_a_positive_matrix():
 
 def test_a_dual_that_turns_to_nan_earns_no_status(monkeypatch):
     broken = Attempt(np.full((3, 3), math.nan), [])
-    monkeypatch.setattr("guesswork.methods.general.prover.Prover.prove", lambda *_: broken)
+    for kind in ("tree.TreeProof", "cell_proof.CellProof"):
+        monkeypatch.setattr(f"guesswork.methods.general.{kind}.carry_out", lambda _: broken)
     solution = gw.solve(gw.ensembles.random(4, 3, seed=1))
     assert solution.status == "unproven"
     oracles.assert_sound(solution)
@@ -190,7 +193,7 @@ def test_no_model_with_a_nan_confirms_anything(ensemble, cost, method):
         with suppress(ValueError):
             search = type(honest)(goal, model)
             while not search.is_settled() and search.shards_done() < 50:
-                search.absorb(search.shard(0)(None))
+                search.absorb(search.shard(0)(Limits()))
             return search.finding().covered is None
         return False
 

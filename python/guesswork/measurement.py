@@ -241,8 +241,7 @@ def chances(ensemble: Ensemble, effects: Complexes) -> Floats:
         along = linalg.pauli_vectors(effects) @ ensemble.bloch_vectors.T
         result = (linalg.traces(effects)[:, None] + along) / 2
     else:
-        flat = ensemble.states.reshape(len(ensemble), -1)
-        result = (effects.reshape(len(effects), -1).conj() @ flat.T).real
+        result = linalg.overlaps(effects, ensemble.states)
     return np.maximum(result, 0)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from . import ensemble as _ensemble
 from ._base import atomic, checks, storage
-from ._base.text import abridged, aligned, entries_of, html_table, short_label
+from ._base.text import abridged, aligned, core_time, entries_of, html_table, short_label
 from ._base.types import Complexes, FilePath, Floats, ReadOnlyArrays, frozen
 from ._claims import AnyMeasurement, WorstPriors, claim_of
 from ._input import arrays, json_text
@@ -65,14 +65,17 @@ class Stats:
     Attributes:
         evaluated: The numberings, nodes or cells really scored.
         seconds: The wall-clock time.
+        remaining: About how many core-seconds the full proof still needs: 0 for an optimal result,
+            and None if that is unknown.
 
     Example:
         >>> gw.solve(gw.ensembles.bb84(), method="exhaustive").stats
-        Stats(evaluated=..., seconds=...)
+        Stats(evaluated=..., seconds=..., remaining=0.0)
     """
 
     evaluated: int
     seconds: float
+    remaining: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,7 +99,7 @@ class Solution(ReadOnlyArrays):
         worst_priors: Whether it came from `worst_case_prior`. Then `value` is the most that the
             measurement costs on any one state, and `lower_bound` holds for the ensemble's priors.
         tol: The relative gap that counted as optimal. None if an earlier release saved the result.
-        interrupted: Whether Ctrl-C ended the run.
+        interrupted: Whether Ctrl-C, SIGTERM, or a failed disk or cluster ended the run.
 
     Example:
         >>> solution = gw.solve(gw.ensembles.bb84())
@@ -190,7 +193,9 @@ def rows_of(solution: Solution) -> list[tuple[str, str]]:
     if solution.tol not in (None, QUBIT_TOLERANCE, GENERAL_TOLERANCE):
         limit.append(("tol", f"{solution.tol:g}"))
     if solution.interrupted:
-        limit.append(("interrupted", "by Ctrl-C"))
+        limit.append(("interrupted", "by Ctrl-C, SIGTERM or a failure"))
+    if solution.stats.remaining and not is_proven:
+        limit.append(("proof needs", core_time(solution.stats.remaining)))
     if solution.method in _LOCAL_SEARCHES and not is_proven:
         limit.append(("gap", "is to the best measurement of any kind, and may never close"))
     basis = solution.basis if solution.projective else None
@@ -242,7 +247,7 @@ def to_record(solution: Solution) -> dict[str, Any]:
         "lower_bound": solution.lower_bound,
         "status": solution.status,
         "method": solution.method,
-        "stats": vars(solution.stats),
+        "stats": {name: field for name, field in vars(solution.stats).items() if field is not None},
         "dual": solution.dual,
         "measurement": vars(solution.measurement),
         "cost": solution.cost,
@@ -281,6 +286,7 @@ def _from_record(record: dict[str, Any]) -> Solution:
     dual = arrays.numbers(arrays.raw(record["dual"], "dual"), "dual").astype(complex)
     if dual.shape != (ensemble.dim,) * 2 or not np.isfinite(dual).all():
         raise ValueError("its dual is not a finite matrix of the states' dimension")
+    remaining = stats.get("remaining")
     solution = Solution(
         value=checks.real_number(record["value"], "value"),
         lower_bound=checks.real_number(record["lower_bound"], "lower_bound"),
@@ -293,6 +299,7 @@ def _from_record(record: dict[str, Any]) -> Solution:
         stats=Stats(
             checks.whole_number(stats["evaluated"], "evaluated", 0),
             checks.real_number(stats["seconds"], "seconds"),
+            None if remaining is None else checks.real_number(remaining, "remaining"),
         ),
     )
     if record["version"] < LATEST_VERSION:

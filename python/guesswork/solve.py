@@ -1,15 +1,19 @@
 """Chooses a method and runs it."""
 
 from dataclasses import replace
+from typing import Any
 
 from ._base import checks
 from ._base.progress import ProgressOption
 from ._base.run import RunContext
+from ._base.types import FilePath
+from ._claims import WorstPriors, claim_of
 from ._input.cost import Cost
+from ._runner.runner import Runner
 from ._sorted_cost import sort_cost
 from .ensemble import Ensemble, check_ensemble
 from .errors import InputError, NotApplicableError
-from .methods import choice
+from .methods import choice, sitting
 from .methods.bracket import Problem, to_solution
 from .methods.choice import Choice
 from .methods.qubit import uniform
@@ -30,6 +34,9 @@ def solve(
     time_limit: float | None = None,
     threads: int | None = None,
     progress: ProgressOption = None,
+    checkpoint: FilePath | None = None,
+    executor: Any = None,
+    start: Solution | None = None,
 ) -> Solution:
     """Find the minimum guesswork, a measurement that attains it, and a proof.
 
@@ -56,14 +63,21 @@ def solve(
         threads: By default, one for each core. The result does not depend on it.
         progress: Whether to show progress on standard error; by default, if that is a terminal.
             A function is instead called with a `Progress` several times a second.
+        checkpoint: A file to save the work to, about every second and on any stop. The same call
+            continues from it, and takes it on trust. The time limit then only pauses the proof.
+        executor: A Dask `Client` or a `concurrent.futures.Executor` for the proofs of "sdp" and
+            "exhaustive". By default, local threads.
+        start: An earlier solution for as many states, whose measurement is tried first. For the
+            same problem neither bound gets worse, but its lower bound is taken on trust.
 
     Returns:
         The best measurement found, with a lower bound that is true whatever the status.
 
     Raises:
-        InputError: For a bad argument.
+        InputError: For a bad argument, or a checkpoint that is damaged or of another problem.
         NotApplicableError: If `method` does not apply or could not finish.
         KeyboardInterrupt: On Ctrl-C, with the best result so far as its attribute `solution`.
+        OSError: If the checkpoint cannot be written or a cluster fails, with that attribute too.
 
     Example:
         >>> solution = gw.solve(gw.ensembles.trine())
@@ -75,32 +89,36 @@ def solve(
     outcomes = None if outcomes is None else checks.whole_number(outcomes, "outcomes", 1)
     if outcomes and projective:
         raise InputError("give either outcomes or projective, which has one outcome for each ket")
-    with RunContext(threads, time_limit, progress, keeps_work=True) as run:
-        sorted_cost = sort_cost(cost, len(ensemble))
-        obstacle = uniform.obstacle(ensemble, sorted_cost)
-        is_uniform = obstacle is None and method in ("auto", *uniform.METHODS)
-        if not is_uniform and method not in ("auto", *choice.METHODS):
-            raise NotApplicableError(f"method '{method}' needs {obstacle}: use method 'auto'")
-        gap = checks.tolerance(tol, QUBIT_TOLERANCE if is_uniform else GENERAL_TOLERANCE)
-        problem = Problem(ensemble, sorted_cost, gap, symmetry)
+    claim = claim_of(outcomes, bool(projective))
+    run = RunContext(threads, time_limit, progress, keeps_work=True)
+    sorted_cost = sort_cost(cost, len(ensemble))
+    obstacle = uniform.obstacle(ensemble, sorted_cost)
+    is_uniform = obstacle is None and method in ("auto", *uniform.METHODS)
+    if not is_uniform and method not in ("auto", *choice.METHODS):
+        raise NotApplicableError(f"method '{method}' needs {obstacle}: use method 'auto'")
+    gap = checks.tolerance(tol, QUBIT_TOLERANCE if is_uniform else GENERAL_TOLERANCE)
 
+    def search(problem: Problem) -> Solution:
         def unrestricted(run: RunContext) -> Choice:
             if is_uniform:
                 return Choice(*uniform.solve(problem, method, run))
             return choice.solve(problem, method, run)
 
-        if projective or outcomes is not None:
-            from .methods.restricted import search
-
-            if outcomes is None:
-                found = search.projective(problem, unrestricted, run)
-            else:
-                found = search.with_few_outcomes(problem, unrestricted, outcomes, run)
-        else:
+        if not claim.restriction():
             found = unrestricted(run)
+            return run.in_any_case(lambda: to_solution(*found, problem, run))
+        from .methods.restricted import search
+
+        if outcomes is None:
+            found = search.projective(problem, unrestricted, run)
+        else:
+            found = search.with_few_outcomes(problem, unrestricted, outcomes, run)
         solution = run.in_any_case(lambda: to_solution(*found, problem, run))
-    if projective or outcomes is not None:
-        solution = replace(solution, outcomes=outcomes, projective=bool(projective))
+        return replace(solution, outcomes=outcomes, projective=bool(projective))
+
+    with run, Runner(run, executor, checkpoint) as runner:
+        problem = Problem(ensemble, sorted_cost, gap, symmetry, runner)
+        solution = sitting.continued(search, problem, claim, method, start, run)
     run.raise_if_interrupted(solution)
     return solution
 
@@ -113,6 +131,9 @@ def worst_case_prior(
     time_limit: float | None = None,
     threads: int | None = None,
     progress: ProgressOption = None,
+    checkpoint: FilePath | None = None,
+    executor: Any = None,
+    start: Solution | None = None,
 ) -> Solution:
     """Find the priors that maximise the guesswork; those of `ensemble` are ignored.
 
@@ -123,6 +144,9 @@ def worst_case_prior(
         time_limit: As in `solve`; by default 60 seconds.
         threads: As in `solve`.
         progress: As in `solve`.
+        checkpoint: As in `solve`.
+        executor: As in `solve`.
+        start: As in `solve`. Its priors are tried first too.
 
     Returns:
         A solution whose `ensemble` has those priors. Its `lower_bound` is proven for them, and no
@@ -130,9 +154,10 @@ def worst_case_prior(
         measurement costs at most `value` on every single state. It has up to d^2 + N outcomes.
 
     Raises:
-        InputError: For a bad argument.
+        InputError: For a bad argument, or a checkpoint that is damaged or of another problem.
         NotApplicableError: If the ensemble is too large.
         KeyboardInterrupt: On Ctrl-C, with the best result so far as its attribute `solution`.
+        OSError: If the checkpoint cannot be written or a cluster fails, with that attribute too.
 
     Example:
         >>> states = gw.Ensemble.from_bloch([[0, 0, 1], [1, 0, 0]], priors=[0.9, 0.1])
@@ -143,11 +168,17 @@ def worst_case_prior(
 
     check_ensemble(ensemble)
     sorted_cost = sort_cost(cost, len(ensemble))
-    problem = Problem(ensemble, sorted_cost, checks.tolerance(tol, GENERAL_TOLERANCE))
-    with RunContext(threads, time_limit, progress, keeps_work=True) as run:
+    gap = checks.tolerance(tol, GENERAL_TOLERANCE)
+    run = RunContext(threads, time_limit, progress, keeps_work=True)
+
+    def worst(problem: Problem) -> Solution:
         bracket, priors = search.solve(problem, run)
-        worst = replace(problem, ensemble=ensemble.with_priors(priors))
-        solution = run.in_any_case(lambda: to_solution(bracket, "sdp", worst, run))
-    solution = replace(solution, worst_priors=True)
+        problem = replace(problem, ensemble=ensemble.with_priors(priors))
+        solution = run.in_any_case(lambda: to_solution(bracket, "sdp", problem, run))
+        return replace(solution, worst_priors=True)
+
+    with run, Runner(run, executor, checkpoint) as runner:
+        problem = Problem(ensemble, sorted_cost, gap, runner=runner)
+        solution = sitting.continued(worst, problem, WorstPriors(), "auto", start, run)
     run.raise_if_interrupted(solution)
     return solution

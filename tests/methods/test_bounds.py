@@ -40,7 +40,7 @@ def assert_feasible(dual, ensemble, cost):
 def test_the_relaxations(seed):
     ensemble, cost = problem(seed)
     setting = setting_of(ensemble, cost)
-    duals = list(collision.duals(setting, Meter(RunContext())))
+    duals = list(collision.duals(setting, Meter(RunContext()), collision.Iterate()))
     first = greedy.dual(setting, RunContext())
     for dual in (first, *duals):
         assert_feasible(dual, ensemble, cost)
@@ -67,10 +67,10 @@ def test_a_margin_buys_a_true_bound_for_less_work(seed):
         cells.CellProver(setting, raised, 1e-9 * loss, meter),
         tree.TreeProver(tree.Tree(setting, 1e-9 * loss), raised, meter),
     ):
-        wide = prover.prove(loss, math.inf)
+        wide = prover.proof(loss, math.inf).carry_out()
         assert_feasible(wide.dual, ensemble, cost)
         assert np.trace(raised - wide.dual).real == pytest.approx(loss, rel=1e-3)
-        assert prover.prove(1e-4 * loss, math.inf).obstacles
+        assert prover.proof(1e-4 * loss, math.inf).carry_out().obstacles
         assert prover.seconds(10 * loss, 0.01, math.inf) < prover.seconds(loss / 50, 0.01, math.inf)
 
 
@@ -89,5 +89,5 @@ def test_the_ceiling_by_moments(seed):
 
 def test_the_collision_bound_of_all_mubs_in_dimension_5():
     setting = setting_of(gw.ensembles.mub(5), SortedCost(np.arange(30.0)))
-    *_, dual = collision.duals(setting, Meter(RunContext()))
+    *_, dual = collision.duals(setting, Meter(RunContext()), collision.Iterate())
     assert 1 + np.trace(dual).real * setting.sorted_cost.unit == pytest.approx(8.5035, abs=1e-4)

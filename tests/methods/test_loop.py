@@ -15,6 +15,7 @@ from guesswork._sorted_cost import SortedCost
 from guesswork.ensembles import bb84, psk, qam, random
 from guesswork.methods import choice, direct_sum
 from guesswork.methods.general import cells, povm, promise, tuning
+from guesswork.methods.general.meter import Meter
 
 import oracles
 import samples
@@ -118,7 +119,7 @@ def test_a_measurement_that_is_written_out_badly_breaks_no_promise(call, monkeyp
 def test_a_humbler_hope_that_comes_true_replaces_one_that_failed():
     values = iter([5.0, 2.0])
     write = lambda _: promise.Written(None, next(values))  # noqa: E731
-    kept = promise.Promise(write, 1e-6, SortedCost(np.arange(9.0)), run.RunContext())
+    kept = promise.Promise(write, 1e-6, SortedCost(np.arange(9.0)), Meter(run.RunContext()))
     assert [kept.written(hoped).value for hoped in (1.9, 2.0, 2.0)] == [5.0, 2.0, 2.0]
 
 
@@ -200,6 +201,6 @@ def test_the_progress_line_has_the_bounds_the_gap_and_the_time(capsys, monkeypat
     monkeypatch.setattr(progress, "perf_counter", itertools.count(1e9).__next__)
     gw.solve(random(12, 4, seed=1), progress=True)
     lines = capsys.readouterr().err.strip().split("\r")
-    pattern = r"between [\d.]+ and [\d.]+, a gap of [\d.e-]+%, [\d.,e+]+ \w+"
+    pattern = r"between [\d.]+ and [\d.]+, a gap of [\d.e-]+%, [\d.,e+]+ \w+(, about .* core left)?"
     assert len(lines) > 3
     assert all(re.fullmatch(pattern, line) for line in lines), lines

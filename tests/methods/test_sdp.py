@@ -7,7 +7,7 @@ import pytest
 
 import guesswork as gw
 from guesswork._base.run import RunContext
-from guesswork.methods.general import prover, restricted, tree_model
+from guesswork.methods.general import proof, restricted, tree_model
 from guesswork.methods.general.meter import Meter
 
 import oracles
@@ -68,7 +68,9 @@ def test_a_search_that_finds_no_columns_does_not_earn_optimal(monkeypatch):
     expected = gw.solve(ensemble)
     monkeypatch.setattr("guesswork.methods.general.columns.Columns.search", lambda *_: 0)
     assert_optimal(gw.solve(ensemble), expected.value)
-    monkeypatch.setattr(prover.Prover, "prove", lambda *_: prover.Attempt(None, []))
+    for kind in ("tree.TreeProof", "cell_proof.CellProof"):
+        failing = lambda _: proof.Attempt(None, [])  # noqa: E731
+        monkeypatch.setattr(f"guesswork.methods.general.{kind}.carry_out", failing)
     blind = gw.solve(ensemble, time_limit=math.inf)
     assert blind.status == "unproven"
     assert blind.lower_bound < expected.lower_bound <= blind.value

@@ -12,6 +12,7 @@ from guesswork._sorted_cost import SortedCost
 from guesswork.ensembles import bb84, psk, qam, random, trine
 from guesswork.methods.general import cells, tree, tree_model
 from guesswork.methods.general.meter import Meter
+from guesswork.methods.general.proof import Stint
 from guesswork.methods.general.setting import Setting
 
 import oracles
@@ -35,7 +36,9 @@ def assert_sharp(setting, dual, operators):
     prepared = tree_model.Tree(setting, loss)
     for excess in (0, 5 * loss, 1e6 * loss):
         raised = dual + excess * np.eye(dim)
-        attempt = tree.TreeProver(prepared, raised, Meter(RunContext())).prove(loss, math.inf)
+        attempt = (
+            tree.TreeProver(prepared, raised, Meter(RunContext())).proof(loss, math.inf).carry_out()
+        )
         assert np.linalg.eigvalsh(operators - attempt.dual).min() >= 0
         assert np.trace(raised - attempt.dual).real <= 1.5 * loss + 3 * dim * excess
         assert bool(attempt.obstacles) == bool(excess)
@@ -71,8 +74,8 @@ def test_a_search_that_overruns_ends_with_a_wider_margin(rank):
     dual, operators = touching_dual(ensemble, cost, None)
     prepared = tree_model.Tree(Setting(ensemble.states / 9, cost), 1e-9)
     prover = tree.TreeProver(prepared, dual + 1e-3 * np.eye(4), Meter(RunContext()))
-    assert prover.prove(1e-9, 0.0).dual is None
-    attempt = prover.prove(1e-9, 0.0, widest=10.0)
+    assert prover.proof(1e-9, 0.0).carry_out().dual is None
+    attempt = prover.proof(1e-9, 0.0, widest=10.0).carry_out()
     assert np.linalg.eigvalsh(operators - attempt.dual).min() >= 0
 
 
@@ -101,7 +104,9 @@ def test_a_dual_that_lacks_the_symmetry_is_paid_for():
     prepared = tree_model.Tree(Setting(ideal.states, cost, ideal.group), 1e-9)
     for axis in np.eye(3):
         dual = np.linalg.eigvalsh(operators).min() * (np.eye(3) + 1e-4 * np.diag(axis - 0.99))
-        attempt = tree.TreeProver(prepared, dual, Meter(RunContext())).prove(1e-9, math.inf)
+        attempt = (
+            tree.TreeProver(prepared, dual, Meter(RunContext())).proof(1e-9, math.inf).carry_out()
+        )
         assert np.linalg.eigvalsh(operators - attempt.dual).min() >= 0
 
 
@@ -112,13 +117,13 @@ def test_neither_threads_nor_instructions_change_the_search(rank):
     dual = 1.003 * gw.solve(ensemble, cost.levels, tol=1e-4).dual
     model, _ = tree_model.Tree(Setting(ensemble.states / 11, cost), 1e-9).model_for(dual)
     searches = [
-        _core.search_tree(model, tree.TreeTask(1e-9), Limits(threads, instruction_set=name))
+        _core.search_tree(model, 1e-9, Stint(tree.ROOT), Limits(threads, instruction_set=name))
         for threads in (1, 5)
         for name in _core.instruction_sets()
     ]
     assert len({(search.margin, search.evaluated) for search in searches}) == 1
     assert len(searches[0].broken) == 64
-    assert len(_core.search_tree(model, tree.TreeTask(1e-9, 100), Limits()).open) > 0
+    assert len(_core.search_tree(model, 1e-9, Stint(tree.ROOT, 100), Limits()).open) > 0
 
 
 @pytest.mark.parametrize(

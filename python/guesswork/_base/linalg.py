@@ -122,3 +122,12 @@ def traceless_gram_norm(matrices: Array) -> float:
     """The greatest squared norm of sum_m w[m] traceless(matrices[m]), over unit vectors w."""
     flat = traceless(matrices).reshape(len(matrices), -1)
     return float(np.linalg.norm(flat.real + flat.imag, 2) ** 2)
+
+
+def overlaps(first: Array, second: Array) -> Floats:
+    """Tr[A B] for each Hermitian A of one stack and each B of another."""
+    if np.iscomplexobj(first) and np.iscomplexobj(second):
+        # Only the real part is wanted, which takes half the products.
+        first, second = (np.ascontiguousarray(one, complex).view(float) for one in (first, second))
+    result: Floats = first.real.reshape(len(first), -1) @ second.real.reshape(len(second), -1).T
+    return result

@@ -7,7 +7,7 @@ from time import perf_counter
 from typing import NamedTuple
 
 from ..errors import InputError
-from .text import duration, quoted
+from .text import core_time, duration, quoted
 
 # A run that ends sooner shows nothing, and a line that changes faster cannot be read.
 _QUIET_SECONDS = 0.5
@@ -42,11 +42,17 @@ class Progress(NamedTuple):
         """
         return getattr(self, "known_bounds", None)
 
+    @property
+    def remaining(self) -> float | None:
+        """About how many core-seconds the full proof still needs, or None if that is unknown."""
+        return getattr(self, "known_remaining", None)
+
 
 class _ProgressWithBounds(Progress):
-    """Carries the bounds beside the tuple, which programs unpack into four names."""
+    """Carries more beside the tuple, which programs unpack into four names."""
 
-    known_bounds: tuple[float, float]
+    known_bounds: tuple[float, float] | None
+    known_remaining: float | None
 
 
 ProgressOption = bool | Callable[[Progress], object] | None
@@ -63,6 +69,7 @@ class ProgressDisplay:
         self._drawn_at = 0.0
         self._first_shown: Progress | None = None
         self._bounds: tuple[float, float] | None = None
+        self._remaining: float | None = None
         self._hides_bounds = False
 
     def note_bounds(self, lower: float, upper: float) -> None:
@@ -70,9 +77,14 @@ class ProgressDisplay:
         if not self._hides_bounds:
             self._bounds = lower, upper
 
+    def note_remaining(self, core_seconds: float | None) -> None:
+        """Let later reports carry this estimate for the rest of the proof."""
+        if not self._hides_bounds:
+            self._remaining = core_seconds
+
     @contextmanager
     def without_bounds(self) -> Iterator[None]:
-        """Keep the bounds that are noted within the block out of all reports."""
+        """Keep the bounds and estimates that are noted within the block out of all reports."""
         self._hides_bounds = True
         try:
             yield
@@ -100,14 +112,16 @@ class ProgressDisplay:
         bounds = self._bounds
         if callable(self._progress):
             progress = Progress(task, done, total, now)
-            if bounds:
+            if bounds or self._remaining is not None:
                 progress = _ProgressWithBounds(*progress)
                 progress.known_bounds = bounds
+                progress.known_remaining = self._remaining
             self._progress(progress)
         elif now > max(_QUIET_SECONDS, self._drawn_at + _REDRAW_SECONDS) and self.is_shown():
             self._drawn_at = now
             if bounds:
                 line = f"{_bracket(*bounds)}, {duration(now)}"
+                line += f", {core_time(self._remaining)} left" if self._remaining else ""
             else:
                 share = f" ({100 * done / total:.1f}%)" if total else ""
                 left = self._time_left(task, done, total, now)

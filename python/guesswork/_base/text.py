@@ -120,3 +120,8 @@ def distinct_labels(names: Iterable[str], width: int = _LABEL_WIDTH) -> dict[str
             label = printable("..." + name[start:], width)
         labels[name] = unused_name(label, labels.values())
     return labels
+
+
+def core_time(seconds: float) -> str:
+    """An estimate of work, in words."""
+    return f"about {duration(seconds)} of one core"

@@ -46,9 +46,8 @@ def idealised(states: Array, run: RunContext, seconds: float = _MOST_SECONDS) ->
         states = linalg.hermitian(linalg.adjoint(real_basis) @ states @ real_basis).real
     group = search.group_of(states, min(seconds, _MOST_SECONDS), run)
     for _ in range(_ROUNDS):
-        if group and max(group.misses(states)) > _ROUNDING * linalg.norms(states).max():
-            run.check()
-            states = group.symmetrised(states)
+        if group and max(group.misses(states, run.check)) > _ROUNDING * linalg.norms(states).max():
+            states = group.symmetrised(states, run.check)
             group = group.refitted(states)
     if group is None and real_basis is None:
         return None

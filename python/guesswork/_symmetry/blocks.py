@@ -8,7 +8,7 @@ Nothing here is exact. A split says how far it misses each state, and whoever us
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -58,6 +58,14 @@ class Block(NamedTuple):
         parts = (share * basis @ matrices @ linalg.adjoint(basis) for share, basis in copies)
         return linalg.hermitian(sum(parts, np.zeros(1)))
 
+    def compressed(self, matrices: Array) -> Array:
+        """The part of each matrix that lies in this block, as a mean over its copies."""
+        if self.is_whole():
+            return matrices
+        copies = zip(self.shares, self.bases, strict=True)
+        parts = (share * linalg.adjoint(basis) @ matrices @ basis for share, basis in copies)
+        return linalg.hermitian(sum(parts, np.zeros(1)))
+
 
 class Split(NamedTuple):
     """Weighted states as a direct sum of lines and larger blocks.
@@ -81,6 +89,11 @@ class Split(NamedTuple):
         count, dim = weighted.shape[:2]
         whole = Block(weighted, np.eye(dim)[None], np.ones(1))
         return cls(np.zeros((dim, 0)), np.zeros((0, count)), [whole], np.zeros(count), True)
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Self:
+        """The split that a checkpoint holds as dictionaries."""
+        return cls(**fields)._replace(blocks=[Block(**block) for block in fields["blocks"]])
 
     def is_whole(self) -> bool:
         """Whether the states were left as a single block."""

@@ -1,8 +1,9 @@
 """A group as a chain of stabilisers, so that it need not be listed."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -60,6 +61,15 @@ class Group:
                 self.links.append(Link(leader, rivals, [reached[r].inverse() for r in rivals]))
             generators = [one for one in generators if one.permutation[leader] == leader]
 
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Self:
+        """The group whose `fields` these are, with each map as a dictionary."""
+        return cls([Map(**one) for one in fields["generators"]], fields["leaders"])
+
+    def fields(self) -> dict[str, Any]:
+        """What the group is made from, for a checkpoint."""
+        return {"generators": self._generators, "leaders": self._leaders}
+
     def order(self) -> int:
         """The number of permutations."""
         return math.prod(len(link.rivals) + 1 for link in self.links)
@@ -84,15 +94,17 @@ class Group:
                 return np.unique(labels, return_inverse=True)[1]
             labels = lowered
 
-    def misses(self, states: Array) -> list[float]:
-        """For each link, how far any of its maps misses the image of any state."""
-        return [
-            max(
-                float(linalg.norms(m.moved(states) - states[m.permutation]).max())
-                for m in link.maps
-            )
-            for link in self.links
-        ]
+    def misses(self, states: Array, check: Callable[[], object] = lambda: None) -> list[float]:
+        """For each link, how far any of its maps misses the image of any state.
+
+        `check` is called for each map, and may raise to end a long run.
+        """
+
+        def miss(one: Map) -> float:
+            check()
+            return float(linalg.norms(one.moved(states) - states[one.permutation]).max())
+
+        return [max(map(miss, link.maps)) for link in self.links]
 
     def drift(self, matrix: Array) -> float:
         """A bound on how far any symmetry moves the matrix: the sum of that for each link."""
@@ -115,11 +127,12 @@ class Group:
         moves = [linalg.norms((one.moved(mean) - mean) @ average) for one in self._generators]
         return bool(max(moves) <= fitting.ROUGHLY * linalg.norms(average))
 
-    def symmetrised(self, states: Array) -> Array:
+    def symmetrised(self, states: Array, check: Callable[[], object]) -> Array:
         """The mean of the ensemble's images under the whole group, link by link."""
         for link in self.links:
             total = states.copy()
             for one in link.maps:
+                check()
                 total[one.permutation] += one.moved(states)
             states = linalg.hermitian(total / (len(link.maps) + 1))
         return states

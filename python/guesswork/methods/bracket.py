@@ -9,7 +9,8 @@ import numpy as np
 
 from .._base import linalg
 from .._base.run import RunContext
-from .._base.types import EPSILON, Array, Indices, frozen
+from .._base.types import EPSILON, Array, Floats, Indices, frozen
+from .._runner.runner import Runner
 from .._sorted_cost import SortedCost
 from ..ensemble import Ensemble
 from ..measurement import Measurement, unchecked_measurement
@@ -21,14 +22,30 @@ _CROSSING = 1e-12
 ROUNDING_GAP = 1e-10
 
 
+class Guess(NamedTuple):
+    """What an earlier solution suggests, in the units and places of `SortedCost`.
+
+    Attributes:
+        effects: A POVM with an effect for each numbering, if the dimension is the same.
+        dual: If the problem is the same, the earlier proof. It is not checked.
+    """
+
+    numberings: Indices
+    effects: Array | None
+    dual: Array | None
+    priors: Floats
+
+
 @dataclass
 class Problem:
-    """What to solve, and the relative gap that counts as optimal."""
+    """What to solve, the relative gap that counts as optimal, and what may help."""
 
     ensemble: Ensemble
     sorted_cost: SortedCost
     tol: float
     use_symmetry: bool = True
+    runner: Runner | None = None
+    guess: Guess | None = None
 
     @cached_property
     def average(self) -> Array:
@@ -63,6 +80,7 @@ class Bracket(NamedTuple):
         finished: False if more time might have closed the gap.
         imbalance: How far the cost that was solved may be from the one that was given.
         rounding: A bound on the rounding in `value`, where the method has a better one than usual.
+        remaining: About how many core-seconds would close the gap, if that is known.
     """
 
     numberings: Indices
@@ -75,6 +93,7 @@ class Bracket(NamedTuple):
     finished: bool
     imbalance: float = 0.0
     rounding: float | None = None
+    remaining: float | None = None
 
     def for_the_given_cost(self) -> "Bracket":
         """Widened by the imbalance, so that it can be compared with any other strategy's value."""
@@ -107,7 +126,8 @@ def to_solution(bracket: Bracket, method: str, problem: Problem, run: RunContext
             f"method '{method}' failed: it found the value {bracket.value} and the lower bound "
             f"{bracket.bound}, so neither can be trusted"
         )
-    if problem.is_closed_by(bracket):
+    is_closed = problem.is_closed_by(bracket)
+    if is_closed:
         status = Status.OPTIMAL
     else:
         status = Status.UNPROVEN if bracket.finished else Status.TIME_LIMIT
@@ -126,7 +146,9 @@ def to_solution(bracket: Bracket, method: str, problem: Problem, run: RunContext
         ensemble=problem.ensemble,
         cost=sorted_cost.given,
         measurement=measurement_of(bracket.numberings, bracket.effects, sorted_cost),
-        stats=Stats(bracket.evaluated, run.elapsed()),
+        stats=Stats(
+            bracket.evaluated, run.elapsed(), 0.0 if is_closed else bracket.remaining or None
+        ),
         tol=problem.tol,
         interrupted=run.is_interrupted(),
     )

@@ -50,10 +50,15 @@ def _best_of(found: list[Choice]) -> Choice:
     if upper is lower:
         return upper
     finished = found[-1].bracket.finished
+    remaining = found[-1].bracket.remaining
     proof = lower.bracket
     return lower._replace(
         bracket=upper.bracket._replace(
-            bound=proof.bound, dual=proof.dual, finished=finished, rounding=None
+            bound=proof.bound,
+            dual=proof.dual,
+            finished=finished,
+            rounding=None,
+            remaining=remaining,
         )
     )
 

@@ -13,10 +13,12 @@ import numpy as np
 from .._base import linalg
 from .._base.run import RunContext
 from .._base.types import EPSILON, Floats, Indices
+from .._runner.checkpoint import Fields
+from .._runner.runner import Runner
 from .._symmetry import blocks
 from .._symmetry.blocks import Block, Split
 from ..solution import GENERAL_TOLERANCE
-from .bracket import ROUNDING_GAP, Bracket, Problem, merged, outcome_groups
+from .bracket import ROUNDING_GAP, Bracket, Guess, Problem, merged, outcome_groups
 from .general import tuning
 from .general.meter import Meter
 from .general.setting import Setting
@@ -114,6 +116,23 @@ class _Part:
         self.turns: Iterator[None] | None = self.search.turns()
         self.seconds = 0.0
 
+    def begin_from(self, guess: Guess) -> None:
+        block = self.block
+        effects = None if guess.effects is None else block.compressed(guess.effects)
+        trusted = 0.0
+        if guess.dual is not None:
+            inside = linalg.adjoint(block.bases) @ guess.dual @ block.bases
+            trusted = float(linalg.traces(inside).sum()) / self.weight
+        self.search.begin_from(guess.numberings, effects, trusted)
+
+    def saved(self) -> Fields:
+        return {"search": self.search.saved(), "seconds": self.seconds, "ended": not self.turns}
+
+    def restore(self, saved: Fields) -> None:
+        self.search.restore(saved["search"])
+        self.seconds = saved["seconds"]
+        self.turns = None if saved["ended"] else self.turns
+
     def lower(self) -> float:
         return self.weight * float(np.trace(self.search.dual()).real)
 
@@ -126,14 +145,26 @@ class _DirectSum:
 
     def __init__(self, problem: Problem, split: Split, run: RunContext) -> None:
         self._problem = problem
-        self._split = split
         self._is_whole = split.is_whole()
+        runner = problem.runner or Runner(run)
+        section = "whole" if self._is_whole else "blocks"
+        saved = runner.saved(section)
+        # Another machine would find other bases, in which the saved proofs would not hold.
+        split = Split.from_fields(saved["split"]) if saved and saved["split"] else split
+        self._split = split
         levels = problem.sorted_cost.levels
         self._lines = _sorted(split.chances, levels, run)
         if method_for(split) == "sdp" or self._is_whole:
             run = run.with_default_limit(tuning.DEFAULT_SECONDS)
-        self._meter = Meter(run, self._note_bounds)
+        self._meter = Meter(run, self._note_bounds, runner)
         self._parts = [_Part(block, self._is_whole, problem, self._meter) for block in split.blocks]
+        for index, part in enumerate(self._parts):
+            if saved:
+                part.restore(saved["parts"][index])
+            if problem.guess:
+                part.begin_from(problem.guess)
+        if self._parts:
+            runner.keep(section, self._saved)
 
         # Y is lowered by the coupling, and by the rounding in scaling a block and turning it back.
         # The eigenvalues of a block's Y sum to at most twice the dearest cost in size.
@@ -186,7 +217,7 @@ class _DirectSum:
         for group in outcome_groups(own):
             numberings.append(own[group[:1]])
             effects.append(linalg.hermitian(axes[:, group] @ linalg.adjoint(axes[:, group]))[None])
-        joined = np.concatenate(numberings), np.concatenate(effects)
+        joined = np.concatenate(numberings), np.concatenate(effects) if effects[1:] else effects[0]
         return Bracket(
             *(merged(*joined) if self._parts and not self._is_whole else joined),
             value=value,
@@ -198,7 +229,24 @@ class _DirectSum:
             # On lines of the given basis each rounding is relative to its own term, however steep
             # the cost.
             rounding=_SUM_ROUNDING * lines.size if self._is_unrounded and not self._parts else None,
+            remaining=self._remaining(),
         )
+
+    def _saved(self) -> Fields:
+        parts = [part.saved() for part in self._parts]
+        return {"split": None if self._is_whole else self._split, "parts": parts}
+
+    def _remaining(self) -> float | None:
+        """The core-seconds for the blocks whose gaps are open, if each of those has an estimate."""
+        cost = self._problem.sorted_cost
+        total = 0.0
+        for part in self._parts:
+            if part.gap() > part.weight * self._problem.tol * cost.scale(part.search.hoped()):
+                seconds = part.search.seconds_left()
+                if seconds is None and part.seconds > 0:
+                    return None
+                total += seconds or 0.0
+        return self._meter.core_seconds(total) or None
 
     def _lower(self) -> float:
         blocks_sum = float(self._lines.prices.sum()) + sum(part.lower() for part in self._parts)
@@ -212,3 +260,4 @@ class _DirectSum:
     def _note_bounds(self) -> None:
         upper = self._lines.value + sum(part.weight * part.search.ceiling() for part in self._parts)
         self._meter.run.display.note_bounds(*self._problem.shown(self._lower(), upper))
+        self._meter.run.display.note_remaining(self._remaining())

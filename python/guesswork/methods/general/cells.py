@@ -1,7 +1,6 @@
 """The proof by cells of pure states. `rust/core/src/operator/cells.rs` has the argument."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,24 +8,14 @@ from ... import _core
 from ..._base import linalg
 from ..._base.types import Array, Floats
 from ..._sorted_cost import SortedCost
-from ..._symmetry.group import Link
 from .. import operators
 from ..operators import OperatorFamily
 from . import tuning
+from .cell_proof import CellProof, CellTerms, whole_charts
 from .meter import Meter
-from .prover import Attempt, Prover
+from .proof import Pace, Proof, Stint
+from .prover import Prover
 from .setting import Setting, costs_by_state
-
-
-class CellGoal(NamedTuple):
-    """The interval for the eigenvalues, where to give up, and the walls of a symmetry."""
-
-    low: float
-    high: float
-    alarm: float
-    links: list[Link]
-    wall_slack: float
-    is_negated: bool = False
 
 
 def applies(setting: Setting) -> bool:
@@ -41,6 +30,8 @@ class CellProver(Prover):
     Congruence keeps positivity, and the cell search is fastest when no direction stands out. A
     *margin* is how far below zero these whitened eigenvalues may lie.
     """
+
+    name = "cells"
 
     def __init__(self, setting: Setting, dual: Array, least_loss: float, meter: Meter) -> None:
         super().__init__(meter)
@@ -70,14 +61,14 @@ class CellProver(Prover):
 
         # A map that misses a state, or the dual, acts as an error in every value of the search.
         error = self._family.rounding()
-        self._links = group.links if group else []
+        self._links = [link._replace(maps=[]) for link in group.links] if group else []
         self._wall_slack = 0.0
         if group:
             misses = sum(group.misses(states))
             self._wall_slack = 2 * misses + 1e-12 * float(linalg.norms(states).max())
             error += len(group.links) * error + misses * float(levels.sum()) + group.drift(base)
         # Turning to the axes errs in the given units. In whitened units, turning back errs once and
-        # the search five times; `_prove` doubles that.
+        # the search five times; `_terms` doubles that.
         self._turning = 2 * setting.slack(dual).rounding()
         self._rounding = self._family.rounding() + 3 * error
 
@@ -95,71 +86,36 @@ class CellProver(Prover):
         count, dim = states.shape[:2]
         entries = dim * dim if self._family.is_complex() else dim * (dim + 1) / 2
         each_state = 4e-10 * math.log2(count + 1) + 8e-11 * entries
-        self.seconds_each = 5e-8 * (1 + bool(group)) + count * each_state
-        self.steps_per_path = tuning.GENERATIONS
+        self.pace = Pace(5e-8 * (1 + bool(group)) + count * each_state, tuning.GENERATIONS)
 
-    def _estimate(self, loss: float, followed: int, most_steps: float) -> float:
-        margin = self._margin_for(loss)
-        ceiling = self._known_ceiling
-        if not self._is_balanced:
-            ceiling = min(ceiling, self._ceiling_guess(1.0, np.eye(len(self._dual))))
-        goal = self._goal(margin, ceiling + margin)
-        return _core.estimate_cells(self._family, goal, followed, self._meter.limits())
+    def proof(self, loss: float, most_seconds: float, widest: float = 0.0) -> Proof:
+        charts = whole_charts(len(self._dual))
+        steps = self.pace.steps(most_seconds)
+        return CellProof(self._terms(loss), charts, self.pace, steps, self._meter)
 
-    def _prove(self, loss: float, most_steps: int, widest: float) -> Attempt:
-        """Prove that every whitened eigenvalue lies between minus the margin and some ceiling."""
-        margin = self._margin_for(loss)
-        ceiling = self._ceiling(margin, most_steps)
-        if ceiling is None:
-            return Attempt(None, [])
-        search = self._search(self._family, self._goal(margin, ceiling), most_steps)
-        if search.verdict == _core.CellVerdict.COVERED:
-            lowering = margin * (1 + 1e-9) + 2 * self._rounding
-            return Attempt(
-                self._dual - lowering * self._metric - self._turning * np.eye(len(self._dual)), []
-            )
-        ends = self._descend(self._family, np.array(search.witnesses))
-        return Attempt(None, [end.numbering for end in ends])
+    def _estimate(self, loss: float, followed: int, most_steps: int) -> float:
+        # The search for the ceiling is far shorter than that for the floor.
+        family, goal = self._terms(loss)._replace(is_ceiling_proven=True).next_search()
+        stint = Stint(whole_charts(len(self._dual)))
+        return _core.estimate_cells(family, goal, stint, followed, self._meter.limits())
 
-    def _margin_for(self, loss: float) -> float:
-        return (loss - self._even_loss) / float(np.trace(self._metric).real)
-
-    def _goal(self, margin: float, ceiling: float) -> CellGoal:
-        return CellGoal(-margin, ceiling, -margin / 2, self._links, self._wall_slack)
-
-    def _ceiling(self, margin: float, most_cells: int) -> float | None:
-        """A bound on the whitened eigenvalues, which holds if none is below -`margin`."""
-        if self._is_balanced:
-            return self._known_ceiling + margin
-        ceiling = 1.0
-        starts: Array = np.eye(len(self._dual))
-        while len(starts):
-            ceiling = self._ceiling_guess(ceiling, starts)
-            if ceiling >= self._known_ceiling:
-                return self._known_ceiling
-            alarm = -ceiling * (1 + 1 / tuning.CEILING_ROOM) / 2
-            goal = CellGoal(-ceiling, margin, alarm, self._links, self._wall_slack, is_negated=True)
-            search = self._search(self._negated(), goal, most_cells)
-            starts = np.array(search.witnesses)
-        return ceiling if search.verdict == _core.CellVerdict.COVERED else None
-
-    def _ceiling_guess(self, least: float, starts: Array) -> float:
-        peaks = [-end.score for end in self._descend(self._negated(), starts)]
-        return tuning.CEILING_ROOM * max([least, *peaks])
-
-    def _negated(self) -> OperatorFamily:
-        return self._family._replace(base=-self._family.base, states=-self._family.states)
-
-    def _search(self, family: OperatorFamily, goal: CellGoal, most_cells: int) -> _core.CellSearch:
-        search = _core.search_cells(family, goal, most_cells, self._meter.limits())
-        self._count(search.evaluated)
-        return search
-
-    def _descend(self, family: OperatorFamily, starts: Array) -> list[_core.ScoredNumbering]:
-        starts = starts.astype(complex).reshape(-1, len(self._dual))
-        descents = _core.descend(family, starts, tuning.WITNESS_STEPS, self._meter.limits())
-        self._count(descents.evaluated)
-        return descents.found
+    def _terms(self, loss: float) -> CellTerms:
+        margin = (loss - self._even_loss) / float(np.trace(self._metric).real)
+        lowering = margin * (1 + 1e-9) + 2 * self._rounding
+        identity = np.eye(len(self._dual))
+        # The known ceiling holds if no eigenvalue is below minus the margin.
+        known = self._known_ceiling + margin * self._is_balanced
+        terms = CellTerms(
+            family=self._family,
+            links=self._links,
+            wall_slack=self._wall_slack,
+            margin=margin,
+            proven=self._dual - lowering * self._metric - self._turning * identity,
+            known_ceiling=known,
+            ceiling=known if self._is_balanced else 1.0,
+            is_ceiling_proven=self._is_balanced,
+        )
+        return terms if self._is_balanced else terms.with_ceiling_above(identity, self._meter)
 
 
 def _ceiling_by_moments(family: OperatorFamily) -> float:

@@ -12,11 +12,13 @@ projections (ADMM), because every iterate then gives a bound, and the search can
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..._base import linalg
 from ..._base.types import Array, Floats
+from ..._runner.checkpoint import Fields
 from . import tuning
 from .meter import Meter
 from .record import Record
@@ -26,13 +28,22 @@ from .setting import Setting
 _PADDING = 1e-6
 
 
+@dataclass
+class Iterate:
+    """Where the search stood at its last bound: both copies of X, and the excess of each."""
+
+    steps: int = 0
+    matrices: list[Array] = field(default_factory=list)
+
+
 class CollisionBound:
     """Takes the search for Z a few steps further in each turn, for as long as it could help."""
 
     def __init__(self, setting: Setting, meter: Meter) -> None:
         self._setting = setting
         self._meter = meter
-        self._duals = duals(setting, meter)
+        self._iterate = Iterate()
+        self._duals = duals(setting, meter, self._iterate)
         self._credit = 0.0
         dim = setting.weighted.shape[1]
         self._is_open = (
@@ -40,16 +51,23 @@ class CollisionBound:
         )
         self._seconds_per_bound = tuning.STEPS_PER_BOUND * (3e-4 + 3e-9 * dim**6)
 
+    def saved(self) -> Fields:
+        """The fields for a checkpoint."""
+        return {"is_open": self._is_open} | vars(self._iterate if self._is_open else Iterate())
+
+    def restore(self, saved: Fields) -> None:
+        """Go on from those fields, before any step is taken."""
+        self._is_open = saved["is_open"]
+        self._iterate.steps = saved["steps"]
+        self._iterate.matrices = saved["matrices"]
+
     def can_improve(self, record: Record) -> bool:
         """False once the search has ended, or if a known measurement shows it to be of no use."""
         if not (self._is_open and record.held):
             return self._is_open
         # No bound on the sum of squares can be below the sum that some measurement has.
         weighted = record.held.reduction.setting.weighted
-        effects = record.held.strategy.effects
-        joint = (
-            effects.reshape(len(effects), -1).conj() @ weighted.reshape(len(weighted), -1).T
-        ).real
+        joint = linalg.overlaps(record.held.strategy.effects, weighted)
         squares = float(((joint**2).sum(axis=1) / np.maximum(joint.sum(axis=1), 1e-100)).sum())
         top, ramp = _best_ramp(self._setting.sorted_cost.levels, squares)
         return bool(top - np.sqrt(ramp * squares) > record.lower())
@@ -66,7 +84,7 @@ class CollisionBound:
                 yield dual
 
 
-def duals(setting: Setting, meter: Meter) -> Iterator[Array]:
+def duals(setting: Setting, meter: Meter, iterate: Iterate) -> Iterator[Array]:
     """Feasible duals that mostly improve. Raises `OutOfTimeError` when the time is up."""
     weighted = setting.weighted
     levels = setting.sorted_cost.levels
@@ -79,7 +97,7 @@ def duals(setting: Setting, meter: Meter) -> Iterator[Array]:
     inverse_root = linalg.spectral(padded, lambda v: v**-0.5)
     flat = (inverse_root @ weighted @ inverse_root).reshape(len(weighted), -1)
     pairs = (flat.T @ flat).reshape((dim,) * 4).swapaxes(1, 2).reshape(dim * dim, -1)
-    for ceiling in _ceilings(_symmetric(pairs), padded, meter):
+    for ceiling in _ceilings(_symmetric(pairs), padded, meter, iterate):
         # Raise Z past its rounding, and choose the best t and b for it.
         ceiling = ceiling * (1 + 1e-7) + 1e-7 * linalg.norms(ceiling) * np.eye(dim)
         squares = float(np.vdot(padded, ceiling).real)
@@ -103,13 +121,15 @@ def _best_ramp(levels: Floats, squares: float) -> tuple[float, float]:
     return float(top), float(ramp @ ramp)
 
 
-def _ceilings(pairs: Array, marginal: Array, meter: Meter) -> Iterator[Array]:
+def _ceilings(pairs: Array, marginal: Array, meter: Meter, iterate: Iterate) -> Iterator[Array]:
     """Matrices Z as above, while maximising Tr[X S] over X with this marginal and X, X^T >= 0."""
     dim = len(marginal)
     state = transposed = _symmetric(np.kron(marginal, marginal))
     excess = transposed_excess = np.zeros_like(state)
     step = float(linalg.norms(state) / linalg.norms(pairs))
-    for number in range(1, tuning.MOST_COLLISION_STEPS + 1):
+    if iterate.matrices:
+        state, excess, transposed, transposed_excess = iterate.matrices
+    for number in range(iterate.steps + 1, tuning.MOST_COLLISION_STEPS + 1):
         meter.run.check()
         meter.report()
 
@@ -133,6 +153,8 @@ def _ceilings(pairs: Array, marginal: Array, meter: Meter) -> Iterator[Array]:
             rest = np.kron(ceiling, np.eye(dim)) - pairs + _transpose(transposed_excess) / step
             noise = 1e-12 * linalg.norms(transposed_excess) / step
             ceiling = ceiling + (noise - linalg.lowest(_symmetric(rest))) * np.eye(dim)
+            iterate.matrices = [state, excess, transposed, transposed_excess]
+            iterate.steps = number
             yield ceiling
             if (
                 abs(np.vdot(state, pairs).real / np.vdot(marginal, ceiling).real - 1)

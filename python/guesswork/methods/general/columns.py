@@ -8,6 +8,7 @@ import numpy as np
 from ... import _core
 from ..._base import linalg
 from ..._base.types import Array, Floats, Indices
+from ..._runner.checkpoint import Fields
 from ..operators import OperatorFamily
 from . import tuning
 from .meter import Meter
@@ -37,6 +38,18 @@ class Columns:
     def numberings(self) -> Indices:
         """The pool, (K, N)."""
         return np.array(list(self._pool.values()))
+
+    def saved(self) -> Fields:
+        """The fields for a checkpoint."""
+        state = self._rng.bit_generator.state
+        return {"pool": self.numberings(), "minima": self._minima, "random": state}
+
+    def restore(self, saved: Fields) -> None:
+        """Go on from those fields."""
+        self._pool = {}
+        self.add(saved["pool"])
+        self._minima = saved["minima"]
+        self._rng.bit_generator.state = saved["random"]
 
     def start(self, setting: Setting) -> None:
         """Fill the pool with the best numberings for vectors near the whitened states."""

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..._base.types import Indices
+from ..._runner.checkpoint import Fields
 from . import restricted, tuning
 from .columns import Columns
 from .meter import Meter
@@ -27,8 +28,25 @@ class Generation(Optimiser):
 
     def move_to(self, setting: Setting, accuracy: float) -> None:
         super().move_to(setting, accuracy)
-        self._is_dug = False
+        # The nominal seconds of digging for the present dual. They are infinite once it has ended.
+        self._dug = 0.0
         self._accuracy = min(accuracy, tuning.LOOSEST_ACCURACY)
+
+    def saved(self) -> Fields:
+        own = {"columns": self._columns.saved(), "dug": self._dug, "accuracy": self._accuracy}
+        return super().saved() | own
+
+    def restore(self, saved: Fields) -> None:
+        super().restore(saved)
+        self._columns.restore(saved["columns"])
+        self._dug = saved["dug"]
+        self._accuracy = saved["accuracy"]
+
+    def adopt(self, strategy: Strategy) -> None:
+        self._columns.add(strategy.numberings)
+        # They are mostly the right ones, so rough solves would be wasted.
+        self._accuracy = 0.0
+        self._offer(strategy)
 
     def round(self, is_brief: bool = False) -> None:
         """Solve over the pool, and search for numberings that break the new dual."""
@@ -57,17 +75,18 @@ class Generation(Optimiser):
         is_exact = value - np.trace(self.dual).real <= final * self._scale()
         is_accurate = is_exact or (accuracy <= final and scale <= 2 * self._scale())
         self.is_settled = self.breach == 0 and is_accurate
-        self._is_dug = False
+        self._dug = 0.0
         self._accuracy = min(self._accuracy, tuning.SHARE_OF_BREACH * self.breach / scale)
 
     def dig(self, seconds: float, again: bool = False) -> bool:
         """Dig for about these nominal `seconds`, and for one round at least."""
-        if self._is_dug and not again:
+        if self._dug == math.inf and not again:
             return False
-        self._is_dug = True
-        until = self._meter.seconds + seconds
+        began = self._meter.seconds - (0.0 if again else self._dug)
         while not self._columns.dig(self.setting, self.dual, self._threshold()):
-            if self._meter.seconds >= until:
+            self._dug = self._meter.seconds - began
+            if self._dug >= seconds:
+                self._dug = math.inf
                 return False
         self.is_settled = False
         return True

@@ -1,9 +1,10 @@
 """Counts the work of one run, and reports it as a single number that only grows."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import math
+from collections.abc import Callable
 
 from ..._base.run import Limits, RunContext
+from ..._runner.runner import Runner
 from . import tuning
 
 
@@ -16,41 +17,59 @@ class Meter:
         share: How much of the time that is left belongs to the search that now has its turn.
     """
 
-    def __init__(self, run: RunContext, note_bounds: Callable[[], object] = lambda: None) -> None:
+    def __init__(
+        self,
+        run: RunContext,
+        note_bounds: Callable[[], object] = lambda: None,
+        runner: Runner | None = None,
+    ) -> None:
         self.run = run
+        self.runner = runner or Runner(run)
         self.share = 1.0
         self._note_bounds = note_bounds
         self.evaluated = 0
         self.seconds = 0.0
         self._shown = 0
-        self._pace = float(run.threads)
+        # The latest work on proofs, in seconds of a nominal core and of a real one.
+        self._nominal = self._real = 0.0
 
     def limits(self) -> Limits:
         """The limits for the next search."""
         return self.run.limits("steps")._replace(watch=self.report)
 
-    def seconds_left(self) -> float:
-        """The work on proofs that the present search can still do, at the pace of the last one."""
-        return self.share * self.run.remaining() * self._pace
+    def has_deadline(self) -> bool:
+        """Whether work that ends too late is lost. With a checkpoint, the next run finishes it."""
+        return self.runner.file is None
 
-    @contextmanager
-    def pacing(self) -> Iterator[None]:
-        """Measure the pace of a proof, if it lasts long enough for that."""
-        start = self.run.elapsed()
-        before = self.seconds
-        yield
-        took = self.run.elapsed() - start
-        if took > tuning.SHORTEST_PACED and self.seconds > before:
-            self._pace = (self.seconds - before) / took
+    def seconds_left(self) -> float:
+        """The work on proofs that the present search can still do, at the pace of the last ones."""
+        if not self.has_deadline():
+            return math.inf
+        return self.share * self.run.remaining() * self.runner.cores() / self.core_seconds(1.0)
+
+    def core_seconds(self, nominal: float) -> float:
+        """What the cores at hand need for this work on a proof."""
+        is_measured = self._real > tuning.SHORTEST_PACED and self._nominal > 0
+        return nominal * self._real / self._nominal if is_measured else nominal
 
     def count(self, evaluated: int, seconds: float) -> None:
         """Add the work of a search that has ended."""
         self.evaluated += evaluated
         self.seconds += seconds
 
+    def count_proof(self, evaluated: int, seconds: float, core_seconds: float) -> None:
+        """Add the work of a shard, which also shows the pace of this machine."""
+        self.count(evaluated, seconds)
+        fading = math.exp(-core_seconds / tuning.PACE_MEMORY)
+        self._nominal = fading * self._nominal + seconds
+        self._real = fading * self._real + core_seconds
+
     def report(self, pending: int = 0) -> None:
-        """Show progress. `pending` is the work of a search that is under way."""
+        """Show progress, and save it if that is due. `pending` is the work under way."""
         self._shown = max(self._shown, self.evaluated + pending)
-        if self.run.display.is_wanted():
+        limit = self.run.time_limit if self.has_deadline() else None
+        is_late = limit is not None and self.run.elapsed() > tuning.WRITING_AFTER * limit
+        if is_late or self.run.display.is_wanted():
             self._note_bounds()
         self.run.report("steps", self._shown)
+        self.runner.save_if_due()

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..._base.types import Array, Indices
+from ..._runner.checkpoint import Fields
 from .meter import Meter
 from .setting import Setting, Strategy
 
@@ -43,6 +44,20 @@ class Optimiser(ABC):
     def estimate(self) -> float:
         """The lower bound that would hold if the search had found the worst numbering."""
         return max(float(np.trace(self.dual).real) - self.breach, 0.0)
+
+    def saved(self) -> Fields:
+        """The fields for a checkpoint."""
+        return {"dual": self.dual, "breach": self.breach, "is_settled": self.is_settled}
+
+    def restore(self, saved: Fields) -> None:
+        """Go on from those fields, which are for this setting."""
+        self.dual = saved["dual"]
+        self.breach = saved["breach"]
+        self.is_settled = saved["is_settled"]
+
+    @abstractmethod
+    def adopt(self, strategy: Strategy) -> None:
+        """Begin from a strategy that was found elsewhere."""
 
     @abstractmethod
     def round(self, is_brief: bool = False) -> None:

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..._base.types import Array
+from ..._runner.checkpoint import Fields
 from . import cells, tree, tree_model, tuning
 from .meter import Meter
 from .optimiser import Optimiser
@@ -32,10 +33,10 @@ class Planner:
         self._kinds: list[type[Prover]] = []
         self._kinds += [tree.TreeProver] * tree_model.applies(setting)
         self._kinds += [cells.CellProver] * cells.applies(setting)
-        self._distrust = dict.fromkeys(self._kinds, 1.0)
+        self._distrust = {kind.name: 1.0 for kind in self._kinds}
         self._tree: tree_model.Tree | None = None
         # For each prover, the losses at which a proof is known to have taken so long.
-        self._known: dict[type[Prover], list[tuple[float, float]]] = {k: [] for k in self._kinds}
+        self._known: dict[str, list[tuple[float, float]]] = {name: [] for name in self._distrust}
         # The provers that are set up, and the dual that they are for.
         self._provers: dict[type[Prover], Prover] = {}
         self._dual: Array | None = None
@@ -44,15 +45,22 @@ class Planner:
         """The loss of the last proof, which closes the gap."""
         return tuning.PROOF_GAP * self._optimiser.allowed_gap()
 
-    def distrust(self, plan: Plan, factor: float) -> None:
+    def distrust(self, name: str, factor: float) -> None:
         """Take this kind of prover to be so many times slower than it says, from now on."""
-        assert plan.prover is not None
-        self._distrust[type(plan.prover)] *= factor
+        self._distrust[name] = factor * self._distrust.get(name, 1.0)
 
-    def learn(self, plan: Plan, seconds: float) -> None:
+    def learn(self, name: str, loss: float, seconds: float) -> None:
         """Note that a weaker bound took this long. No narrower one is taken to be quicker."""
-        assert plan.prover is not None
-        self._known[type(plan.prover)].append((plan.loss, seconds))
+        self._known.setdefault(name, []).append((loss, seconds))
+
+    def saved(self) -> Fields:
+        """What it has learnt, for a checkpoint."""
+        return {"distrust": self._distrust, "known": self._known}
+
+    def restore(self, saved: Fields) -> None:
+        """Take that back."""
+        self._distrust |= saved["distrust"]
+        self._known |= saved["known"]
 
     def plan(self, loss: float, most: float, at_stake: float = 0.0) -> Plan:
         """The quicker prover for this loss. Work far above `most` is known only roughly.
@@ -65,8 +73,8 @@ class Planner:
         def estimated(kind: type[Prover], effort: float) -> Plan:
             efforts[kind] = effort
             prover = self._prover(kind)
-            seconds = self._distrust[kind] * prover.seconds(loss, effort, far)
-            known = [took for wider, took in self._known[kind] if wider >= loss and at_stake]
+            seconds = self._distrust[kind.name] * prover.seconds(loss, effort, far)
+            known = [took for wider, took in self._known[kind.name] if wider >= loss and at_stake]
             return Plan(prover, loss, max([seconds, *known]))
 
         # Take a small sample for each.
@@ -74,7 +82,7 @@ class Planner:
         plans: dict[type[Prover], Plan] = {}
         for kind in self._kinds:
             is_needed = all(plan.seconds > tuning.QUICK_SECONDS for plan in plans.values())
-            if is_needed and self._distrust[kind] < math.inf:
+            if is_needed and self._distrust[kind.name] < math.inf:
                 plans[kind] = estimated(kind, tuning.QUICKEST_ESTIMATE)
 
         # The one that seems quickest gets a sample that suits its length, and may then lose.

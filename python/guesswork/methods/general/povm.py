@@ -14,6 +14,8 @@ from .setting import Setting, Strategy
 
 # Effects whose sum is this far from a multiple of the identity come from a failed solve.
 _LEAST_EVENNESS = 0.01
+# So many shifts are used up one by one, and the others then follow in one matrix product.
+_PANEL = 64
 
 # For a strategy, what each outcome adds to each of some costs: (K, C).
 Costs = Callable[[Strategy], Floats]
@@ -42,7 +44,7 @@ def completed(effects: Array) -> Array:
     return effects
 
 
-def square_root(setting: Setting) -> Strategy | None:
+def square_root(setting: Setting, run: RunContext) -> Strategy | None:
     """The square-root measurement, which is often near the best. None if it has many outcomes."""
     count, dim = setting.weighted.shape[:2]
     if count > min(dim**2, tuning.MOST_FOR_SQUARE_ROOT):
@@ -50,8 +52,10 @@ def square_root(setting: Setting) -> Strategy | None:
     # A little of the identity keeps the root finite, and the effects positive.
     padded = setting.weighted + 1e-6 * np.eye(dim) / count
     root = linalg.spectral(linalg.total(padded), lambda values: values**-0.5)
-    effects = completed(root @ padded @ root)
-    joint = (effects.reshape(count, -1).conj() @ setting.weighted.reshape(count, -1).T).real
+    parts = [root @ padded[some] @ root for some in run.batches(count, 16 * dim**3)]
+    effects = completed(np.concatenate(parts))
+    run.check()
+    joint = linalg.overlaps(effects, setting.weighted)
     return Strategy(*merged(np.argsort(-joint, axis=1), effects))
 
 
@@ -60,12 +64,16 @@ def spelt_out(
     setting: Setting,
     allowance: float,
     run: RunContext,
+    limit: RunContext,
     each_state: bool = False,
 ) -> Strategy:
     """The strategy with every image of every outcome written out, and with few outcomes.
 
     If the group is exact, its value rises by at most `allowance`. With `each_state`, that holds for
-    the cost through each state. This works even when the time is up.
+    the cost through each state. Tidying stops soon after `run` ends.
+
+    Raises:
+        OutOfTimeError: If the images are not all written by the end of `limit`.
     """
     group = setting.group
     costs = setting.costs if each_state else setting.prices
@@ -81,16 +89,26 @@ def spelt_out(
         # Each outcome that is dropped now takes all its images with it.
         strategy = _tidied(strategy, group, mean_costs, allowance / 2, run)
         for link in reversed(group.links):
-            maps = [one.inverse() for one in link.maps]
-            numberings, effects = strategy
-            numberings = np.concatenate([numberings, *(m.permutation[numberings] for m in maps)])
-            effects = np.concatenate([effects, *(m.moved(effects) for m in maps)]) / (len(maps) + 1)
-            strategy = _independent(
-                Strategy(*merged(numberings, effects)), None, costs, RunContext()
-            )
+            images = [strategy]
+            for back in (one.inverse() for one in link.maps):
+                limit.check()
+                images.append(
+                    Strategy(back.permutation[strategy.numberings], back.moved(strategy.effects))
+                )
+                # The images are thinned as they come, so that they never fill the memory.
+                if sum(image.effects.size for image in images[1:]) > tuning.MOST_IMAGE_ENTRIES:
+                    images = [_thinned(images, costs, limit)]
+            numberings, effects = _thinned(images, costs, limit)
+            strategy = Strategy(numberings, effects / (len(link.maps) + 1))
         # The group is exact only up to rounding, and so is the sum of the effects.
         strategy = Strategy(strategy.numberings, completed(strategy.effects))
     return _tidied(strategy, None, costs, allowance / 2, run)
+
+
+def _thinned(parts: list[Strategy], costs: Costs, run: RunContext) -> Strategy:
+    """Few outcomes with the same sum as those of all the parts, and no higher costs."""
+    joined = Strategy(*merged(*map(np.concatenate, zip(*parts, strict=True))))
+    return _independent(joined, None, costs, run)
 
 
 def _tidied(
@@ -141,8 +159,10 @@ def _independent(
     shapes = strategy.effects / sizes[:, None, None]
     if group:
         flat = np.tensordot(shapes, group.invariants.conj(), ([1, 2], [1, 2])).real
-    else:
+    elif np.iscomplexobj(shapes):
         flat = (shapes.real + shapes.imag).reshape(len(shapes), -1)
+    else:
+        flat = shapes[:, *np.triu_indices(shapes.shape[1])]
     # The first cost may fall, and the others keep their distance from it.
     rates = costs(strategy) / sizes[:, None]
     differences = (rates[:, 1:] - rates[:, :1]) / max(rates.max(), 1e-300)
@@ -167,13 +187,26 @@ def _shifted(weights: Floats, prices: Floats, fixed: Floats, run: RunContext) ->
     shifts = np.linalg.qr(fixed, mode="complete")[0][:, fixed.shape[1] :].T.copy()
     while len(shifts):
         run.check()
+        gone = _use_up(shifts[:_PANEL], weights, prices)
+        # The shifts that are left must keep those weights at zero.
+        rest = np.linalg.qr(shifts[:, gone], mode="complete")[0][:, len(gone) :]
+        shifts = rest.T @ shifts
+        shifts[:, gone] = 0
+    return weights
+
+
+def _use_up(shifts: Floats, weights: Floats, prices: Floats) -> list[int]:
+    """Make one of the `weights` vanish for each of some orthonormal shifts, and return which."""
+    vanished = []
+    while len(shifts):
         shift = shifts[0] if shifts[0] @ prices >= 0 else -shifts[0]
         limits = np.where(shift > 1e-14, weights / np.maximum(shift, 1e-14), np.inf)
-        gone = limits.argmin()
-        weights = np.maximum(weights - limits[gone] * shift, 0)
+        gone = int(limits.argmin())
+        np.maximum(weights - limits[gone] * shift, 0, out=weights)
         # A reflection leaves the vanished weight in the first shift alone, which is then dropped.
         mirror = shifts[:, gone].copy()
         mirror[0] += np.copysign(np.linalg.norm(mirror), mirror[0])
         shifts = shifts[1:] - np.outer(mirror[1:], 2 * mirror @ shifts / (mirror @ mirror))
         weights[gone] = shifts[:, gone] = 0
-    return weights
+        vanished.append(gone)
+    return vanished

@@ -2,7 +2,8 @@
 
 A search knows what its strategy should cost. But the strategy is yet to be written out, with every
 image under its group and with few outcomes. So progress shows only the value of one that has been
-written out and scored, and that one is kept until a later one does as well.
+written out and scored, and that one is kept until a later one does as well. Near a deadline the
+same is done without progress, since the last strategy may take too long to write.
 """
 
 import math
@@ -12,6 +13,7 @@ from typing import NamedTuple
 from ..._base.run import RunContext
 from ..._sorted_cost import SortedCost
 from . import tuning
+from .meter import Meter
 from .setting import Strategy
 
 
@@ -26,18 +28,27 @@ class Promise:
     """Calls `write` for the search's best strategy, with the rise in value that it may allow."""
 
     def __init__(
-        self, write: Callable[[float], Written], tol: float, cost: SortedCost, run: RunContext
+        self, write: Callable[[float], Written], tol: float, cost: SortedCost, meter: Meter
     ) -> None:
         self._write = write
         self._share = tuning.RESTRICTED_GAP * min(tol, 1e-4)
         self._cost = cost
-        self._run = run
+        self._run = meter.run
+        self._has_deadline = meter.has_deadline()
         self._kept: Written | None = None
         self._ceiling = math.inf
         self._hoped = math.inf
         self._next_at = 0.0
+        self._took = 0.0
         # The latest hope, and since when it has stood.
         self._standing = (math.inf, 0.0)
+
+    def limit(self) -> RunContext:
+        """The time for writing. After Ctrl-C, and with a checkpoint, the result matters more."""
+        if self._has_deadline and not self._run.is_interrupted():
+            left = tuning.WRITING_SECONDS - self._run.lateness()
+            return self._run.overtime(max(left, tuning.WRITING_SECONDS / 4))
+        return RunContext()
 
     def ceiling(self, hoped: float) -> float:
         """What the result will cost at most, if the search's best should cost `hoped`."""
@@ -47,14 +58,17 @@ class Promise:
         # Writing can be slow. So it waits its turn, unless a large gain has come to rest.
         is_at_rest = now - self._standing[1] >= tuning.RESTING_SECONDS
         is_large = hoped < (1 - tuning.LARGE_GAIN) * self._ceiling
-        if not self._kept or now >= self._next_at or (is_at_rest and is_large):
+        is_last_chance = (
+            self._took > tuning.WRITING_SECONDS and self._run.remaining() < 2 * self._took
+        )
+        if not self._kept or now >= self._next_at or (is_at_rest and is_large) or is_last_chance:
             self.written(hoped)
         return self._ceiling
 
     def written(self, hoped: float) -> Written:
         """The best strategy that could be written out."""
         # The hope rises when a search gives up its group, and that strategy may still be better.
-        if not self._kept or hoped != self._hoped:
+        if not self._kept or (hoped != self._hoped and self._took <= self.limit().remaining()):
             start = self._run.elapsed()
             allowance = self._share * self._cost.scale(hoped)
             new = self._write(allowance)
@@ -63,6 +77,7 @@ class Promise:
                 self._kept = new
                 self._ceiling = min(self._ceiling, new.value + 2 * allowance)
             self._hoped = hoped
-            wait = (self._run.elapsed() - start) / tuning.WRITING_SHARE
+            self._took = self._run.elapsed() - start
+            wait = self._took / tuning.WRITING_SHARE
             self._next_at = start + max(wait, 4 * tuning.RESTING_SECONDS)
         return self._kept

@@ -2,35 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import ClassVar
 
-from ..._base.types import Array, Indices
-from . import tuning
 from .meter import Meter
-
-UNLIMITED = 2**64 - 1
-
-
-class Attempt(NamedTuple):
-    """A feasible dual if there is one, and any numberings that stand in the way of a better one.
-
-    With neither, the budget or the time ran out.
-    """
-
-    dual: Array | None
-    obstacles: list[Indices]
+from .proof import Pace, Proof
 
 
 class Prover(ABC):
-    """Proves Y - M <= R(n) for every n, where M is positive and its trace is the `loss`.
+    """Proves Y - M <= R(n) for every n, where M is positive and its trace is the `loss`."""
 
-    Attributes:
-        seconds_each: What a nominal core needs for one node or cell.
-        steps_per_path: The nodes or cells that an estimate scores for each one that it follows.
-    """
-
-    seconds_each: float
-    steps_per_path: int
+    name: ClassVar[str]
+    pace: Pace
 
     def __init__(self, meter: Meter) -> None:
         self._meter = meter
@@ -40,25 +22,14 @@ class Prover(ABC):
 
         An answer above `most` may be far too low.
         """
-        followed = max(
-            int(effort / self.seconds_each / self.steps_per_path), tuning.FEWEST_FOLLOWED
-        )
-        seconds = self.seconds_each * self._estimate(loss, followed, most / self.seconds_each)
+        steps = self._estimate(loss, self.pace.followed(effort), self.pace.steps(most))
         self._meter.run.check()
-        return seconds if seconds >= 0 else math.inf
-
-    def prove(self, loss: float, most_seconds: float, widest: float = 0.0) -> Attempt:
-        """Try it for about the work of `most_seconds`. Then take a loss up to the `widest`."""
-        with self._meter.pacing():
-            return self._prove(loss, int(min(most_seconds / self.seconds_each, UNLIMITED)), widest)
-
-    def _count(self, steps: int) -> None:
-        self._meter.count(steps, steps * self.seconds_each)
+        return steps * self.pace.seconds_each if steps >= 0 else math.inf
 
     @abstractmethod
-    def _estimate(self, loss: float, followed: int, most_steps: float) -> float:
+    def proof(self, loss: float, most_seconds: float, widest: float = 0.0) -> Proof:
+        """A proof that may take about `most_seconds`, and then a loss up to the `widest`."""
+
+    @abstractmethod
+    def _estimate(self, loss: float, followed: int, most_steps: int) -> float:
         """About how many nodes or cells a proof takes, from this many at each depth."""
-
-    @abstractmethod
-    def _prove(self, loss: float, most_steps: int, widest: float) -> Attempt:
-        """The proof, given up after about this many nodes or cells."""

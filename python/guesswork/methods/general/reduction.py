@@ -14,7 +14,7 @@ from ..._base.run import RunContext
 from ..._base.types import EPSILON, Array
 from .. import operators
 from . import tuning
-from .setting import Setting
+from .setting import Setting, Strategy
 
 
 class Reduction(NamedTuple):
@@ -46,6 +46,15 @@ class Reduction(NamedTuple):
     def lifted_effects(self, effects: Array) -> Array:
         """A POVM here as one there."""
         return operators.lifted_effects(self.basis, effects)
+
+    def lowered(self, strategy: Strategy) -> Strategy:
+        """A strategy there as one here."""
+        effects = linalg.in_batches(
+            lambda part: linalg.hermitian(linalg.adjoint(self.basis) @ part @ self.basis),
+            strategy.effects,
+        )
+        is_complex = np.iscomplexobj(self.setting.weighted)
+        return strategy._replace(effects=effects.astype(complex) if is_complex else effects.real)
 
 
 def on_support(given: Setting, run: RunContext) -> Reduction:

@@ -5,8 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._base import linalg
-from ..._base.types import Array
+from ..._base.run import OutOfTimeError
+from ..._base.types import Array, Indices
+from ..._runner.checkpoint import Fields
 from ...errors import NotApplicableError
+from ..bracket import merged
 from ..qubit import ball
 from . import povm, reduction, restricted, tuning
 from .generation import Generation
@@ -14,7 +17,7 @@ from .loop import Loop
 from .meter import Meter
 from .optimiser import Optimiser
 from .promise import Promise, Written
-from .record import Record
+from .record import Held, Record
 from .seesaw import Seesaw
 from .setting import Setting, Strategy
 
@@ -37,8 +40,47 @@ class BlockSearch:
         self._use_symmetry = use_symmetry
         self._meter = meter
         self._record = Record(given.weighted.shape[1], lambda _: meter.report())
-        self._promise = Promise(self._write, tol, given.sorted_cost, meter.run)
+        self._promise = Promise(self._write, tol, given.sorted_cost, meter)
         self._blind = Written(given.blind(), given.value_of(given.blind()))
+        # What a simpler problem may take off the bound.
+        self._affordable = np.inf
+        self._hints: list[Indices] = []
+        self._first: Strategy | None = None
+        self._without_group: Held | None = None
+        self._loop: Loop | None = None
+        self._saved_loop: Fields | None = None
+
+    def begin_from(self, numberings: Indices, effects: Array | None, trusted: float) -> None:
+        """Try these numberings first, and these effects, with the numberings that suit them now."""
+        self._hints = list(numberings)
+        self._record.trusted = trusted
+        if effects is not None:
+            joint = linalg.overlaps(effects, self._given.weighted)
+            self._hold(Strategy(*merged(np.argsort(-joint, axis=1, kind="stable"), effects)))
+
+    def saved(self) -> Fields:
+        """The fields for a checkpoint."""
+        return {
+            "strategy": self.written().strategy,
+            "dual": self._record.dual,
+            "affordable": self._affordable,
+            "use_symmetry": self._use_symmetry,
+            "loop": self._loop.saved() if self._loop else self._saved_loop,
+        }
+
+    def restore(self, saved: Fields) -> None:
+        """Go on from those fields."""
+        self._hold(Strategy(**saved["strategy"]))
+        self._record.dual = saved["dual"]
+        self._affordable = saved["affordable"]
+        self._use_symmetry = saved["use_symmetry"]
+        self._saved_loop = saved["loop"]
+
+    def seconds_left(self) -> float | None:
+        """About what a nominal core needs to close the gap, if that has been estimated."""
+        if self._loop:
+            return self._loop.seconds_left()
+        return self._saved_loop["seconds_left"] if self._saved_loop else None
 
     def dual(self) -> Array:
         """The best proof so far."""
@@ -74,24 +116,24 @@ class BlockSearch:
             self._tell_two_apart()
             return
         whole = reduction.on_support(given, run)
-        for strategy in filter(None, (whole.setting.blind(), povm.square_root(whole.setting))):
+        for strategy in filter(None, (whole.setting.blind(), povm.square_root(whole.setting, run))):
             record.offer_strategy(strategy, whole.setting.value_of(strategy), whole)
+            run.check()
+        self._without_group = record.held
 
         # Work on the simplest problem that the tolerance can pay for. The tolerance is relative to
         # the value, so as that falls a reduction may prove too rough.
-        affordable = np.inf
         while True:
             allowed = self._tol * given.sorted_cost.scale(record.upper())
-            affordable = min(affordable, tuning.REDUCTION_GAP * allowed)
-            reduced = reduction.without_leakage(given, whole, affordable, run)
+            self._affordable = min(self._affordable, tuning.REDUCTION_GAP * allowed)
+            reduced = reduction.without_leakage(given, whole, self._affordable, run)
             symmetric = reduction.symmetrised(reduced, run) if self._use_symmetry else None
-            if symmetric and symmetric.loss() < affordable:
+            if symmetric and symmetric.loss() < self._affordable:
                 reduced = symmetric
-            optimiser = optimiser_for(reduced.setting, self._tol, self._meter)
-            loop = Loop(reduced, optimiser, record, self._meter)
+            loop = self._loop_for(reduced)
             yield from loop.turns()
             if loop.is_too_rough():
-                affordable = reduced.loss() / 2
+                self._affordable = reduced.loss() / 2
             elif reduced.setting.group and not self._is_as_hoped():
                 # The group is too rough for the measurement, whose images fall short.
                 self._use_symmetry = False
@@ -100,9 +142,32 @@ class BlockSearch:
             else:
                 return
 
+    def _loop_for(self, reduced: reduction.Reduction) -> Loop:
+        optimiser = optimiser_for(reduced.setting, self._tol, self._meter)
+        if self._first:
+            optimiser.adopt(reduced.lowered(self._first))
+        optimiser.add(self._hints)
+        loop = Loop(reduced, optimiser, self._record, self._meter)
+        if self._saved_loop:
+            loop.restore(self._saved_loop)
+        self._loop = loop
+        self._saved_loop = None
+        return loop
+
+    def _hold(self, strategy: Strategy) -> None:
+        """Begin from a strategy for the given states, unless a better one is held already."""
+        value = self._given.value_of(strategy)
+        if value < self._record.upper():
+            self._first = strategy
+            self._record.held = Held(strategy, reduction.Reduction.none_of(self._given), value)
+
     def _is_as_hoped(self) -> bool:
         allowed = self._tol * self._given.sorted_cost.scale(self.hoped())
-        return self.written().value <= self.hoped() + (1 - tuning.CLOSED_GAP) * allowed
+        if self.written().value <= self.hoped() + (1 - tuning.CLOSED_GAP) * allowed:
+            return True
+        # It may only have lacked the time to be written out.
+        self._meter.run.check()
+        return False
 
     def _tell_two_apart(self) -> None:
         """Helstrom's measurement. The states that never occur go last, where they cost nothing."""
@@ -125,7 +190,14 @@ class BlockSearch:
         held = self._record.held
         if held is None:
             return self._blind
-        strategy = povm.spelt_out(held.strategy, held.reduction.setting, allowance, self._meter.run)
+        run = self._meter.run
+        limit = self._promise.limit()
+        try:
+            strategy = povm.spelt_out(held.strategy, held.reduction.setting, allowance, run, limit)
+        except OutOfTimeError:
+            assert self._without_group is not None
+            held = self._without_group
+            strategy = held.strategy
         strategy = Strategy(strategy.numberings, held.reduction.lifted_effects(strategy.effects))
         return Written(strategy, self._given.value_of(strategy))
 

@@ -15,6 +15,7 @@ from ... import _core
 from ..._base import linalg
 from ..._base.run import RunContext
 from ..._base.types import EPSILON, Array, Indices
+from ..._runner.checkpoint import Fields
 from ..bracket import outcome_groups
 from ..operators import family
 from . import tree_model, tuning
@@ -38,6 +39,7 @@ class Seesaw(Optimiser):
 
     def move_to(self, setting: Setting, accuracy: float) -> None:
         super().move_to(setting, accuracy)
+        self._meter.run.check()
         self._average = linalg.total(setting.weighted)
         self._whitening = linalg.spectral(tree_model.metric_of(self._average), lambda v: v**-0.5)
         batches = self._meter.run.batches(len(setting.weighted), linalg.operations(len(self.dual)))
@@ -46,6 +48,25 @@ class Seesaw(Optimiser):
         self._momentum = 0
         self._previous = self._vectors
         self._last_breach = math.inf
+
+    def saved(self) -> Fields:
+        return super().saved() | {"vectors": self._vectors, "random": self._rng.bit_generator.state}
+
+    def restore(self, saved: Fields) -> None:
+        super().restore(saved)
+        self._previous = self._vectors = saved["vectors"]
+        self._rng.bit_generator.state = saved["random"]
+
+    def adopt(self, strategy: Strategy) -> None:
+        """The heaviest parts of the effects become the outcomes. Any that are spare start light."""
+        self._offer(strategy)
+        outcomes = len(self._vectors)
+        parts = _factors(strategy.effects, self._meter.run).T
+        weights = np.linalg.norm(parts, axis=1) ** 2
+        heaviest = np.argsort(-weights)[: min((weights > tuning.EMPTY_EFFECT).sum(), outcomes)]
+        vectors = self._vectors * np.sqrt(tuning.EMPTY_EFFECT)
+        vectors[: len(heaviest)] = parts[heaviest]
+        self._previous = self._vectors = _orthonormal(vectors)
 
     def round(self, is_brief: bool = False) -> None:
         """Add the outcomes that wait, take some turns, and search for vectors that break Y."""

@@ -46,11 +46,11 @@ class Setting(NamedTuple):
 
     def costs(self, strategy: Strategy) -> Floats:
         """What each outcome adds to the mean cost through each state: (K, N)."""
-        flat = self.weighted.reshape(len(self.weighted), -1)
         costs = costs_by_state(self.sorted_cost.levels, strategy.numberings)
-        for rows in linalg.batches(len(costs), 4 * flat.size + 50 * len(flat)):
-            effects = strategy.effects[rows].reshape(-1, flat.shape[1])
-            costs[rows] *= np.maximum((effects.conj() @ flat.T).real, 0)
+        # Each batch reads all the states, so one with few outcomes would spend its time on that.
+        each = min(2 * self.weighted.size + 50 * len(self.weighted), 1e7)
+        for rows in linalg.batches(len(costs), each):
+            costs[rows] *= np.maximum(linalg.overlaps(strategy.effects[rows], self.weighted), 0)
         return costs
 
     def prices(self, strategy: Strategy) -> Floats:

@@ -1,27 +1,51 @@
 """The proof by a tree over the first queries. `rust/core/src/operator/tree` has the argument."""
 
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ... import _core
-from ..._base.types import Array
+from ..._base.run import Limits, OutOfTimeError
+from ..._base.types import Array, Indices
+from ..._runner.checkpoint import Fields
+from ..operators import OperatorFamily
 from . import tuning
 from .meter import Meter
-from .prover import UNLIMITED, Attempt, Prover
-from .tree_model import Tree
+from .proof import Advance, Attempt, Pace, Proof, Stint
+from .prover import Prover
+from .tree_model import Tree, TreeModel
+
+# The node that fixes no place.
+ROOT = np.full((1, 1), -1, dtype=np.int32)
 
 
-class TreeTask(NamedTuple):
-    """A search from the root, or from the nodes that an earlier one has left open."""
+class _Terms(NamedTuple):
+    """Once every node is closed, `dual - (margin + error) * metric` is feasible.
 
+    Attributes:
+        order: The model's states, and then those that it leaves out.
+        wider: The margins to go on with if the search overruns, each for `extra_steps`.
+        broken: Numberings that the first margin did not cover.
+    """
+
+    model: TreeModel
+    order: Indices
+    dual: Array
+    metric: Array
+    error: float
     margin: float
-    most_nodes: int = UNLIMITED
-    start: _core.OpenNodes | None = None
+    wider: list[float]
+    extra_steps: int
+    broken: list[Indices]
 
 
 class TreeProver(Prover):
     """The tree for one dual."""
+
+    name = "tree"
 
     def __init__(self, tree: Tree, dual: Array, meter: Meter) -> None:
         super().__init__(meter)
@@ -30,37 +54,91 @@ class TreeProver(Prover):
         self._model, self._error = tree.model_for(dual)
         count, dim = tree.states.shape[:2]
         entries = dim**2 if self._model.family.is_complex() else dim * (dim + 1) / 2
-        self.seconds_each = 5e-8 if tree.is_pure else 7e-8 + 1.2e-9 * entries * dim / count
-        self.steps_per_path = 2 * count * min(count, 20)
+        seconds_each = 5e-8 if tree.is_pure else 7e-8 + 1.2e-9 * entries * dim / count
+        self.pace = Pace(seconds_each, 2 * count * min(count, 20))
 
-    def _estimate(self, loss: float, followed: int, most_steps: float) -> float:
-        task = TreeTask(loss, int(min(most_steps, UNLIMITED)))
-        return _core.estimate_tree(self._model, task, followed, self._meter.limits())
-
-    def _prove(self, loss: float, most_steps: int, widest: float) -> Attempt:
-        # A search that overruns goes on with wider margins, so that its work still yields a bound.
-        steps = tuning.WIDENINGS * (widest > loss)
-        margins = np.geomspace(loss, widest, steps + 1)[1:] if steps else np.zeros(0)
-        search = self._search(TreeTask(loss, most_steps), tuning.FIRST_SHARE if steps else 1)
-        broken = search.broken
-        for done, margin in enumerate(margins):
-            if len(search.open) and search.margin <= margin:
-                task = TreeTask(margin, most_steps // tuning.WIDENINGS + 1, search.open)
-                search = self._search(task, 1 / (tuning.WIDENINGS - done))
-                broken = broken or search.broken
-
-        obstacles = [self._tree.numbering_of(leaf.numbering) for leaf in broken]
-        if len(search.open) or not np.isfinite(search.margin):
-            return Attempt(None, obstacles)
-        # The whitening is the inverse root of the metric only up to rounding.
-        lowering = (search.margin + self._error) * (1 + 1e-9)
-        return Attempt(self._dual - lowering * self._tree.metric, obstacles)
-
-    def _search(self, task: TreeTask, share: float) -> _core.TreeSearch:
-        """Do the task in this `share` of the time that is left."""
-        limits = self._meter.limits()
-        search = _core.search_tree(
-            self._model, task, limits._replace(seconds=share * limits.seconds)
+    def proof(self, loss: float, most_seconds: float, widest: float = 0.0) -> Proof:
+        steps = self.pace.steps(most_seconds)
+        terms = _Terms(
+            model=self._model,
+            order=self._tree.order,
+            dual=self._dual,
+            metric=self._tree.metric,
+            error=self._error,
+            margin=loss,
+            wider=list(np.geomspace(loss, widest, tuning.WIDENINGS + 1)[1:])
+            if widest > loss
+            else [],
+            extra_steps=steps // tuning.WIDENINGS + 1,
+            broken=[],
         )
-        self._count(search.evaluated)
-        return search
+        return TreeProof(terms, ROOT, self.pace, steps, self._meter)
+
+    def _estimate(self, loss: float, followed: int, most_steps: int) -> float:
+        stint = Stint(ROOT, most_steps)
+        return _core.estimate_tree(self._model, loss, stint, followed, self._meter.limits())
+
+
+class TreeProof(Proof):
+    """A search that overruns goes on with wider margins, so that its work still yields a bound."""
+
+    name = "tree"
+    terms: _Terms
+
+    def carry_out(self) -> Attempt:
+        self._explore_in_time()
+        while self._frontier and self.terms.wider and not self._is_blocked():
+            margin, *wider = self.terms.wider
+            self._most_steps = self._steps + self.terms.extra_steps
+            self.terms = self.terms._replace(margin=max(margin, self.terms.margin), wider=wider)
+            self._explore_in_time()
+
+        terms = self.terms
+        if self._frontier or self._is_blocked():
+            return Attempt(None, terms.broken)
+        # The whitening is the inverse root of the metric only up to rounding.
+        lowering = (terms.margin + terms.error) * (1 + 1e-9)
+        return Attempt(terms.dual - lowering * terms.metric, terms.broken)
+
+    def _explore_in_time(self) -> None:
+        """Search at the present margin, and leave the wider ones their share of the time."""
+        run = self._meter.run
+        later = len(self.terms.wider)
+        share = tuning.FIRST_SHARE if later == tuning.WIDENINGS else 1 / (later + 1)
+        with suppress(OutOfTimeError):
+            is_shared = later and self._meter.has_deadline()
+            self._explore(run.stage(share * run.remaining()) if is_shared else run)
+        if self._frontier:
+            run.check()
+
+    @staticmethod
+    def _terms_from(saved: Fields) -> _Terms:
+        family = OperatorFamily(**saved["model"]["family"])
+        return _Terms(**saved)._replace(model=TreeModel(**saved["model"])._replace(family=family))
+
+    def _search(self) -> Callable[[Stint, Limits], Advance]:
+        return partial(_advance, self.terms.model, self.terms.margin)
+
+    def _take(self, found: tuple[float, list[Indices]]) -> None:
+        margin, leaves = found
+        terms = self.terms
+        broken = [np.concatenate([terms.order[leaf], terms.order[len(leaf) :]]) for leaf in leaves]
+        self.terms = terms._replace(
+            margin=float(np.maximum(margin, terms.margin)),
+            broken=(broken + terms.broken)[: tuning.MOST_OBSTACLES],
+        )
+
+    def _is_blocked(self) -> bool:
+        return not np.isfinite(self.terms.margin)
+
+    def _steps_left(self, followed: int) -> float:
+        stint = Stint(self._open())
+        limits = self._meter.limits()
+        return _core.estimate_tree(self.terms.model, self.terms.margin, stint, followed, limits)
+
+
+def _advance(model: TreeModel, margin: float, stint: Stint, limits: Limits) -> Advance:
+    stint = stint._replace(start=np.ascontiguousarray(stint.start))
+    search = _core.search_tree(model, margin, stint, limits)
+    leaves = [leaf.numbering for leaf in search.broken]
+    return Advance(search.open, search.evaluated, (search.margin, leaves))

@@ -42,6 +42,7 @@ class Tree:
 
     Attributes:
         error: Each whitened R(n) is within this of the one that is made of the model's states.
+        order: The states that the model has, and then those that it leaves out.
     """
 
     def __init__(self, setting: Setting, loss: float) -> None:
@@ -68,12 +69,11 @@ class Tree:
         # States with nothing of their own go last, where they add nothing.
         is_kept = np.asarray(states.any(axis=(1, 2)))
         is_kept[0] |= not is_kept.any()
-        self._kept = np.flatnonzero(is_kept)
-        self._dropped = np.flatnonzero(~is_kept)
+        self.order: Indices = np.argsort(~is_kept, kind="stable")
         self.states = states[is_kept]
         self.is_pure = factors.shape[2] == 1
         self._kets = np.ascontiguousarray(factors[is_kept, :, 0], dtype=complex)
-        self._symmetries = np.empty((0, len(self._kept)), np.uint32)
+        self._symmetries = np.empty((0, len(self.states)), np.uint32)
         if setting.group:
             images = setting.group.permutations(tuning.MOST_GROUP_ENTRIES // count)[:, is_kept]
             # A closed node weighs each state by no more than the dearest cost, and the last twice.
@@ -95,10 +95,6 @@ class Tree:
         family = operators.family(base, self.states, levels[: len(self.states)])
         kets = self._kets if self.is_pure else self._kets[:0]
         return TreeModel(family, kets, self._symmetries), error
-
-    def numbering_of(self, found: Indices) -> Indices:
-        """A numbering of the model's states as one of all states."""
-        return np.concatenate([self._kept[found], self._dropped])
 
     def _whitened(self, matrices: Array) -> Array:
         return linalg.hermitian(self._whitening @ matrices @ self._whitening)

@@ -48,10 +48,14 @@ CAUTION = 0.85
 # ends early, another starts once the time that it could have used is gone.
 LAST_BOUND_AFTER = 0.15
 LAST_NARROWING = 0.95
-# A shorter proof says little about the pace of this machine.
-SHORTEST_PACED = 0.1
-# Dropping outcomes may go on this long after the deadline.
+# Fewer core-seconds of proofs say little about the pace of this machine. Older ones fade so fast.
+SHORTEST_PACED = 0.2
+PACE_MEMORY = 3.0
+# Dropping outcomes, and writing out their images, may go on this long after the deadline.
 TIDYING_SECONDS = 0.3
+WRITING_SECONDS = 0.5
+# That may not be enough. So once this share of the time is gone, they are written out now and then.
+WRITING_AFTER = 0.3
 
 # A block with a turn may plan for at least this share of the time that is left.
 LEAST_SHARE = 0.1
@@ -134,6 +138,13 @@ MOST_AT_STAKE = 200.0
 # --- The estimates ---
 # An estimate follows at least this many nodes or cells at each depth.
 FEWEST_FOLLOWED = 16
+# What the last proof needs is estimated in every turn with this budget, however far off it is, and
+# from its open nodes once it has run as long.
+FIRST_ESTIMATE_AFTER = 0.5
+# That needs a dual which, as far as the local search knows, is within this share of the value.
+NEARLY_SETTLED = 1e-3
+# Between estimates, what is left is not counted down below this share of what is done.
+LEAST_LEFT = 0.1
 
 # --- The tree ---
 # With more distinct costs, no tree is small enough.
@@ -144,6 +155,8 @@ MOST_GROUP_ENTRIES = 4_000_000
 # once it has used this share of the time that was left.
 WIDENINGS = 4
 FIRST_SHARE = 0.88
+# A search hands back at most this many numberings that it could not cover.
+MOST_OBSTACLES = 64
 # Taking states to be pure, or to be equal, may cost this share of the loss.
 SIMPLIFYING_SHARE = 0.1
 
@@ -174,5 +187,7 @@ OVERSHOOT = 1.6
 # --- Tidying the measurement ---
 # The square-root measurement has an outcome for each state.
 MOST_FOR_SQUARE_ROOT = 256
+# The images of the outcomes under a group are thinned whenever they have so many entries.
+MOST_IMAGE_ENTRIES = 3_000_000
 # The sizes below which effects are dropped, the boldest attempt first.
 SMALL_EFFECTS = [10.0**-power for power in range(2, 13)]

@@ -1,7 +1,7 @@
 """The settings of the qubit methods. They decide their speed, and no bound rests on them."""
 
 # --- Uniform qubits ---
-# For the message that refuses a hopeless search.
+# The pace of the exhaustive search, which sizes its shards and words the refusal of a hopeless one.
 NUMBERINGS_PER_CORE_SECOND = 1e10
 # With more states, a tree would not reach a single leaf in any sensible time limit.
 MOST_FOR_TREES = 1000

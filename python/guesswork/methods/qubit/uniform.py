@@ -12,11 +12,13 @@ from ... import _core
 from ..._base.run import RunContext
 from ..._base.text import duration, factorial_size
 from ..._base.types import EPSILON
+from ..._runner.runner import Runner
 from ..._sorted_cost import SortedCost
 from ...ensemble import Ensemble, is_uniform
 from ...errors import NotApplicableError
 from ..bracket import Bracket, Problem
 from . import tuning
+from .exhaustive import Exhaustive, Longest
 
 _WORK = {
     "benevolent": "numberings",
@@ -58,8 +60,12 @@ def solve(problem: Problem, method: str, run: RunContext) -> tuple[Bracket, str]
     else:
         _refuse_hopeless(method, count, run)
         candidates = [method]
-    total = math.factorial(count) if method == "exhaustive" else None
-    limits = run.limits(_WORK[candidates[-1]], total)
+    if method == "exhaustive":
+        search = Exhaustive(vectors, sorted_cost.weights, run, problem.runner or Runner(run))
+        longest = search.result()
+        remaining = search.seconds_left(longest.evaluated)
+        return _bracket(sorted_cost, longest)._replace(remaining=remaining), method
+    limits = run.limits(_WORK[candidates[-1]])
     found = _core.longest_sum(candidates, vectors, sorted_cost.weights, gap, limits)
     if found is not None:
         return _bracket(sorted_cost, found), found.method
@@ -88,7 +94,7 @@ def _refuse_hopeless(method: str, count: int, run: RunContext) -> None:
         )
 
 
-def _bracket(sorted_cost: SortedCost, found: _core.LongestSum) -> Bracket:
+def _bracket(sorted_cost: SortedCost, found: _core.LongestSum | Longest) -> Bracket:
     count = len(sorted_cost.levels)
     mean = sorted_cost.spread / 2
     x, y, z = found.sum

@@ -6,7 +6,7 @@ replaced by the nearest basis. Those matrices are positive, so no plain turn rai
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -26,14 +26,15 @@ def nearest(effects: Array) -> Array:
 
 def strategy(problem: Problem, basis: Array) -> seesaw.Strategy:
     """The best use of the kets in the rows of `basis`."""
+    basis = np.ascontiguousarray(basis)
     return seesaw.strategy(problem, basis[:, :, None] * basis[:, None].conj())
 
 
 def strategies(
-    problem: Problem, first: Array, rounds: float, run: RunContext
+    problem: Problem, first: Array, rounds: Iterable[int], run: RunContext
 ) -> Iterator[seesaw.Strategy]:
-    """Good strategies: that of the `first` basis, and then the best of each few turns."""
-    yield strategy(problem, first)
+    """Good strategies: the best of each few turns, from the `first` basis and from random ones."""
+    run.check()
     weighted = weighted_states(problem.ensemble)
     levels = problem.sorted_cost.levels
     count, dim = weighted.shape[:2]
@@ -41,12 +42,14 @@ def strategies(
     starts = int(
         np.clip(tuning.BASIS_OPERATIONS / operations, tuning.FEWEST_BASES, tuning.MOST_BASES)
     )
-    rng = np.random.default_rng(0)
     turns_made = itertools.count(1)
-    for number in itertools.takewhile(lambda number: number < rounds, itertools.count()):
+    for number in rounds:
+        rng = np.random.default_rng(number)
         bases = _orthonormal(rng.standard_normal((starts, dim, 2 * dim)).view(complex))
         if number == 0:
             bases[0] = first
+        if number == 0 and problem.guess and problem.guess.effects is not None:
+            bases[1] = nearest(problem.guess.effects)
         values = np.zeros(starts)
         for share, turns in tuning.STAGES:
             bases = previous = bases[np.argsort(values)[: int(share * starts) + 1]]
@@ -56,8 +59,10 @@ def strategies(
                 ahead = bases + tuning.MOMENTUM * (bases - previous)
                 previous = bases
                 bases = _orthonormal(_pulled(weighted, levels, ahead))
+                run.check()
                 if turn % 25 == 24 or turn < 2:
                     values = _values(weighted, levels, bases)
+                    run.check()
                     yield strategy(problem, bases[values.argmin()])
 
 

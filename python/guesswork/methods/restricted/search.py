@@ -3,8 +3,9 @@
 The lower bound of the unrestricted problem holds for these too. Only for qubits is there a better.
 """
 
+import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -13,12 +14,13 @@ from ... import _core
 from ..._base import linalg
 from ..._base.run import RunContext
 from ..._base.types import EPSILON
+from ..._runner.runner import Runner
 from ..bracket import Bracket, Problem, merged
 from ..choice import Choice
 from . import bases, seesaw, tuning
 
 Unrestricted = Callable[[RunContext], Choice]
-_Search = Callable[[float, RunContext], Iterator[seesaw.Strategy]]
+_Search = Callable[[Iterable[int], RunContext], Iterator[seesaw.Strategy]]
 
 
 def with_few_outcomes(
@@ -45,13 +47,18 @@ def projective(problem: Problem, free_of: Unrestricted, run: RunContext) -> Choi
     free = _solved(free_of, run)
     bracket = free.bracket.for_the_given_cost()
     # The best measurement of any kind is often projective already.
-    nearest = bases.nearest(bracket.effects)
-    first = _with(bracket, bases.strategy(problem, nearest))
+    nearest = run.in_any_case(lambda: bases.nearest(bracket.effects))
+    scored = run.in_any_case(lambda: bases.strategy(problem, nearest))
+    first = _with(bracket, scored)
     if problem.is_closed_by(first):
         return Choice(first, free.method)
     if problem.ensemble.dim == 2:
         return _along_the_best_axis(problem, bracket, run)
-    search = partial(bases.strategies, problem, nearest)
+
+    def search(rounds: Iterable[int], run: RunContext) -> Iterator[seesaw.Strategy]:
+        yield scored
+        yield from bases.strategies(problem, nearest, rounds, run)
+
     return Choice(_best_of(search, bracket, problem, run), "bases")
 
 
@@ -86,6 +93,7 @@ def _along_the_best_axis(problem: Problem, free: Bracket, run: RunContext) -> Ch
         bound=max(free.bound, found.bound),
         evaluated=free.evaluated + found.evaluated,
         finished=found.finished,
+        remaining=None,
     )
     return Choice(_with(bracket, seesaw.strategy(problem, effects)), "direction")
 
@@ -95,17 +103,31 @@ def _best_of(search: _Search, free: Bracket, problem: Problem, run: RunContext) 
     # A time limit is there to be used: it buys round after round of new starts.
     has_limit = run.time_limit is not None and run.time_limit < math.inf
     run = run.stage(tuning.DEFAULT_SECONDS) if run.time_limit is None else run
-    strategies = search(math.inf if has_limit else 1, run)
+    runner = problem.runner or Runner(run)
+    saved = runner.saved("local")
+    present = saved["round"] if saved else 0
+
+    def rounds() -> Iterator[int]:
+        nonlocal present
+        for present in itertools.count(present) if has_limit else [present]:  # noqa: B020
+            yield present
+
+    strategies = search(rounds(), run)
     best = _with(free, next(strategies))
+    if saved and (kept := seesaw.strategy(problem, saved["effects"])).value < best.value:
+        best = _with(free, kept)
+    runner.keep("local", lambda: {"round": present, "effects": best.effects})
     with run.until_stopped():
         while not problem.is_closed_by(best):
+            runner.save_if_due()
             run.display.note_bounds(*problem.shown(best.bound, best.value))
             strategy = next(strategies, None)
             if strategy is None:
                 break
             if strategy.value < best.value:
                 best = _with(free, strategy)
-    return best._replace(finished=free.finished and run.remaining() > 0)
+    # The proof of the free problem would not close this gap.
+    return best._replace(finished=free.finished and run.remaining() > 0, remaining=None)
 
 
 def _with(bracket: Bracket, strategy: seesaw.Strategy) -> Bracket:

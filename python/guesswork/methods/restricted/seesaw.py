@@ -4,8 +4,7 @@ It takes turns: the best numbering for each effect is a sort, and the best effec
 numberings are a small SDP. No turn raises the value.
 """
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -31,14 +30,14 @@ class Strategy(NamedTuple):
 
 def strategy(problem: Problem, effects: Array) -> Strategy:
     """The best use of these effects."""
-    ensemble = problem.ensemble
-    numberings = best_orders(ensemble, effects)
-    joint = np.take_along_axis(chances(ensemble, effects) * ensemble.priors, numberings, axis=1)
+    joint = chances(problem.ensemble, effects) * problem.ensemble.priors
+    numberings = np.argsort(-joint, axis=1, kind="stable")
+    joint = np.take_along_axis(joint, numberings, axis=1)
     return Strategy(float((joint * problem.sorted_cost.levels).sum()), numberings, effects)
 
 
 def strategies(
-    problem: Problem, free: Bracket, count: int, rounds: float, run: RunContext
+    problem: Problem, free: Bracket, count: int, rounds: Iterable[int], run: RunContext
 ) -> Iterator[Strategy]:
     """Good strategies with `count` outcomes: from the `free` effects, then from random ones."""
     ensemble = problem.ensemble
@@ -72,8 +71,11 @@ def strategies(
 
     # Polish those, and then the best of each round of random starts.
     yield from polished(ranked[:count])
-    rng = np.random.default_rng(0)
-    for number in itertools.takewhile(lambda number: number < rounds, itertools.count()):
+    guessed = problem.guess.effects if problem.guess else None
+    if guessed is not None and len(guessed) <= count:
+        yield from polished(guessed)
+    for number in rounds:
+        rng = np.random.default_rng(number)
         run.check()
         for effects in _finalists(problem, count, rng, number * tuning.CHEAP_TURNS, run):
             valid = povm.normalised(effects)

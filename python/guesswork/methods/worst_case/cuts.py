@@ -8,7 +8,9 @@ that stays below the level.
 
 import numpy as np
 
+from ..._base.run import RunContext
 from ..._base.types import Floats
+from ..._runner.checkpoint import Fields
 from . import tuning
 
 
@@ -31,6 +33,24 @@ class Cuts:
         # The conditions that shaped the last projection: first the weights, and then the cuts.
         self._binding = np.zeros(0, dtype=int)
 
+    def saved(self) -> Fields:
+        """The fields for a checkpoint. A cut that is only half added is left out."""
+        count = len(self._estimates)
+        return {
+            "cuts": self._cuts[:count],
+            "tried": self._tried[:count],
+            "estimates": self._estimates,
+            "mixture": self.mixture,
+        }
+
+    def restore(self, saved: Fields) -> None:
+        """Go on from those fields."""
+        self._cuts = saved["cuts"]
+        self._tried = saved["tried"]
+        self._estimates = saved["estimates"]
+        self.mixture = saved["mixture"]
+        self._choose_best()
+
     def upper(self) -> float:
         """The greatest entry of the mixture of cuts."""
         return float((self.mixture @ self._cuts[: len(self.mixture)]).max())
@@ -42,11 +62,10 @@ class Cuts:
         # No estimate may lie above a cut.
         estimate = min(estimate, float((self._cuts @ weights).min()))
         self._estimates = np.minimum(np.append(self._estimates, estimate), self._tried @ cut)
-        self.best = self._tried[self._estimates.argmax()]
-        self.lower = float(self._estimates.max())
+        self._choose_best()
         self._offer(np.arange(len(self._cuts)) == len(self._cuts) - 1)
 
-    def step(self) -> Floats | None:
+    def step(self, run: RunContext) -> Floats | None:
         """The weights to try next, or None if the upper bound has come down instead."""
         count = len(self.best)
         gap = self.upper() - self.lower
@@ -56,6 +75,7 @@ class Cuts:
         allowed = np.where(np.arange(len(rows)) < count, 1e-14, tuning.SLACK * gap)
         chosen = np.union1d(self._binding, [len(rows) - 1])
         while True:
+            run.check()
             weights, multipliers = _nearest(self.best, rows[chosen])
             self._binding = chosen[multipliers > 0]
             shares = np.zeros(len(rows))
@@ -71,6 +91,10 @@ class Cuts:
                 weights = np.maximum(weights, 0)
                 return weights / weights.sum() if 0 < weights.sum() < np.inf else self.best
             chosen = np.union1d(chosen, worst[room[worst] < 0])
+
+    def _choose_best(self) -> None:
+        self.best = self._tried[self._estimates.argmax()]
+        self.lower = float(self._estimates.max())
 
     def _offer(self, shares: Floats) -> None:
         if shares.sum() > 0 and (shares / shares.sum() @ self._cuts).max() < self.upper():

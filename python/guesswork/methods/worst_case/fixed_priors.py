@@ -1,5 +1,6 @@
 """The solves for fixed priors that the search for the worst ones is made of, block by block."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 
 from ..._base import linalg
 from ..._base.types import EPSILON, Array, Floats
+from ..._runner.checkpoint import Fields
 from ..general.loop import Loop
 from ..general.meter import Meter
 from ..general.record import Record
@@ -50,6 +52,20 @@ class Solver(ABC):
         Returns the best strategy that came of it, since a proof may turn up better ones.
         """
         return self.solve(priors, self._tol)
+
+    def adopt(self, strategy: Strategy) -> None:  # noqa: B027 - a direct solve needs no start
+        """Begin from a strategy that was found elsewhere."""
+
+    def saved(self) -> Fields:
+        """The fields for a checkpoint."""
+        return {}
+
+    def restore(self, saved: Fields) -> None:  # noqa: B027
+        """Go on from those fields."""
+
+    def seconds_left(self) -> float | None:
+        """About what a nominal core needs for the last proof, if that has been estimated."""
+        return 0.0
 
     def _under(self, priors: Floats) -> tuple[Reduction, float]:
         """The block under these priors, scaled so that its traces sum to 1, and its weight."""
@@ -106,10 +122,36 @@ class _AnyStates(Solver):
         super().__init__(reduction, tol, meter, on_proof)
         uniform, _ = self._under(np.full(len(self._traces), 1 / len(self._traces)))
         self._optimiser = optimiser_for(uniform.setting, tol, meter)
+        # The latest work on a proof, and that of an earlier run if it has not been taken up yet.
+        self._proving: tuple[Floats, Record, Loop] | None = None
+        self._saved_proving: Fields | None = None
+        self._seconds_left: float | None = None
+
+    def adopt(self, strategy: Strategy) -> None:
+        self._optimiser.adopt(strategy)
+
+    def saved(self) -> Fields:
+        proving = self._saved_proving
+        if self._proving:
+            priors, record, loop = self._proving
+            proving = {"priors": priors, "dual": record.dual, "loop": loop.saved()}
+            proving["best"] = self._optimiser.best
+        return {"optimiser": self._optimiser.saved(), "proving": proving}
+
+    def restore(self, saved: Fields) -> None:
+        self._optimiser.restore(saved["optimiser"])
+        # Its dual was for other priors.
+        self._optimiser.move_to(self._optimiser.setting, math.inf)
+        self._saved_proving = saved["proving"]
+
+    def seconds_left(self) -> float | None:
+        return self._proving[2].seconds_left() if self._proving else self._seconds_left
 
     def solve(self, priors: Floats, accuracy: float) -> Answer:
         reduction, weight = self._under(priors)
         optimiser = self._optimiser
+        self._seconds_left = self.seconds_left()
+        self._proving = None
         optimiser.move_to(reduction.setting, accuracy / 4)
         while not optimiser.is_settled:
             optimiser.round(is_brief=True)
@@ -122,11 +164,20 @@ class _AnyStates(Solver):
         reduction, weight = self._under(priors)
         optimiser = self._optimiser
         if not np.array_equal(reduction.setting.weighted, optimiser.setting.weighted):
+            self._proving = None
             optimiser.move_to(reduction.setting, 0.0)
         record = Record(
             len(reduction.basis), lambda kept: self._on_proof(priors, weight * kept.dual)
         )
         loop = Loop(reduction, optimiser, record, self._meter)
+        saved = self._saved_proving
+        if saved and np.array_equal(saved["priors"], priors):
+            record.dual = max(record.dual, saved["dual"], key=lambda dual: np.trace(dual).real)
+            optimiser.adopt(Strategy(**saved["best"]))
+            loop.restore(saved["loop"])
+            self._on_proof(priors, weight * record.dual)
+        self._proving = priors, record, loop
+        self._saved_proving = None
         if budget is not None:
             loop.turn(budget)
             return Answer(optimiser.best, weight * optimiser.estimate())

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._base.run import RunContext
 from ..._base.types import Indices
+from ..._runner.checkpoint import Fields
 from ..._symmetry.blocks import Block, Split
 from ..._symmetry.group import Group
 from ..general import reduction
@@ -23,15 +24,40 @@ class Part(NamedTuple):
     reduced: Reduction
 
 
-def parts_of(split: Split, given: Setting, run: RunContext) -> list[Part]:
-    """The blocks of a `split` of the states under equal priors, the largest first."""
-    count = len(given.weighted)
+def _blocks_of(split: Split) -> list[Block]:
     lines = [
         Block(chances[:, None, None], axis[None, :, None], np.ones(1))
         for axis, chances in zip(split.axes.T, split.chances, strict=True)
     ]
+    return sorted(split.blocks + lines, key=lambda one: -one.states.shape[1])
+
+
+def saved(parts: list[Part]) -> list[Fields]:
+    """The reductions, for a checkpoint: another machine would find other bases for them."""
+    return [
+        reduced._asdict() | {"setting": {"states": states, "group": group and group.fields()}}
+        for _, reduced in parts
+        for states, _, group in [reduced.setting]
+    ]
+
+
+def restored(fields: list[Fields], split: Split, given: Setting) -> list[Part]:
+    """The parts of `split` that were `saved`."""
     parts = []
-    for block in sorted(split.blocks + lines, key=lambda one: -one.states.shape[1]):
+    for block, own in zip(_blocks_of(split), fields, strict=True):
+        group = own["setting"]["group"]
+        setting = Setting(
+            own["setting"]["states"], given.sorted_cost, group and Group.from_fields(group)
+        )
+        parts.append(Part(block, Reduction(**own)._replace(setting=setting)))
+    return parts
+
+
+def parts_of(split: Split, given: Setting, run: RunContext) -> list[Part]:
+    """The blocks of a `split` of the states under equal priors, the largest first."""
+    count = len(given.weighted)
+    parts = []
+    for block in _blocks_of(split):
         own = given if split.is_whole() else given._replace(weighted=count * block.states)
         is_small = block.states.shape[1] <= 2 and not split.is_whole()
         parts.append(

@@ -5,6 +5,7 @@ linear function above it. So each solve gives a cut for the level method in `cut
 cuts belongs to the same mixture of measurements, which is the one returned.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -12,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base import linalg
-from ..._base.run import RunContext
+from ..._base.run import OutOfTimeError, RunContext
 from ..._base.types import Array, Floats
+from ..._runner.checkpoint import Fields
 from ..._symmetry import blocks
 from ...errors import NotApplicableError
 from .. import direct_sum
-from ..bracket import Bracket, Problem, merged
+from ..bracket import Bracket, Guess, Problem, merged
 from ..general import greedy, povm, reduction
 from ..general.meter import Meter
 from ..general.promise import Promise, Written
@@ -65,6 +67,7 @@ def solve(problem: Problem, run: RunContext) -> tuple[Bracket, Floats]:
         average=linalg.total(ensemble.states, priors),
         evaluated=max(search.meter.evaluated, 1),
         finished=is_finished,
+        remaining=search.remaining(),
     )
     return bracket, priors
 
@@ -78,8 +81,8 @@ class _Search:
     def __init__(self, problem: Problem, given: Setting, run: RunContext) -> None:
         self._given = given
         self._problem = problem
-        self.meter = Meter(run, self._note_bounds)
-        self._promise = Promise(self._write, problem.tol, given.sorted_cost, run)
+        self.meter = Meter(run, self._note_bounds, problem.runner)
+        self._promise = Promise(self._write, problem.tol, given.sorted_cost, self.meter)
         count = len(given.weighted)
         self.proof = _Proof(np.full(count, 1 / count), np.zeros_like(given.weighted[0]))
         self._cuts: Cuts | None = None
@@ -88,30 +91,38 @@ class _Search:
         # The priors of the latest proof in any block, and each block's dual under them.
         self._latest = self.proof.priors
         self._duals: dict[int, Array] = {}
+        self._solvers: list[Solver] = []
+        # The work after which the next turn of proving is due, and how the steps are getting on.
+        self._prove_at = tuning.FIRST_PROOF_AFTER
+        self._idle_steps = 0
+        self._narrowest = np.inf
 
     def run(self) -> None:
         """Go on until the gap is closed, or more time would not help."""
-        cuts = self._set_up()
-        weights: Floats | None = cuts.best
-        prove_at = tuning.FIRST_PROOF_AFTER
-        idle_steps = 0
-        narrowest = np.inf
+        runner = self.meter.runner
+        saved = runner.saved("worst_case")
+        cuts = self._restored(saved) if saved else self._set_up()
+        runner.keep("worst_case", self._saved)
+        weights: Floats | None = None if saved else cuts.best
+        if self._problem.guess and not saved:
+            weights = self._begin_from(self._problem.guess)
         while cuts.upper() - self.proof.bound() > tuning.CLOSED_GAP * self._allowed_gap():
             self.meter.run.check()
             gap = cuts.upper() - cuts.lower
-            idle_steps = 0 if gap < 0.99 * narrowest else idle_steps + 1
-            narrowest = narrowest if idle_steps else gap
-            if gap <= tuning.LEVEL_GAP * self._allowed_gap() or idle_steps > tuning.MOST_IDLE_STEPS:
+            self._idle_steps = 0 if gap < 0.99 * self._narrowest else self._idle_steps + 1
+            self._narrowest = self._narrowest if self._idle_steps else gap
+            is_stuck = self._idle_steps > tuning.MOST_IDLE_STEPS
+            if gap <= tuning.LEVEL_GAP * self._allowed_gap() or is_stuck:
                 # Prove the best priors. Only a better measurement there is a reason to go on.
                 expected = cuts.lower
                 self._add(cuts.best, self._proven(self._priors(cuts.best), None))
                 is_as_expected = cuts.lower > expected - 0.01 * self._allowed_gap()
-                if is_as_expected or idle_steps > tuning.MOST_IDLE_STEPS:
+                if is_as_expected or is_stuck:
                     return
-                narrowest = np.inf
-            elif self.meter.seconds > prove_at:
-                self._add(cuts.best, self._proven(self._priors(cuts.best), prove_at / 4))
-                prove_at *= 3
+                self._narrowest = np.inf
+            elif self.meter.seconds > self._prove_at:
+                self._add(cuts.best, self._proven(self._priors(cuts.best), self._prove_at / 4))
+                self._prove_at *= 3
             elif weights is not None:
                 # If all states are equivalent, this solve is the only one.
                 needed = tuning.SOLVE_GAP * (gap if len(weights) > 1 else self._allowed_gap())
@@ -120,12 +131,17 @@ class _Search:
                 self._add(weights, [solver.solve(priors, accuracy) for solver in self._solvers])
                 weights = None
             else:
-                weights = cuts.step()
+                weights = cuts.step(self.meter.run)
             self.meter.report()
 
     def written(self) -> Written:
         """The best measurement, and the most that it costs on any one of the given states."""
         return self._promise.written(self._hoped())
+
+    def remaining(self) -> float | None:
+        """The core-seconds for the last proof, if each block has an estimate."""
+        each = [solver.seconds_left() for solver in self._solvers]
+        return None if None in each else self.meter.core_seconds(sum(filter(None, each))) or None
 
     def _set_up(self) -> Cuts:
         given = self._given
@@ -142,18 +158,64 @@ class _Search:
         split = direct_sum.split_of(replace(self._problem, ensemble=ensemble, tol=tol / count), run)
         self._split = split or blocks.Split.into_one(uniform.weighted)
         affordable = tuning.SYMMETRY_GAP * tol * cost.scale(self.proof.bound())
-        self._parts = parts.symmetrised(parts.parts_of(self._split, given, run), affordable, run)
-        self._orbits = parts.orbits_of(self._parts)
-        self._sizes = np.bincount(self._orbits)
+        self._take(parts.symmetrised(parts.parts_of(self._split, given, run), affordable, run))
 
         blind = [part.reduced.setting.blind() for part in self._parts]
         self._strategies.append(blind)
         self._cuts = Cuts(self._cut_of(blind), self._sizes / count)
-        self._solvers: list[Solver] = [
-            solver_for(part.reduced, tuning.PROOF_GAP * tol, self.meter, partial(self._note, index))
-            for index, part in enumerate(self._parts)
-        ]
         return self._cuts
+
+    def _take(self, found: list[parts.Part]) -> None:
+        self._parts = found
+        self._orbits = parts.orbits_of(found)
+        self._sizes = np.bincount(self._orbits)
+        tol = tuning.PROOF_GAP * self._problem.tol
+        self._solvers = [
+            solver_for(part.reduced, tol, self.meter, partial(self._note, index))
+            for index, part in enumerate(found)
+        ]
+
+    def _begin_from(self, guess: Guess) -> Floats:
+        """Make a cut of the guess's measurement, and return its priors as weights."""
+        weights = np.bincount(self._orbits, guess.priors).astype(float)
+        if guess.effects is not None:
+            answers = []
+            for (block, reduced), solver in zip(self._parts, self._solvers, strict=True):
+                strategy = reduced.lowered(
+                    Strategy(guess.numberings, block.compressed(guess.effects))
+                )
+                solver.adopt(strategy)
+                answers.append(Answer(strategy, 0.0))
+            self._add(weights, answers)
+        return weights
+
+    def _saved(self) -> Fields:
+        assert self._cuts is not None
+        cuts = self._cuts.saved()
+        return {
+            "split": None if self._split.is_whole() else self._split,
+            "parts": parts.saved(self._parts),
+            "solvers": [solver.saved() for solver in self._solvers],
+            "cuts": cuts,
+            "strategies": self._strategies[: len(cuts["cuts"])],
+            "proof": self.proof,
+            "pace": [self.meter.seconds, self._prove_at, self._idle_steps, self._narrowest],
+        }
+
+    def _restored(self, saved: Fields) -> Cuts:
+        given = self._given
+        whole = blocks.Split.into_one(given.weighted / len(given.weighted))
+        self._split = blocks.Split.from_fields(saved["split"]) if saved["split"] else whole
+        self.proof = _Proof(**saved["proof"])
+        self._take(parts.restored(saved["parts"], self._split, given))
+        for solver, fields in zip(self._solvers, saved["solvers"], strict=True):
+            solver.restore(fields)
+        self._strategies = [[Strategy(**one) for one in cut] for cut in saved["strategies"]]
+        self.meter.seconds, self._prove_at, self._idle_steps, self._narrowest = saved["pace"]
+        cuts = Cuts(self._cut_of(self._strategies[0]), self._sizes / len(given.weighted))
+        cuts.restore(saved["cuts"])
+        self._cuts = cuts
+        return cuts
 
     def _proven(self, priors: Floats, budget: float | None) -> list[Answer]:
         """Work on each block's proof, the quickest first. Direct solves need none."""
@@ -164,16 +226,23 @@ class _Search:
     def _write(self, allowance: float) -> Written:
         """The mixture of strategies that has the upper bound, for the given states."""
         strategy = self._given.blind()
-        if self._cuts:
-            shares = self._cuts.mixture
-            own = [self._mixed(index, shares, allowance) for index in range(len(self._parts))]
-            strategy = Strategy(*merged(*map(np.concatenate, zip(*own, strict=True))))
-            if len(own) > 1:
-                run = self.meter.run
-                strategy = povm.spelt_out(strategy, self._given, allowance, run, each_state=True)
+        run = self.meter.run
+        limit = self._promise.limit()
+        with suppress(OutOfTimeError):
+            if self._cuts:
+                shares = self._cuts.mixture
+                own = [
+                    self._mixed(index, shares, allowance, limit)
+                    for index in range(len(self._parts))
+                ]
+                strategy = Strategy(*merged(*map(np.concatenate, zip(*own, strict=True))))
+                if len(own) > 1:
+                    strategy = povm.spelt_out(
+                        strategy, self._given, allowance, run, limit, each_state=True
+                    )
         return Written(strategy, float(self._given.costs(strategy).sum(axis=0).max()))
 
-    def _mixed(self, index: int, shares: Floats, allowance: float) -> Strategy:
+    def _mixed(self, index: int, shares: Floats, allowance: float, limit: RunContext) -> Strategy:
         """The mixture in one block, as a part of a measurement on the whole space."""
         block, reduced = self._parts[index]
         used = [(s, cut[index]) for s, cut in zip(shares, self._strategies, strict=False) if s > 0]
@@ -184,6 +253,7 @@ class _Search:
             reduced.setting,
             allowance / len(self._parts),
             self.meter.run,
+            limit,
             each_state=True,
         )
         return strategy._replace(effects=block.lifted(reduced.lifted_effects(strategy.effects)))
@@ -235,3 +305,4 @@ class _Search:
         if self._cuts:
             upper = self._promise.ceiling(self._hoped())
             self.meter.run.display.note_bounds(*self._problem.shown(self.proof.bound(), upper))
+            self.meter.run.display.note_remaining(self.remaining())

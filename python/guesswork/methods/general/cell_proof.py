@@ -1,0 +1,143 @@
+"""The two searches of a proof by cells: for a ceiling on the eigenvalues, and for the floor."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _core
+from ..._base.run import Limits
+from ..._base.types import Array
+from ..._runner.checkpoint import Fields
+from ..._runner.frontier import Frontier, Stack
+from ..._symmetry.group import Link
+from ..operators import OperatorFamily
+from . import tuning
+from .meter import Meter
+from .proof import Advance, Attempt, Proof, Stint
+
+
+class CellGoal(NamedTuple):
+    """The interval for the eigenvalues, where to give up, and the walls of a symmetry."""
+
+    low: float
+    high: float
+    alarm: float
+    links: list[Link]
+    wall_slack: float
+    is_negated: bool = False
+
+
+class CellTerms(NamedTuple):
+    """`proven` is feasible if all eigenvalues of the family lie from -`margin` to the `ceiling`.
+
+    Attributes:
+        known_ceiling: A higher one that needs no search.
+    """
+
+    family: OperatorFamily
+    links: list[Link]
+    wall_slack: float
+    margin: float
+    proven: Array
+    known_ceiling: float
+    ceiling: float
+    is_ceiling_proven: bool
+
+    def with_ceiling_above(self, starts: Array, meter: Meter) -> "CellTerms":
+        """With a ceiling that has room above what a local search finds from these vectors."""
+        peaks = [-end.score for end in descend(_negated(self.family), starts, meter)]
+        ceiling = min(tuning.CEILING_ROOM * max([self.ceiling, *peaks]), self.known_ceiling)
+        return self._replace(ceiling=ceiling, is_ceiling_proven=ceiling == self.known_ceiling)
+
+    def next_search(self) -> tuple[OperatorFamily, CellGoal]:
+        """The search for the ceiling, or once that is proven, the one for the floor."""
+        walls = self.links, self.wall_slack
+        if self.is_ceiling_proven:
+            return self.family, CellGoal(-self.margin, self.ceiling, -self.margin / 2, *walls)
+        alarm = -self.ceiling * (1 + 1 / tuning.CEILING_ROOM) / 2
+        return _negated(self.family), CellGoal(-self.ceiling, self.margin, alarm, *walls, True)
+
+
+class CellProof(Proof):
+    """Each search covers all pure states, or is blocked by some vectors: its *witnesses*."""
+
+    name = "cells"
+    terms: CellTerms
+    _witnesses: Array | None = None
+
+    def carry_out(self) -> Attempt:
+        while True:
+            self._explore(self._meter.run)
+            terms = self.terms
+            witnesses = self._witnesses
+            is_covered = not self._frontier
+            if terms.is_ceiling_proven:
+                break
+            if is_covered:
+                self._start_again(terms._replace(is_ceiling_proven=True))
+            elif witnesses is not None and len(witnesses):
+                self._start_again(terms.with_ceiling_above(witnesses, self._meter))
+            else:
+                return Attempt(None, [])
+        if is_covered:
+            return Attempt(terms.proven, [])
+        ends = [] if witnesses is None else descend(terms.family, witnesses, self._meter)
+        return Attempt(None, [end.numbering for end in ends])
+
+    def _start_again(self, terms: CellTerms) -> None:
+        # In this order, Ctrl-C between the two can only make a search run twice.
+        self._frontier = Frontier([Stack(whole_charts(len(terms.proven)))])
+        self.terms = terms
+        self._witnesses = None
+
+    @staticmethod
+    def _terms_from(saved: Fields) -> CellTerms:
+        links = [Link(**link) for link in saved["links"]]
+        return CellTerms(**saved)._replace(family=OperatorFamily(**saved["family"]), links=links)
+
+    def _search(self) -> Callable[[Stint, Limits], Advance]:
+        return partial(_advance, *self.terms.next_search())
+
+    def _take(self, found: Array | None) -> None:
+        self._witnesses = found
+
+    def _is_blocked(self) -> bool:
+        return self._witnesses is not None
+
+    def _steps_left(self, followed: int) -> float:
+        if not self.terms.is_ceiling_proven:
+            return math.inf
+        stint = Stint(self._open())
+        return _core.estimate_cells(
+            *self.terms.next_search(), stint, followed, self._meter.limits()
+        )
+
+
+def whole_charts(dim: int) -> Array:
+    """The cells that hold all pure states: one for each amplitude that may be the largest."""
+    cells = np.zeros((dim, 2 + _core.MOST_COORDINATES), dtype=np.float32)
+    cells[:, 0] = np.arange(dim)
+    return cells
+
+
+def descend(family: OperatorFamily, starts: Array, meter: Meter) -> list[_core.ScoredNumbering]:
+    """Low eigenvalues, by local search from these vectors."""
+    starts = starts.astype(complex).reshape(-1, len(family.base))
+    descents = _core.descend(family, starts, tuning.WITNESS_STEPS, meter.limits())
+    meter.count(descents.evaluated, 0.0)
+    return descents.found
+
+
+def _negated(family: OperatorFamily) -> OperatorFamily:
+    return family._replace(base=-family.base, states=-family.states)
+
+
+def _advance(family: OperatorFamily, goal: CellGoal, stint: Stint, limits: Limits) -> Advance:
+    """A search that is blocked leaves its whole start open."""
+    stint = stint._replace(start=np.ascontiguousarray(stint.start))
+    search = _core.search_cells(family, goal, stint, limits)
+    witnesses = None if search.witnesses is None else np.array(search.witnesses)
+    return Advance(search.open, search.evaluated, witnesses)

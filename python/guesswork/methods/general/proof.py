@@ -1,0 +1,203 @@
+"""A proof that is under way. It holds all that it needs, so it can go on in another run.
+
+Another machine would round its way to another model, for which the closed nodes prove nothing. So
+the model, and what follows once no node is left, are saved with the open nodes.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from time import perf_counter
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from ..._base.run import Limits, RunContext
+from ..._base.types import Array, Indices
+from ..._runner.checkpoint import Fields
+from ..._runner.frontier import Frontier, Stack
+from ..._runner.work import Shard
+from . import tuning
+from .meter import Meter
+
+UNLIMITED = 2**64 - 1
+
+
+class Attempt(NamedTuple):
+    """A feasible dual if there is one, and any numberings that stand in the way of a better one.
+
+    With neither, the budget ran out.
+    """
+
+    dual: Array | None
+    obstacles: list[Indices]
+
+
+class Stint(NamedTuple):
+    """Some open nodes or cells, one in each row, and how many steps to take below them."""
+
+    start: Array
+    most_steps: int = UNLIMITED
+    is_serial: bool = False
+
+
+class Advance(NamedTuple):
+    """What a stint left open, and what it `found`. It can travel between processes."""
+
+    open: Array
+    evaluated: int
+    found: Any
+    core_seconds: float = 0.0
+
+
+class Pace(NamedTuple):
+    """What a kind of proof costs.
+
+    Attributes:
+        seconds_each: What a nominal core needs for one node or cell.
+        steps_per_path: The nodes or cells that an estimate scores for each one that it follows.
+    """
+
+    seconds_each: float
+    steps_per_path: int
+
+    def steps(self, seconds: float) -> int:
+        """How many a nominal core takes in this time."""
+        return int(min(seconds / self.seconds_each, UNLIMITED))
+
+    def followed(self, effort: float) -> int:
+        """How many nodes an estimate can follow in `effort` seconds."""
+        return max(self.steps(effort) // self.steps_per_path, tuning.FEWEST_FOLLOWED)
+
+
+class Proof(ABC):
+    """Takes the open nodes through the runner.
+
+    Attributes:
+        terms: A named tuple with the model, and with what the finished search will show.
+        seconds_left: About what a nominal core still needs, if that is being tracked.
+    """
+
+    name: ClassVar[str]
+    terms: Any
+
+    def __init__(self, terms: Any, nodes: Array, pace: Pace, most_steps: int, meter: Meter) -> None:
+        self.terms = terms
+        self.seconds_left: float | None = None
+        self._frontier = Frontier([Stack(nodes)])
+        self._pace = pace
+        self._most_steps = most_steps
+        self._meter = meter
+        self._steps = 0
+        self._estimate_at = 0.0
+
+    @classmethod
+    def resumed(cls, saved: Fields, meter: Meter) -> Self:
+        """The proof whose `saved` fields these are."""
+        terms = cls._terms_from(saved["terms"])
+        proof = cls(terms, saved["open"], Pace(**saved["pace"]), saved["most_steps"], meter)
+        proof._steps = saved["steps"]
+        proof.seconds_left = saved["seconds_left"]
+        return proof
+
+    def saved(self) -> Fields:
+        """The fields for a checkpoint."""
+        return {
+            "name": self.name,
+            "terms": self.terms,
+            "open": self._open(),
+            "pace": self._pace,
+            "steps": self._steps,
+            "most_steps": self._most_steps,
+            "seconds_left": self.seconds_left,
+        }
+
+    def seconds_done(self) -> float:
+        """What a nominal core would have needed so far."""
+        return self._steps * self._pace.seconds_each
+
+    @abstractmethod
+    def carry_out(self) -> Attempt:
+        """Go on to the end.
+
+        Raises:
+            OutOfTimeError: If the time runs out first. The proof can then be saved.
+        """
+
+    def shard(self, ahead: int) -> Shard | None:
+        if not (stack := self._frontier.at(ahead)):
+            return None
+        runner = self._meter.runner
+        steps = self._pace.steps(runner.shard_seconds(self.seconds_done(), is_threaded=True))
+        steps = min(steps, max(self._most_steps - self._steps, 0))
+        return partial(_timed, self._search(), Stint(stack.nodes, steps, runner.has_executor))
+
+    def absorb(self, result: Advance) -> None:
+        # What was found comes first. A node must not count as closed before its margin is known.
+        self._take(result.found)
+        runner = self._meter.runner
+        self._frontier.advance(result.open, runner.workers.window if runner.has_executor else 0)
+        self._steps += result.evaluated
+        seconds = result.evaluated * self._pace.seconds_each
+        self._meter.count_proof(result.evaluated, seconds, result.core_seconds)
+        if self.seconds_left is not None:
+            # A proof that has outrun its estimate is taken to go on for a while yet.
+            least = tuning.LEAST_LEFT * self.seconds_done()
+            self.seconds_left = max(self.seconds_left - seconds, min(self.seconds_left, least))
+
+    def is_settled(self) -> bool:
+        return not self._frontier or self._steps > self._most_steps or self._is_blocked()
+
+    def _explore(self, run: RunContext) -> None:
+        """Work until no node is left, the budget is spent, or something blocks the search."""
+
+        def limits() -> Limits:
+            return self._meter.limits()._replace(seconds=run.remaining())
+
+        self._meter.runner.finish(self, run, self._pause, limits)
+
+    def _pause(self) -> None:
+        """Estimate the rest anew whenever the work has grown by some share."""
+        done = self.seconds_done()
+        is_due = done >= max(self._estimate_at, tuning.FIRST_ESTIMATE_AFTER)
+        if self.seconds_left is not None and is_due:
+            effort = min(tuning.ESTIMATING_SHARE * done, tuning.SLOWEST_ESTIMATE)
+            left = self._steps_left(self._pace.followed(effort)) * self._pace.seconds_each
+            self.seconds_left = left if left < math.inf else self.seconds_left
+            self._estimate_at = done + max(min(done, self.seconds_left) / 2, 50 * effort)
+        self._meter.report()
+
+    def _open(self) -> Array:
+        """All open nodes. Rows that are shorter than others are filled up with -1."""
+        stacks = [stack.nodes for stack in list(self._frontier.stacks)]
+        width = max((nodes.shape[1] for nodes in stacks), default=0)
+        filled = [np.pad(n, [(0, 0), (0, width - n.shape[1])], constant_values=-1) for n in stacks]
+        return np.concatenate(filled) if filled else np.zeros((0, 0))
+
+    @staticmethod
+    @abstractmethod
+    def _terms_from(saved: Fields) -> Any:
+        """The terms that a checkpoint holds as a dictionary."""
+
+    @abstractmethod
+    def _search(self) -> Callable[[Stint, Limits], Advance]:
+        """The search below some nodes, as a function that can be pickled."""
+
+    @abstractmethod
+    def _take(self, found: Any) -> None:
+        """Take in what a stint found."""
+
+    @abstractmethod
+    def _is_blocked(self) -> bool:
+        """Whether the search cannot end well."""
+
+    @abstractmethod
+    def _steps_left(self, followed: int) -> float:
+        """An estimate from so many nodes at each depth. Infinite if there is none."""
+
+
+def _timed(search: Callable[[Stint, Limits], Advance], stint: Stint, limits: Limits) -> Advance:
+    start = perf_counter()
+    advance = search(stint, limits)
+    return advance._replace(core_seconds=(perf_counter() - start) * limits.threads)

@@ -1,0 +1,87 @@
+"""One call of a solver, which may begin from a start and from a checkpoint, and leaves one."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from .._base import checks
+from .._base.run import RunContext
+from .._base.types import frozen
+from .._claims import AnyMeasurement
+from .._runner.checkpoint import Fields, digest_of
+from .._runner.runner import Runner
+from ..measurement import unchecked_measurement
+from ..solution import Solution, Stats, Status
+from .bracket import Problem
+from .start import Start
+
+_KINDS = (
+    "problem, or was made with another method, tol or symmetry setting (start= can use a result)"
+)
+_PLAIN_FIELDS = ("value", "lower_bound", "method", "outcomes", "projective", "worst_priors", "tol")
+
+
+def continued(
+    search: Callable[[Problem], Solution],
+    problem: Problem,
+    claim: AnyMeasurement,
+    method: str,
+    start: Solution | None,
+    run: RunContext,
+) -> Solution:
+    """The result of `search`, and no worse than the start's or the checkpoint's."""
+    runner = problem.runner
+    assert runner is not None
+    if start is not None:
+        checks.instance_of(start, Solution, "start", "get one from solve() or load_solution()")
+    earlier = _begin(runner, problem, claim, method) if runner.file else None
+    # More time would change nothing, except in a local search, where it buys more starts.
+    if earlier and earlier.status == Status.UNPROVEN and not claim.restriction() and start is None:
+        return earlier
+    if earlier and earlier.status == Status.OPTIMAL:
+        return earlier
+
+    starts = [Start(one, problem, claim) for one in (start, earlier) if one is not None]
+    if start is not None and method in ("auto", start.method) and starts[0].is_final():
+        solution = replace(starts[0].as_result(), stats=Stats(0, run.elapsed(), 0.0))
+    else:
+        solution = search(replace(problem, guess=starts[-1].guess) if starts else problem)
+        for one in starts:
+            solution = one.improved(solution)
+    if runner.file:
+        is_final = solution.status == Status.OPTIMAL
+        run.in_any_case(lambda: runner.conclude(_fields_of(solution), is_final))
+    return solution
+
+
+def _begin(runner: Runner, problem: Problem, claim: AnyMeasurement, method: str) -> Solution | None:
+    """Tie the checkpoint to the problem, and return the result of the last run that left one."""
+    ensemble = problem.ensemble
+    settings = {"claim": claim.kind, **vars(claim), "method": method, "tol": problem.tol}
+    settings |= {"symmetry": bool(problem.use_symmetry), "dim": ensemble.dim}
+    priors = ensemble.priors if claim.is_minimum else ensemble.priors[:0]
+    digest = digest_of(settings, problem.sorted_cost.given, ensemble.states, priors)
+    runner.begin("solve" if claim.is_minimum else "worst_case_prior", digest, _KINDS)
+    saved = runner.saved("result")
+    if saved is None:
+        return None
+    return Solution(
+        dual=frozen(saved["dual"]),
+        status=Status(saved["status"]),
+        ensemble=ensemble if claim.is_minimum else ensemble.with_priors(saved["priors"]),
+        cost=problem.sorted_cost.given,
+        measurement=unchecked_measurement(saved["numberings"], saved["effects"]),
+        stats=Stats(**saved["stats"]),
+        **{name: saved[name] for name in _PLAIN_FIELDS},
+    )
+
+
+def _fields_of(solution: Solution) -> Fields:
+    """A solution without its problem, which the caller brings again."""
+    return {name: getattr(solution, name) for name in _PLAIN_FIELDS} | {
+        "dual": solution.dual,
+        "status": str(solution.status),
+        "priors": solution.ensemble.priors if solution.worst_priors else None,
+        "numberings": solution.measurement.numberings,
+        "effects": solution.measurement.effects,
+        "stats": vars(solution.stats),
+    }
