@@ -7,8 +7,10 @@ import pytest
 from scipy.optimize import quadratic_assignment
 
 import guesswork as gw
-from guesswork import _core, qap
+from guesswork import qap
 from guesswork._base.run import Limits
+from guesswork.qap.instances import scoring
+from guesswork.qap.solvers import tree
 
 import oracles
 import samples
@@ -104,9 +106,12 @@ def test_the_tree_alone_against_enumeration(kind):
             a[i, j] * b[orders[:, i], orders[:, j]].astype(float) for i, j in np.ndindex(a.shape)
         )
         near = orders[rough <= rough.min() + 1e-12 * float(abs(a).max()) * abs(b).max()][:3000]
-        found = _core.qap_exact(a, b, orders[rough.argmax()].tolist(), Limits())
-        assert int(found.bound) == qap.objective(a, b, found.permutation)
-        assert int(found.bound) == min(qap.objective(a, b, order) for order in near)
+        root = tree.Node([tree.FREE] * len(a), scoring.sorted_bound(a, b))
+        task = tree.TreeTask([root], orders[rough.argmax()].tolist(), tree.granularity_of(a, b))
+        least = min(qap.objective(a, b, order) for order in near)
+        solver = tree.Tree(np.ascontiguousarray(a), np.ascontiguousarray(b))
+        for found in (solver.search(task, 1e6, Limits()), solver.raised(task, Limits())):
+            assert (found.open, qap.objective(a, b, found.best)) == ([], least)
 
 
 def test_the_bound_beats_the_projected_eigenvalue_bound():

@@ -17,7 +17,7 @@ from .bench.runner import benchmark
 from .instances.families import FAMILIES, from_ensemble, instance
 from .instances.problem import Instance, read
 from .instances.scoring import objective
-from .solvers.exact import Result, solve
+from .solvers.exact import solve
 from .solvers.heuristics import (
     HEURISTICS,
     annealing,
@@ -27,6 +27,7 @@ from .solvers.heuristics import (
     swap_descent,
     tabu_search,
 )
+from .solvers.result import Result
 
 __all__ = [
     "FAMILIES",
@@ -53,7 +54,7 @@ __all__ = [
 _EARLIER_MODULES: dict[str, object] = {
     "_benchmark": Benchmark,
     "_instance": Instance,
-    "_solver": Result,
+    "_solver": solve,
     "families": instance,
     "heuristics": tabu_search,
     "problem": Instance,
@@ -61,7 +62,7 @@ _EARLIER_MODULES: dict[str, object] = {
     "results": Benchmark,
     "runner": benchmark,
     "scoring": objective,
-    "solver": Result,
+    "solver": solve,
 }
 for _name, _member in _EARLIER_MODULES.items():
     sys.modules[f"{__name__}.{_name}"] = sys.modules[_member.__module__]

@@ -15,6 +15,9 @@ MOST_SIZE = 5000
 INT32_LIMIT = 2**31
 _INTEGER_LIMIT = 2**63
 _FLOAT_LIMIT = 1e150
+_BLOCK_ENTRIES = 50_000
+# A row of products of two such digits cannot overflow.
+_DIGIT_BITS = 21
 
 Number = int | float
 
@@ -49,9 +52,8 @@ def _checked(matrix: Any, name: str) -> Array:
             raise InputError(f"{name} has an integer of size 2**63 or more, which is the limit")
         return np.ascontiguousarray(array, dtype=np.int64)
     values = arrays.reals(array, name)
-    usable = np.abs(values) < _FLOAT_LIMIT
-    if not usable.all():
-        row, column = np.argwhere(~usable)[0]
+    if not -_FLOAT_LIMIT < values.min() <= values.max() < _FLOAT_LIMIT:
+        row, column = np.argwhere(~(np.abs(values) < _FLOAT_LIMIT))[0]
         raise InputError(
             f"{name}[{row}, {column}] is {values[row, column]}: entries must be finite and "
             "below 1e150"
@@ -100,18 +102,36 @@ def objective(a: Any, b: Any, permutation: Any) -> Number:
 
 def score(a: Array, b: Array, permutation: Indices) -> Number:
     """`objective` for checked arguments."""
-    return inner(a, b[np.ix_(permutation, permutation)])
+    parts = [inner(a[rows], b[permutation[rows]].take(permutation, 1)) for rows in _blocks(a)]
+    return sum(parts) if is_integral(a, b) else math.fsum(parts)
 
 
 def inner(a: Array, b: Array) -> Number:
     """The sum of the entrywise products of two matrices."""
+    parts = [part for rows in _blocks(a) for part in _row_products(a[rows], b[rows])]
+    return sum(parts) if is_integral(a, b) else math.fsum(parts)
+
+
+def _blocks(matrix: Array) -> list[slice]:
+    """Runs of rows that fit in the processor's cache."""
+    rows = max(_BLOCK_ENTRIES // matrix.shape[1], 1)
+    return [slice(first, first + rows) for first in range(0, len(matrix), rows)]
+
+
+def _row_products(a: Array, b: Array) -> list[Any]:
+    """Numbers whose sum is `inner`, and for integers exactly so."""
     if not is_integral(a, b):
-        return math.fsum((a.astype(float, copy=False) * b).sum(axis=1))
+        return list((a.astype(float, copy=False) * b).sum(axis=1).tolist())
     if a.shape[1] * largest(a) * largest(b) < _INTEGER_LIMIT:
-        return int(sum(np.einsum("ij,ij->i", a, b).tolist()))
-    return int(
-        sum(left.astype(object) @ right.astype(object) for left, right in zip(a, b, strict=True))
-    )
+        return list(np.einsum("ij,ij->i", a, b).tolist())
+    # Long multiplication, with three digits for each entry. The top one has the sign.
+    mask = 2**_DIGIT_BITS - 1
+    left, right = ([m & mask, m >> _DIGIT_BITS & mask, m >> 2 * _DIGIT_BITS] for m in (a, b))
+    return [
+        sum(np.einsum("ij,ij->i", x, y).tolist()) << (i + j) * _DIGIT_BITS
+        for i, x in enumerate(left)
+        for j, y in enumerate(right)
+    ]
 
 
 def mean_objective(a: Array, b: Array) -> float:
@@ -127,13 +147,23 @@ def mean_objective(a: Array, b: Array) -> float:
 def sorted_bound(a: Array, b: Array) -> Number:
     """A lower bound: the diagonals, and the other entries, paired in opposite orders."""
     size = len(a)
-    is_diagonal = np.eye(size, dtype=bool)
-    bound: Number = 0
-    for part in (is_diagonal, ~is_diagonal):
-        if part.any():
-            ascending = np.sort(a[part]).reshape(size, -1)
-            descending = np.sort(b[part])[::-1].reshape(size, -1)
-            bound += inner(ascending, descending)
+    bound = inner(np.sort(a.diagonal())[None], np.sort(b.diagonal())[None, ::-1])
+    if size > 1:
+        # In rows of one more, each entry of the diagonal comes last.
+        left, right = (
+            np.array(m.ravel()[1:].reshape(-1, size + 1)[:, :-1]).ravel() for m in (a, b)
+        )
+        left.sort()
+        right.sort()
+        bound += inner(left.reshape(size, -1), right[::-1].reshape(size, -1))
+    return bound
+
+
+def corner_bound(a: Array, b: Array) -> Number:
+    """A far weaker and quicker one: each term is the least product of two extreme entries."""
+    bound: Number = a.size * min(
+        x.item() * y.item() for x in (a.min(), a.max()) for y in (b.min(), b.max())
+    )
     return bound
 
 

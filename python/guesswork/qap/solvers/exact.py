@@ -1,23 +1,26 @@
 """The exact solver."""
 
+import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ... import _core
 from ..._base.progress import ProgressOption
 from ..._base.run import RunContext
-from ..._base.text import abridged, aligned
-from ..._base.types import EPSILON, Array, Indices, ReadOnlyArrays, frozen
-from ...errors import InputError, NotApplicableError
+from ..._base.types import EPSILON, Array, FilePath, Indices, frozen
+from ..._runner.runner import Runner
+from ...errors import InputError, NotApplicableError, warn
 from ...solution import Stats, Status
 from ..instances import scoring
 from ..instances.scoring import Number
-from . import low_rank, tuning
+from . import descent, low_rank, tuning
 from .general import Search
 from .low_rank import PermutationAndGap
+from .result import Result, fields_of, from_fields
 
 # For floats: well above what rounding them to integers can cost.
 _TOLERANCE = 1e-9
@@ -33,39 +36,6 @@ class _Rounded(NamedTuple):
     error: float
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Result(ReadOnlyArrays):
-    """A permutation, and a proof of how good it is.
-
-    Attributes:
-        permutation: Row i of `a` goes with row `permutation[i]` of `b`, like SciPy's `col_ind`.
-        objective: The objective of `permutation`; an exact `int` for integer matrices.
-        bound: No permutation is better than this.
-        status: "optimal" if the two are equal; for floats, equal to 1e-9 of the sum of the sizes
-            of the objective's terms.
-        method: "direction" for the low-rank structure, otherwise "branch_and_bound".
-        stats: The directions or nodes scored, and the time.
-
-    Example:
-        >>> result = qap.solve([[0, 1], [2, 0]], [[0, 10], [100, 0]])
-        >>> print(result.permutation, result.objective, result.bound, result.status)
-        [1 0] 120 120 optimal
-    """
-
-    permutation: Indices
-    objective: Number
-    bound: Number
-    status: Status
-    method: str
-    stats: Stats
-
-    def __repr__(self) -> str:
-        rows = [
-            (name, str(getattr(self, name))) for name in ("objective", "bound", "status", "method")
-        ]
-        return aligned([*rows, ("permutation", abridged(self.permutation, most=60))])
-
-
 def solve(
     a: Any,
     b: Any,
@@ -74,6 +44,9 @@ def solve(
     time_limit: float | None = None,
     threads: int | None = None,
     progress: ProgressOption = None,
+    checkpoint: FilePath | None = None,
+    executor: Any = None,
+    start: Any = None,
 ) -> Result:
     """Minimise, or maximise, the sum of `a[i, j] * b[p[i], p[j]]` over permutations p.
 
@@ -89,46 +62,128 @@ def solve(
             matrices beyond size 22 need one, which may be `math.inf`.
         threads: As in `guesswork.solve`.
         progress: As in `guesswork.solve`.
+        checkpoint: As in `guesswork.solve`.
+        executor: As in `guesswork.solve`, for the branch and bound.
+        start: An earlier `Result` or a permutation, which is scored afresh and improved. A result
+            for the same matrices also passes on its bound, which is taken on trust.
 
     Returns:
         The best permutation found, with a bound that is true whatever the status.
 
     Raises:
-        InputError: If the matrices are not square, of one size and finite.
+        InputError: If the matrices are not square, of one size and finite, or the checkpoint is
+            damaged or of another problem.
         NotApplicableError: If a time limit is needed and none is given.
         KeyboardInterrupt: On Ctrl-C, with the best result so far as its attribute `solution`.
+        OSError: If the checkpoint cannot be written or a cluster fails, with that attribute too.
 
     Example:
         >>> qap.solve([[0, 1], [2, 0]], [[0, 10], [100, 0]]).objective
         120
     """
-    with RunContext(threads, time_limit, progress, keeps_work=True) as run:
-        a, b = scoring.checked_pair(a, b)
-        _refuse_underflow(a, b)
-        sign = -1 if maximize else 1
-        is_integral = scoring.is_integral(a, b)
-        a = _as_integers(sign * a)
-        b = _as_integers(b)
-        found = low_rank.solve(a, b, run)
-        method = "direction"
-        if found is None or (
-            found.finished and len(a) <= tuning.MOST_INSTANT and not _is_closed(a, b, found)
-        ):
-            found = _branch_and_bound(a, b, sign, run)
-            method = "branch_and_bound"
-        objective = scoring.score(a, b, found.permutation)
-        if _is_closed(a, b, found):
-            status = Status.OPTIMAL
+    run = RunContext(threads, time_limit, progress, keeps_work=True)
+    a, b = scoring.checked_pair(a, b)
+    _refuse_underflow(a, b)
+    problem = _Problem.of(a, b, -1 if maximize else 1)
+    first = None
+    if start is not None:
+        first = scoring.checked_permutation(getattr(start, "permutation", start), len(a))
+    with run, Runner(run, executor, checkpoint) as runner:
+        if runner.file:
+            runner.begin("qap.solve", problem.digest, "problem")
+        saved = runner.saved("result")
+        earlier = from_fields(saved, len(a)) if saved else None
+        if earlier and earlier.status == Status.OPTIMAL:
+            return earlier
+        if _is_final(start, problem):
+            result = replace(start, stats=Stats(0, run.elapsed(), 0.0))
         else:
-            status = Status.UNPROVEN if found.finished else Status.TIME_LIMIT
-        bound = sign * (objective - found.gap)
-        objective *= sign
-        if not is_integral:
-            objective, bound = float(objective), float(bound)
-        stats = Stats(found.evaluated, run.elapsed())
-        result = Result(frozen(found.permutation), objective, bound, status, method, stats)
-        run.raise_if_interrupted(result)
-        return result
+            result = _searched(problem, first, run, runner)
+            result = _improved(_improved(result, start, problem), earlier, problem)
+        run.in_any_case(lambda: runner.conclude(fields_of(result), result.status == Status.OPTIMAL))
+    run.raise_if_interrupted(result)
+    return result
+
+
+class _Problem(NamedTuple):
+    """The matrices whose objective is minimised. Times `sign`, that is the caller's objective."""
+
+    a: Array
+    b: Array
+    sign: int
+    is_integral: bool
+    digest: str
+
+    @classmethod
+    def of(cls, a: Array, b: Array, sign: int) -> "_Problem":
+        digest = hashlib.sha256(f"{sign} {a.dtype.kind} {b.dtype.kind}".encode())
+        for matrix in (a, b):
+            digest.update(matrix.astype(matrix.dtype.newbyteorder("<"), copy=False).data)
+        signed = _as_integers(a if sign > 0 else -a)
+        return cls(signed, _as_integers(b), sign, scoring.is_integral(a, b), digest.hexdigest())
+
+    def shown(self, value: Number) -> Number:
+        """An objective or a bound as the caller sees it."""
+        return self.sign * value if self.is_integral else float(self.sign * value)
+
+
+def _searched(problem: _Problem, first: Indices | None, run: RunContext, runner: Runner) -> Result:
+    a, b = problem.a, problem.b
+    found = None
+    with run.until_stopped():
+        found = low_rank.solve(a, b, run)
+    method = "direction"
+    if found is None or (
+        found.finished and len(a) <= tuning.MOST_INSTANT and not _is_closed(a, b, found)
+    ):
+        found = _branch_and_bound(problem, first, run, runner)
+        method = "branch_and_bound"
+    objective = (
+        scoring.score(a, b, found.permutation) if found.objective is None else found.objective
+    )
+    if _is_closed(a, b, found):
+        status = Status.OPTIMAL
+    else:
+        status = Status.UNPROVEN if found.finished else Status.TIME_LIMIT
+    remaining = 0.0 if status == Status.OPTIMAL else found.remaining
+    return Result(
+        permutation=frozen(found.permutation),
+        objective=problem.shown(objective),
+        bound=problem.shown(objective - found.gap),
+        status=status,
+        method=method,
+        stats=Stats(found.evaluated, run.elapsed(), remaining),
+        problem=problem.digest,
+    )
+
+
+def _is_final(start: Any, problem: _Problem) -> bool:
+    """Whether it was optimal for this very problem, and is so with its objective computed anew."""
+    if not (isinstance(start, Result) and start.problem == problem.digest):
+        return False
+    objective = scoring.score(problem.a, problem.b, start.permutation)
+    found = PermutationAndGap(start.permutation, objective - problem.sign * start.bound, True, 0)
+    is_as_stated = problem.shown(objective) == start.objective
+    return (
+        start.status == Status.OPTIMAL and is_as_stated and _is_closed(problem.a, problem.b, found)
+    )
+
+
+def _improved(own: Result, start: Any, problem: _Problem) -> Result:
+    """A new result, with each bound of a start that is better. Its status stays."""
+    if start is None:
+        return own
+    sign = problem.sign
+    permutation = scoring.checked_permutation(getattr(start, "permutation", start), len(problem.a))
+    objective = problem.shown(scoring.score(problem.a, problem.b, permutation))
+    if sign * objective < sign * own.objective:
+        own = replace(own, permutation=frozen(permutation.copy()), objective=objective)
+    is_same = isinstance(start, Result) and start.problem == problem.digest
+    if is_same and sign * start.bound > sign * own.objective:
+        warn("the bound of start is beyond an objective that was attained, and is not used")
+    elif is_same and sign * start.bound > sign * own.bound:
+        own = replace(own, bound=start.bound)
+    return own
 
 
 def _refuse_underflow(a: Array, b: Array) -> None:
@@ -142,6 +197,7 @@ def _as_integers(matrix: Array) -> Array:
     """Floats that are all whole numbers deserve the exact arithmetic too."""
     is_whole = (
         matrix.dtype.kind == "f"
+        and (matrix[0] == matrix[0].round()).all()
         and scoring.largest(matrix) < 2**53
         and (matrix == matrix.round()).all()
     )
@@ -151,23 +207,31 @@ def _as_integers(matrix: Array) -> Array:
 def _is_closed(a: Array, b: Array, found: PermutationAndGap) -> bool:
     if scoring.is_integral(a, b):
         return found.gap == 0
+    # The sum of the sizes of the terms is slow to find, and cannot exceed this.
+    if not abs(found.gap) <= _TOLERANCE * a.size * scoring.largest(a) * scoring.largest(b):
+        return False
     allowed = _TOLERANCE * scoring.score(np.abs(a), np.abs(b), found.permutation)
     return -allowed <= found.gap <= allowed < math.inf
 
 
-def _branch_and_bound(a: Array, b: Array, sign: int, run: RunContext) -> PermutationAndGap:
+def _branch_and_bound(
+    problem: _Problem, first: Indices | None, run: RunContext, runner: Runner
+) -> PermutationAndGap:
+    a, b = problem.a, problem.b
     if len(a) > tuning.MOST_WITHOUT_TIME_LIMIT and run.time_limit is None:
         raise NotApplicableError(
             f"a proof for general matrices of size {len(a)} is out of reach: set a time limit to "
             "get the best permutation found and a true bound (inf searches without end)"
         )
+    if len(a) > _core.MOST_FACILITIES:
+        return descent.solve(a, b, first, run, runner)
     rounded_a = _rounded(a)
     rounded_b = _rounded(b)
-    unit = sign * float(rounded_a.unit * rounded_b.unit)
-    found = Search(rounded_a.integers, rounded_b.integers, unit, run).result()
+    unit = problem.sign * float(rounded_a.unit * rounded_b.unit)
+    found = Search(rounded_a.integers, rounded_b.integers, unit, first, run, runner).result()
     if scoring.is_integral(a, b):
         return found
-    return found._replace(gap=_float_gap(a, b, rounded_a, rounded_b, found))
+    return found._replace(gap=_float_gap(a, b, rounded_a, rounded_b, found), objective=None)
 
 
 def _float_gap(

@@ -29,6 +29,7 @@ class Settings(NamedTuple):
     iterations: int
     target: float = -math.inf
     report: Report | None = None
+    start: list[int] | None = None
 
 
 class _Call(NamedTuple):

@@ -19,6 +19,7 @@ from ..._base.types import EPSILON, Array, Floats, Indices
 from ...methods.qubit import refine
 from ..instances import scoring
 from ..instances.scoring import Number
+from . import tuning
 
 # What a factorisation leaves of a matrix of exactly low rank is rounding, below this share.
 _RESIDUAL = 1e-13
@@ -27,12 +28,19 @@ _BITS = (320, 2560)
 
 
 class PermutationAndGap(NamedTuple):
-    """A permutation, and how much lower than its objective the minimum can be."""
+    """A permutation, and how much lower than its objective the minimum can be.
+
+    Attributes:
+        remaining: About how many core-seconds would close the gap, if that is known.
+        objective: The objective, if it has been computed already.
+    """
 
     permutation: Indices
     gap: Number
     finished: bool
     evaluated: int
+    remaining: float | None = None
+    objective: Number | None = None
 
 
 class _Factors(NamedTuple):
@@ -45,7 +53,11 @@ class _Factors(NamedTuple):
 
 
 def solve(a: Array, b: Array, run: RunContext) -> PermutationAndGap | None:
-    """Minimise the objective if the matrices have the structure, in either role."""
+    """Minimise the objective if the matrices have the structure, in either role.
+
+    Raises:
+        OutOfTimeError: If the time runs out while large matrices are examined.
+    """
     for first, second, is_swapped in ((a, b, False), (b, a, True)):
         found = _solve_in_order(first, second, run)
         if found is not None:
@@ -61,9 +73,10 @@ def _solve_in_order(a: Array, b: Array, run: RunContext) -> PermutationAndGap | 
         a, b = a.astype(float, copy=False), b.astype(float, copy=False)
     elif max(scoring.largest(a), scoring.largest(b)) >= 2**60:
         return None
-    for line_matrix, gram, is_centred in _readings(a, b):
-        line = _factor(line_matrix, 1)
-        if line is None or (space := _factor(gram, 3)) is None:
+    examining = run.overtime(tuning.EXAMINING_SECONDS - run.lateness())
+    for line_matrix, gram, is_centred in _readings(a, b, examining):
+        line = _factor(line_matrix, 1, examining)
+        if line is None or (space := _factor(gram, 3, examining)) is None:
             continue
         if line.sign == space.sign and line.pivots and space.pivots:
             continue
@@ -75,9 +88,10 @@ def _solve_in_order(a: Array, b: Array, run: RunContext) -> PermutationAndGap | 
     return None
 
 
-def _readings(a: Array, b: Array) -> Iterator[tuple[Array, Array, bool]]:
+def _readings(a: Array, b: Array, run: RunContext) -> Iterator[tuple[Array, Array, bool]]:
     """The matrices that would be of rank 1 and of rank 3, and whether to centre the weights."""
     yield a, b, False
+    run.check()
     sums = a.sum(axis=1, dtype=float)
     if np.ptp(sums) <= _RESIDUAL * len(a) * scoring.largest(a):
         yield _anchored(a), _anchored(b), True
@@ -85,11 +99,14 @@ def _readings(a: Array, b: Array) -> Iterator[tuple[Array, Array, bool]]:
 
 def _anchored(matrix: Array) -> Array:
     """Removes all terms r[i] + r[j], by moving the origin to the first point."""
-    return np.asarray(matrix - matrix[0] - matrix[0][:, None] + matrix[0, 0])
+    anchored: Array = matrix - (matrix[0] - matrix[0, 0])
+    anchored -= matrix[0][:, None]
+    return anchored
 
 
-def _factor(matrix: Array, rank: int) -> _Factors | None:
+def _factor(matrix: Array, rank: int, run: RunContext) -> _Factors | None:
     """A pivoted Cholesky factorisation of plus or minus `matrix`, if `rank` columns suffice."""
+    run.check()
     sign = -1 if np.trace(matrix, dtype=float) < 0 else 1
     allowed = _RESIDUAL * scoring.largest(matrix)
     left = sign * matrix.diagonal().astype(float)
@@ -102,7 +119,8 @@ def _factor(matrix: Array, rank: int) -> _Factors | None:
         pivots.append(pivot)
     if np.abs(left).max() > allowed:
         return None
-    error = float(np.abs(rows @ rows.T - sign * matrix).max())
+    batches = run.batches(len(matrix), 1000 * len(matrix))
+    error = max(float(np.abs(rows[some] @ rows.T - sign * matrix[some]).max()) for some in batches)
     return _Factors(sign, rows, pivots, error) if error <= allowed else None
 
 
@@ -138,11 +156,14 @@ def _exactly(
     run: RunContext,
 ) -> PermutationAndGap | None:
     size = len(a)
-    if is_centred and len({sum(row) for row in a.tolist()}) > 1:
+    fits = size * scoring.largest(a) < 2**63
+    if is_centred and len(set(a.sum(axis=1, dtype=None if fits else object))) > 1:
         return None
 
     # Factor both matrices exactly. Rounding may have suggested a rank that they lack.
-    along, across = _exact_factors(line_matrix, line), _exact_factors(gram, space)
+    examining = run.overtime(tuning.EXAMINING_SECONDS - run.lateness())
+    along = _exact_factors(line_matrix, line, examining)
+    across = _exact_factors(gram, space, examining)
     if along is None or across is None:
         return None
     weights = along[0][0].tolist() if along else [0] * size
@@ -191,7 +212,9 @@ def _spread(column: Array, is_centred: bool) -> Fraction:
     return column @ column - is_centred * Fraction(sum(column) ** 2, len(column))
 
 
-def _exact_factors(matrix: Array, factors: _Factors) -> list[tuple[Array, Fraction]] | None:
+def _exact_factors(
+    matrix: Array, factors: _Factors, run: RunContext
+) -> list[tuple[Array, Fraction]] | None:
     """Integer columns c and positive factors f with sign * matrix = sum f c c^T, if that is so."""
     terms: list[tuple[Array, Fraction]] = []
     for pivot in factors.pivots:
@@ -206,9 +229,12 @@ def _exact_factors(matrix: Array, factors: _Factors) -> list[tuple[Array, Fracti
     common = math.lcm(*(factor.denominator for _, factor in terms))
     left = np.array([int(f * common) * c for c, f in terms], dtype=object).reshape(-1, len(matrix))
     right = np.array([c for c, _ in terms], dtype=object).reshape(-1, len(matrix))
-    if not (matrix == matrix.T).all():
-        return None
     for i, row in enumerate(matrix):
-        if (left[:, i] @ right[:, i:] != factors.sign * common * row[i:].astype(object)).any():
+        run.check()
+        # One triangle settles it, if the other is its mirror image.
+        rebuilt = left[:, i] @ right[:, i:]
+        if (rebuilt != factors.sign * common * row[i:].astype(object)).any():
+            return None
+        if (row[i:] != matrix[i:, i]).any():
             return None
     return terms

@@ -9,15 +9,22 @@ MOST_WITHOUT_TIME_LIMIT = 22
 TABU_SHARE = 0.4
 DESCENT_SHARE = 0.9
 
-# A first tree has this share of the time, which proves the easy instances. Where a proof is
-# unlikely, it has no more than these seconds.
-FIRST_TREE_SHARE = 0.1
-FIRST_TREE_SECONDS = 1.0
+# The test for low rank may go on this long after the deadline.
+EXAMINING_SECONDS = 0.2
+# For each entry of a large matrix: the time to sort both, the time to set up the descent, and the
+# wait between one permutation that is scored on the way and the next.
+SORTING_SECONDS = 6e-8
+SETUP_SECONDS = 1.2e-7
+SECONDS_BETWEEN_SCORES = 1e-7
+
+# What a nominal core needs for one unit of the Rust tree's work.
+WORK_SECONDS = 3.2e-8
+# An estimate follows so many nodes at each depth. A run that ends this soon makes none.
+FIRST_ESTIMATE_AFTER = 0.4
+POPULATION = 8
 
 # The relaxation's matrices have n^4 entries, which stay under 1 GB up to this size.
 MOST_RELAXED = 64
-# Its share of the time where a tree may still finish. Elsewhere it may take all that is left.
-RELAXATION_SHARE = 0.25
 # With time for fewer steps, the tree gives the better bound.
 LEAST_STEPS = 15
 MOST_STEPS = 10_000

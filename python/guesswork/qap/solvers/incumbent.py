@@ -1,0 +1,111 @@
+"""The best permutation so far, and the heuristic that improves it."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _core
+from ..._base.run import Limits, OutOfTimeError, RunContext
+from ..._base.types import Array, Indices
+from ..._runner.checkpoint import Fields
+from ..._runner.runner import Runner
+from ..._runner.work import Shard
+from ..instances import scoring
+from ..instances.scoring import Number
+from . import tuning
+from .heuristics import Settings
+
+
+class Best(NamedTuple):
+    """A permutation with its objective."""
+
+    objective: Number
+    permutation: list[int]
+
+
+class Incumbent:
+    """Keeps the best that it is offered, from any thread. Ctrl-C finds it whole.
+
+    Attributes:
+        searches: How many heuristic searches have begun. Each takes that as its seed.
+    """
+
+    def __init__(self, a: Array, b: Array, first: Indices | None) -> None:
+        self._a = a
+        self._b = b
+        self._lock = threading.Lock()
+        self._is_given = first is not None
+        self.searches = 0
+        if first is None:
+            self.best = Best(scoring.inner(a, b), list(range(len(a))))
+        else:
+            self.best = Best(scoring.score(a, b, first), first.tolist())
+
+    def saved(self) -> Fields:
+        """The fields for a checkpoint."""
+        return {"permutation": self.best.permutation, "searches": self.searches}
+
+    def restore(self, saved: Fields) -> None:
+        """Go on from those fields."""
+        self.offer(saved["permutation"])
+        self.searches = saved["searches"]
+
+    def offer(self, permutation: Indices | list[int]) -> None:
+        """Score a permutation, and keep it if it is better."""
+        permutation = np.asarray(permutation)
+        if permutation.tolist() != self.best.permutation:
+            offered = Best(scoring.score(self._a, self._b, permutation), permutation.tolist())
+            with self._lock:
+                self.best = offered if offered.objective < self.best.objective else self.best
+
+    def improve(
+        self, name: str, moves: int, count: int, run: RunContext, pause: Callable[[], object]
+    ) -> None:
+        """Run `count` searches of a heuristic side by side, until moves or time are up."""
+        scored_at = run.elapsed()
+
+        def report(permutation: Indices) -> None:
+            # Scoring a large permutation is slow, so only some are kept on the way.
+            nonlocal scored_at
+            if run.elapsed() > scored_at + tuning.SECONDS_BETWEEN_SCORES * self._a.size:
+                self.offer(permutation)
+                scored_at = run.elapsed()
+
+        matrices = [self._a.astype(float, copy=False), self._b.astype(float, copy=False)]
+
+        def search(seed: int, start: list[int] | None, limits: Limits) -> Indices:
+            settings = Settings(seed, moves, report=report, start=start)
+            limits = limits._replace(seconds=run.remaining())
+            return _core.qap_heuristic(name, matrices, settings, limits)
+
+        # The first goes on from a permutation that is worth it, and the others start at random.
+        first = self.best.permutation if self._is_given or self.searches else None
+        seeds = range(self.searches, self.searches + count)
+        self.searches += count
+        shards: list[Shard] = [
+            partial(search, seed, first if seed == seeds[0] else None) for seed in seeds
+        ]
+        own = run.limits("moves")._replace(watch=lambda _: pause())
+        # These are too short to be worth an executor, and they report to this process.
+        limits = (lambda: own) if count == 1 else None
+        with suppress(OutOfTimeError):
+            Runner(run).finish(_Searches(shards, self), run.overtime(1.0), pause, limits)
+
+
+class _Searches(NamedTuple):
+    shards: list[Shard]
+    incumbent: Incumbent
+
+    def shard(self, ahead: int) -> Shard | None:
+        return self.shards[ahead] if ahead < len(self.shards) else None
+
+    def absorb(self, result: Indices) -> None:
+        self.incumbent.offer(result)
+        del self.shards[0]
+
+    def is_settled(self) -> bool:
+        return not self.shards

@@ -1,0 +1,97 @@
+"""What `qap.solve` returns, and how the command and a checkpoint store it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._base import checks, storage
+from ..._base.text import abridged, aligned, core_time
+from ..._base.types import FilePath, Indices, ReadOnlyArrays, frozen
+from ..._input import json_text
+from ...solution import Stats, Status
+from ..instances import qaplib, scoring
+from ..instances.problem import Instance
+from ..instances.scoring import Number
+
+_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(ReadOnlyArrays):
+    """A permutation, and a proof of how good it is.
+
+    Attributes:
+        permutation: Row i of `a` goes with row `permutation[i]` of `b`, like SciPy's `col_ind`.
+        objective: The objective of `permutation`; an exact `int` for integer matrices.
+        bound: No permutation is better than this.
+        status: "optimal" if the two are equal; for floats, equal to 1e-9 of the sum of the sizes
+            of the objective's terms.
+        method: "direction" for the low-rank structure, otherwise "branch_and_bound".
+        stats: The directions or nodes scored, the time, and an estimate for the rest of a proof.
+        problem: A digest of the matrices and the sense, by which `start=` knows the same problem.
+
+    Example:
+        >>> result = qap.solve([[0, 1], [2, 0]], [[0, 10], [100, 0]])
+        >>> print(result.permutation, result.objective, result.bound, result.status)
+        [1 0] 120 120 optimal
+    """
+
+    permutation: Indices
+    objective: Number
+    bound: Number
+    status: Status
+    method: str
+    stats: Stats
+    problem: str | None = None
+
+    def __repr__(self) -> str:
+        rows = [
+            (name, str(getattr(self, name))) for name in ("objective", "bound", "status", "method")
+        ]
+        if self.stats.remaining:
+            rows.append(("proof needs", core_time(self.stats.remaining)))
+        return aligned([*rows, ("permutation", abridged(self.permutation, most=60))])
+
+
+def fields_of(result: Result) -> dict[str, Any]:
+    """The stored form of a result."""
+    fields = vars(result) | {"status": str(result.status), "stats": vars(result.stats)}
+    return storage.header("qap_result", _VERSION) | fields
+
+
+def from_fields(fields: dict[str, Any], size: int) -> Result:
+    """The result for matrices of this size that has these fields.
+
+    Raises:
+        InputError: If they are damaged.
+    """
+    with storage.opening(fields, "qap_result", _VERSION):
+        for name in ("objective", "bound"):
+            checks.real_number(fields[name], name)
+        return Result(
+            permutation=frozen(scoring.checked_permutation(fields["permutation"], size)),
+            objective=fields["objective"],
+            bound=fields["bound"],
+            status=Status(fields["status"]),
+            method=str(fields["method"]),
+            stats=Stats(**fields["stats"]),
+            problem=fields["problem"],
+        )
+
+
+def read_start(path: FilePath, problem: Instance) -> Result | Indices:
+    """A result from the command's JSON, or the permutation of a .sln file.
+
+    Raises:
+        InputError: If the file cannot be read, is damaged, or is for another size.
+    """
+    with storage.reading(path, qaplib.MOST_BYTES) as data:
+        text = storage.decode(data)
+        if text.lstrip().startswith("{"):
+            return from_fields(json_text.parse(text), len(problem.a))
+        claim = qaplib.parse_solution(text, len(problem.a))
+    # Some public files list the inverse. Their objective then shows it.
+    inverse = np.argsort(claim.permutation)
+    scores = [scoring.score(problem.a, problem.b, one) for one in (claim.permutation, inverse)]
+    return inverse if scores[0] != claim.objective == scores[1] else claim.permutation

@@ -1,0 +1,94 @@
+"""The Rust tree of two integer matrices, and the shards that search it."""
+
+from functools import lru_cache
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ... import _core
+from ..._base.run import Limits
+from ..._base.types import Array
+from . import tuning
+
+FREE = -1
+
+
+class Node(NamedTuple):
+    """The permutations that put some facilities at given `locations`. None is below `bound`.
+
+    The last two fields steer the Rust tree.
+    """
+
+    locations: list[int]
+    bound: int
+    tries_convex: bool = True
+    root_gap: float | None = None
+
+
+class TreeTask(NamedTuple):
+    """Nodes in which to beat the `best` permutation. Objectives differ by whole `granularity`s."""
+
+    nodes: list[Node]
+    best: list[int]
+    granularity: int
+
+
+class Searched(NamedTuple):
+    """What a search leaves, and its work in the seconds of a nominal core and of a real one."""
+
+    best: list[int]
+    open: list[Node]
+    evaluated: int
+    seconds: float
+    core_seconds: float
+
+
+class Tree:
+    """It can be sent to another process, which then keeps it for the next shard."""
+
+    def __init__(self, a: Array, b: Array) -> None:
+        self.a = a
+        self.b = b
+        self._core = _core.QapTree(a, b)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _remembered, (len(self.a), np.array([self.a, self.b], "<i8").tobytes())
+
+    def search(self, task: TreeTask, seconds: float, limits: Limits) -> Searched:
+        """Search depth first, on one thread, for these seconds of a nominal core."""
+        start = perf_counter()
+        return _searched(self._core.search(task, int(seconds / tuning.WORK_SECONDS), limits), start)
+
+    def raised(self, task: TreeTask, limits: Limits) -> Searched:
+        """The task's one node, with the highest bound that can be proven within the limits."""
+        start = perf_counter()
+        return _searched(self._core.raise_bound(task, limits), start)
+
+    def seconds(self, task: TreeTask, population: int, most: float, limits: Limits) -> float:
+        """About what a nominal core needs for a search. An answer above `most` may be too low."""
+        unit = tuning.WORK_SECONDS
+        return unit * self._core.estimate(task, population, most / unit, limits)
+
+    def leaders(self, node: Node) -> list[list[int]]:
+        """Among the free facilities, and the free locations, the place of one from each orbit."""
+        return self._core.leaders(node.locations)
+
+
+def granularity_of(a: Array, b: Array) -> int:
+    """A number that divides every objective."""
+    is_symmetric = np.array_equal(a, a.T) and np.array_equal(b, b.T)
+    # Then the terms come in equal pairs.
+    is_even = is_symmetric and not (a.diagonal().any() and b.diagonal().any())
+    return max(int(np.gcd.reduce(a, None)) * int(np.gcd.reduce(b, None)) * (1 + is_even), 1)
+
+
+@lru_cache(maxsize=1)
+def _remembered(size: int, entries: bytes) -> Tree:
+    return Tree(*np.frombuffer(entries, "<i8").astype(np.int64).reshape(2, size, size))
+
+
+def _searched(found: _core.QapSearch, start: float) -> Searched:
+    nodes = [Node(places, int(bound), tries, gap) for places, bound, tries, gap in found.open]
+    seconds = found.work * tuning.WORK_SECONDS
+    return Searched(found.best, nodes, found.evaluated, seconds, perf_counter() - start)
