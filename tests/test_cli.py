@@ -219,8 +219,7 @@ def test_several_sources_as_json(cli):
     assert len(results[0]["basis"]["real"]) == 2
 
 
-def test_a_table_replaces_no_source_and_one_output_takes_one_source(cli):
+def test_a_table_replaces_no_source(cli):
     Path("a.csv").write_text("0,0,1\n1,0,0\n")
     assert cli("solve", "bb84", "a.csv", "--csv", "a.csv")[0] == 2
     assert Path("a.csv").read_text() == "0,0,1\n1,0,0\n"
-    assert cli("solve", "bb84", "trine", "-o", "s.json")[0] == 2

@@ -13,6 +13,7 @@ from .._core import VERSION
 from ..errors import InputError, MissingExtraError
 from . import bench, evaluate, qap, shared, show, solve, sources, verify
 from .exits import ExitCode, VerdictError
+from .signals import sigterm_as_interrupt
 
 _STYLE: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
 
@@ -64,7 +65,9 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(_run(arguments))
+    with sigterm_as_interrupt() as terminated:
+        code = _run(arguments)
+    sys.exit(ExitCode.TERMINATED if terminated.is_set() and code == ExitCode.INTERRUPTED else code)
 
 
 def _run(arguments: list[str] | None) -> int:

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 
 class ExitCode(IntEnum):
-    """Why the command did not succeed. The last two are 128 plus the signal, as in a shell."""
+    """Why the command did not succeed. The last three are 128 plus the signal, as in a shell."""
 
     REFUTED = 1
     BAD_INPUT = 2
@@ -12,6 +12,7 @@ class ExitCode(IntEnum):
     UNDECIDED = 4
     INTERRUPTED = 130
     CLOSED_PIPE = 141
+    TERMINATED = 143
 
 
 class VerdictError(Exception):

@@ -1,5 +1,6 @@
 """`guesswork qap solve` and `guesswork qap generate`."""
 
+from functools import partial
 from typing import Annotated
 
 from typer import Argument, Option
@@ -9,6 +10,7 @@ from .._base import atomic
 from .._base.text import aligned, printable
 from ..qap.instances import qaplib
 from ..qap.instances.problem import paths_of
+from ..qap.solvers.result import fields_of, read_start
 from . import shared
 
 FAMILY_HELP = f"One of {', '.join(qap.FAMILIES)}."
@@ -27,6 +29,12 @@ def solve_command(
     output: Annotated[
         str | None, Option("--output", "-o", metavar="FILE", help="Write a .sln file.")
     ] = None,
+    checkpoint: shared.Checkpoint = None,
+    scheduler: shared.Scheduler = None,
+    start: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Begin from this .sln file, or this output of --json."),
+    ] = None,
     as_json: shared.Json = False,
     progress: shared.ShowProgress = None,
 ) -> None:
@@ -38,34 +46,35 @@ def solve_command(
     Example:
       guesswork qap solve nug30.dat --time-limit 30
     """
-    shared.check_outputs([output], [file, str(paths_of(file)[0])])
+    shared.check_outputs([output, checkpoint], [file, str(paths_of(file)[0])])
     problem = qap.read(file)
+    earlier = None if start is None else read_start(start, problem)
 
     def deliver(result: qap.Result) -> None:
         is_minimum = result.status == "optimal" and not maximize
         text = qaplib.format_solution(
             qaplib.Claim(result.objective, result.permutation, is_minimum)
         )
-        record = vars(result) | {"stats": vars(result.stats)}
+        record = fields_of(result)
         shared.deliver(
             lambda: atomic.write_text(output, text) if output else None,
             lambda: shared.show(as_json, record, repr(result)),
         )
 
-    try:
-        result = qap.solve(
+    with shared.cluster(scheduler) as executor:
+        search = partial(
+            qap.solve,
             problem.a,
             problem.b,
             maximize=maximize,
             time_limit=time_limit,
             threads=threads,
             progress=progress,
+            checkpoint=checkpoint,
+            executor=executor,
+            start=earlier,
         )
-    except KeyboardInterrupt as interrupt:
-        if hasattr(interrupt, "solution"):
-            deliver(interrupt.solution)
-        raise
-    deliver(result)
+        shared.delivering(search, deliver)
 
 
 def generate_command(

@@ -4,15 +4,17 @@ import errno
 import os
 import sys
 from collections.abc import Callable, Mapping
-from contextlib import suppress
-from typing import Annotated, Any
+from contextlib import AbstractContextManager, nullcontext, suppress
+from typing import Annotated, Any, TypeVar
 
 import typer
 
 from .._base import atomic, storage
-from .._base.text import printable
+from .._base.text import printable, quoted
 from .._input.reading import KINDS
-from ..errors import InputError
+from ..errors import InputError, require
+
+Result = TypeVar("Result")
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
 Threads = Annotated[
@@ -37,6 +39,14 @@ Tolerance = Annotated[
 ShowProgress = Annotated[
     bool | None,
     typer.Option("--progress/--no-progress", help="Show progress; by default, on a terminal."),
+]
+Checkpoint = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="Save the work here, and continue from here on trust."),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."),
 ]
 Plot = Annotated[
     str | None, typer.Option("--plot", metavar="FILE", help="Draw the result: .png, .pdf or .svg.")
@@ -155,3 +165,28 @@ def draw(result: Any, plot: str | None) -> None:
         from ..plot import save
 
         save(result, plot)
+
+
+def cluster(scheduler: str | None) -> AbstractContextManager[Any]:
+    """A context for the client of this Dask scheduler, or for None."""
+    if scheduler is None:
+        return nullcontext()
+    client_type = require("distributed", "cluster").Client
+    try:
+        client: AbstractContextManager[Any] = client_type(
+            scheduler, timeout=5, set_as_default=False
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {quoted(scheduler)}: {error}") from None
+    return client
+
+
+def delivering(search: Callable[[], Result], deliver: Callable[[Result], object]) -> None:
+    """Deliver the result of a search, also one that was interrupted or lost its disk or cluster."""
+    try:
+        result = search()
+    except (KeyboardInterrupt, OSError) as stop:
+        if hasattr(stop, "solution"):
+            deliver(stop.solution)
+        raise
+    deliver(result)

@@ -1,6 +1,7 @@
 """`guesswork solve`."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -11,9 +12,9 @@ from ..ensemble import label_of
 from ..errors import InputError
 from ..exact import exact as exact_value
 from ..measurement import Measurement
-from ..solution import Solution, rows_of, to_record
+from ..solution import Solution, load_solution, rows_of, to_record
 from ..solve import solve, worst_case_prior
-from . import shared, sources
+from . import shared, sources, sweep
 from .exits import ExitCode, VerdictError
 from .table import Table
 
@@ -63,6 +64,11 @@ def command(
         Option("--csv", metavar="FILE", help="Write a table with a row for each source."),
     ] = None,
     plot: shared.Plot = None,
+    checkpoint: shared.Checkpoint = None,
+    scheduler: shared.Scheduler = None,
+    start: Annotated[
+        str | None, Option(metavar="FILE", help="Begin from this saved solution.")
+    ] = None,
     as_json: shared.Json = False,
     progress: shared.ShowProgress = None,
     kind: shared.Kind = None,
@@ -77,7 +83,8 @@ def command(
     """Find the guesswork and the best measurement.
 
     SOURCE is a file, - for standard input, or a name from 'guesswork list'.
-    Several are solved in turn.
+    Several are solved in turn. Then --output and --checkpoint name folders,
+    and the sources that the checkpoints show to be done are skipped.
 
     \b
     Methods:
@@ -96,19 +103,23 @@ def command(
     """
     names = [source, *(more or [])]
     is_worst = priors == "worst"
-    if more and (output or plot):
-        raise InputError("--output and --plot take one source: for several, use --csv or --json")
     if (outcomes is not None or projective) and (exact or is_worst):
         restriction = "--projective" if projective else "--outcomes"
         raise InputError(f"{restriction} goes with neither --exact nor --priors worst")
     if is_worst and (exact or method not in ("auto", "sdp")):
         raise InputError("--priors worst goes with neither --exact nor a --method other than sdp")
-    shared.check_outputs([output, csv], [*names, cost or "", priors or ""], plot)
+    outputs = sweep.files_in(output, names, ".json") if more else {source: output}
+    checkpoints = sweep.files_in(checkpoint, names, ".checkpoint") if more else {source: checkpoint}
+    inputs = [*names, cost or "", priors or ""]
+    shared.check_outputs([*outputs.values(), *checkpoints.values(), csv], inputs, plot)
+    # A result may replace its own start, which it is no worse than.
+    shared.check_outputs([*checkpoints.values(), csv], [start or ""], plot)
     options: dict[str, Any] = {
         "tol": tol,
         "time_limit": time_limit,
         "threads": threads,
         "progress": progress,
+        "start": None if start is None else load_solution(start),
     }
     if not is_worst:
         options |= {"method": method, "symmetry": symmetry}
@@ -124,18 +135,11 @@ def command(
         formula = str(exact_value(ensemble, prices, progress=progress)) if exact else None
         # Each detector has an order of its own only in the plain problem.
         detectors = loaded.detectors if copies == 1 and outcomes is None and not is_worst else ()
-        try:
-            solution = (worst_case_prior if is_worst else solve)(ensemble, prices, **options)
-        except KeyboardInterrupt as interrupt:
-            if hasattr(interrupt, "solution"):
-                deliver(_Result(interrupt.solution, formula, detectors))
-            raise
-        deliver(_Result(solution, formula, detectors))
-
-    table = Table(csv)
-    if more:
-        _solve_several(names, solve_one, table, as_json)
-        return
+        solver = worst_case_prior if is_worst else solve
+        shared.delivering(
+            lambda: solver(ensemble, prices, checkpoint=checkpoints[name], **options),
+            lambda solution: deliver(_Result(solution, formula, detectors)),
+        )
 
     def deliver_all(result: _Result) -> None:
         table.add(source, result.solution)
@@ -146,40 +150,61 @@ def command(
             lambda: shared.draw(result.solution, plot),
         )
 
-    solve_one(source, deliver_all)
+    table = Table(csv)
+    with shared.cluster(scheduler) as options["executor"]:
+        if more:
+            _solve_several(names, solve_one, outputs, table, plot, as_json)
+        else:
+            solve_one(source, deliver_all)
 
 
 def _solve_several(
     names: list[str],
     solve_one: Callable[[str, Callable[[_Result], None]], None],
+    outputs: dict[str, str | None],
     table: Table,
+    plot: str | None,
     as_json: bool,
 ) -> None:
     """A source that fails gets a row that says why, and the command fails only at the end."""
     records: list[dict[str, Any]] = []
     failures: list[Exception] = []
+    delivered: set[str] = set()
+    solved: dict[str, Solution] = {}
+
+    def deliver(name: str, result: _Result) -> None:
+        solution = result.solution
+        output = outputs[name]
+        delivered.add(name)
+        table.add(name, solution)
+        records.extend([{"source": name} | _record(result)] if as_json else [])
+        solved.update({name: solution} if plot else {})
+        shared.deliver(
+            lambda: solution.save(output) if output else None,
+            table.save_so_far,
+            lambda: None if as_json else shared.show(False, {}, _text(result, name) + "\n"),
+        )
+
     try:
         for name in names:
-            results: list[_Result] = []
             try:
-                solve_one(name, results.append)
+                solve_one(name, partial(deliver, name))
             except (InputError, OSError, MemoryError, FloatingPointError) as error:
+                if name in delivered:
+                    # The source is not at fault, so the next would fare no better.
+                    raise
                 failures.append(error)
                 reason = shared.reason_for(error)
                 shared.say("error", f"{name}: {reason}" if name not in reason else reason)
                 table.add_failure(name, reason)
-                records.append({"source": name, "error": reason})
-            finally:
-                for result in results:
-                    table.add(name, result.solution)
-                    records += [{"source": name} | _record(result)] if as_json else []
                 table.save_so_far()
-                for result in results if not as_json else ():
-                    shared.show(False, {}, _text(result, name) + "\n")
+                records.append({"source": name, "error": reason})
     finally:
-        table.save()
-        if as_json:
-            shared.show(True, {"results": records}, "")
+        shared.deliver(
+            table.save,
+            lambda: shared.show(True, {"results": records}, "") if as_json else None,
+            lambda: shared.draw(solved, plot) if solved else None,
+        )
     if failures:
         is_bad_input = all(isinstance(error, InputError | OSError) for error in failures)
         shared.say("error", f"{len(failures)} of {len(names)} sources failed")

@@ -19,6 +19,7 @@ _COLUMNS = (
     "method",
     "seconds",
     "error",
+    "remaining",
 )
 
 
@@ -31,6 +32,7 @@ class Table:
 
     def add(self, source: str, solution: Solution) -> None:
         """Add the row of a source that was solved."""
+        remaining = solution.stats.remaining
         self._rows.append(
             {
                 "source": spreadsheet_text(source),
@@ -43,6 +45,7 @@ class Table:
                 "restricted": solution.claim.restriction() or "",
                 "method": solution.method,
                 "seconds": f"{solution.stats.seconds:.3g}",
+                "remaining": "" if remaining is None else f"{remaining:.3g}",
             }
         )
 

@@ -1,13 +1,10 @@
 """`guesswork verify`."""
 
-from contextlib import AbstractContextManager, nullcontext
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from .._base.run import RunContext
-from .._base.text import quoted
-from ..errors import InputError, require
 from ..solution import load_solution
 from ..verify.report import to_record
 from . import shared
@@ -18,14 +15,8 @@ def command(
     result: Annotated[str, Argument(metavar="RESULT", hidden=True)],
     method: Annotated[str, Option(metavar="NAME", help="One of the methods above.")] = "auto",
     tol: shared.Tolerance = None,
-    checkpoint: Annotated[
-        str | None,
-        Option(metavar="FILE", help="Save progress here, and resume from here on trust."),
-    ] = None,
-    scheduler: Annotated[
-        str | None,
-        Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."),
-    ] = None,
+    checkpoint: shared.Checkpoint = None,
+    scheduler: shared.Scheduler = None,
     symmetry: Annotated[
         bool, Option(help="Use symmetries, once they are checked. Without, auto enumerates.")
     ] = True,
@@ -58,7 +49,7 @@ def command(
 
     shared.check_outputs([checkpoint], [result])
     solution = load_solution(result)
-    with _cluster(scheduler) as executor, RunContext(threads, None, progress) as run:
+    with shared.cluster(scheduler) as executor, RunContext(threads, None, progress) as run:
         options = running.Options.checked(method, symmetry, checkpoint, executor, run)
         value = check_value(solution, tol)
         if dry_run:
@@ -72,16 +63,3 @@ def command(
     finally:
         if not report.confirmed:
             raise VerdictError(ExitCode.UNDECIDED if report.undecided else ExitCode.REFUTED)
-
-
-def _cluster(scheduler: str | None) -> AbstractContextManager[Any]:
-    if scheduler is None:
-        return nullcontext()
-    client_type = require("distributed", "cluster").Client
-    try:
-        client: AbstractContextManager[Any] = client_type(
-            scheduler, timeout=5, set_as_default=False
-        )
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {quoted(scheduler)}: {error}") from None
-    return client

@@ -1,6 +1,7 @@
 """Pictures. Each takes an optional Matplotlib axes and returns it. Needs the extra `plot`."""
 
 import os
+from collections.abc import Mapping
 from typing import Any
 
 from .._base import atomic, checks, storage
@@ -10,6 +11,7 @@ from ..qap import Benchmark
 from ..solution import Solution, check_solution
 from .benchmarks import benchmark, convergence, running_time, time_to_target
 from .solutions import MOST_FOR_DIRECTIONS, bloch, directions, probabilities, queries
+from .sweeps import sweep
 
 __all__ = [
     "benchmark",
@@ -20,17 +22,18 @@ __all__ = [
     "queries",
     "running_time",
     "save",
+    "sweep",
     "time_to_target",
 ]
 
 _FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg")
 
 
-def save(result: Solution | Benchmark, path: FilePath) -> None:
+def save(result: Solution | Benchmark | Mapping[Any, Solution], path: FilePath) -> None:
     """Write every picture that applies to `result`, side by side, as PNG, PDF, SVG, EPS or JPEG.
 
     Args:
-        result: A `Solution` or a `Benchmark`.
+        result: A `Solution`, a `Benchmark`, or solutions as `sweep` takes them.
         path: The file, whose ending chooses the format.
 
     Raises:
@@ -48,6 +51,9 @@ def save(result: Solution | Benchmark, path: FilePath) -> None:
         panels: list[Any] = [benchmark, convergence, time_to_target, running_time]
         for place, draw in enumerate(panels, 1):
             draw(result, figure.add_subplot(2, 2, place))
+    elif isinstance(result, Mapping):
+        figure = figure_type(figsize=(8, 4.8), layout="constrained")
+        sweep(result, figure.add_subplot())
     else:
         check_solution(result)
         is_qubit = result.ensemble.dim == 2
