@@ -22,6 +22,7 @@ __all__ = [
     "LongestSum",
     "LowerBound",
     "NumberingSearch",
+    "PositivePart",
     "QapSearch",
     "QapTree",
     "RestrictedOptimum",
@@ -37,6 +38,7 @@ __all__ = [
     "benevolent_numbering",
     "best_axis",
     "blocks_bound",
+    "bounds_by_assignment",
     "check_symmetry",
     "checked_tree_bound",
     "checked_tree_factorials",
@@ -54,6 +56,7 @@ __all__ = [
     "longest_sum",
     "lowest_eigenvalues",
     "operator_units",
+    "positive_part",
     "qap_heuristic",
     "scan_vectors",
     "search_cells",
@@ -381,6 +384,21 @@ class QapTree:
 
     def leaders(self, locations: Sequence[int]) -> list[list[int]]:
         """Among the free facilities, and the free locations, the place of one from each orbit."""
+
+@final
+class PositivePart:
+    shift: float
+    """What was taken off every eigenvalue."""
+    factors: Array
+    """Vectors f, one after another, whose matrices f f^T sum to the positive part."""
+
+def positive_part(
+    diagonal: Array, beside: Array, trace: float, limits: Limits
+) -> PositivePart | None:
+    """The nearest positive matrix with this trace to a tridiagonal one, in single precision."""
+
+def bounds_by_assignment(matrix: Array, size: int, limits: Limits) -> Floats | None:
+    """For each entry of a permutation matrix x, a bound on x^T M x if it is 1. M is of float32."""
 
 @type_check_only
 class _HeuristicSettings(Protocol):

@@ -4,6 +4,7 @@ mod check;
 mod operator;
 mod qap;
 mod qubit;
+mod relaxation;
 mod run;
 mod tree;
 
@@ -40,6 +41,8 @@ mod _core {
         are_collinear, baseline, benevolent_numbering, best_axis, enclosing_ball, longest_sum,
         scan_vectors, vector_units,
     };
+    #[pymodule_export]
+    use crate::relaxation::{PositivePart, bounds_by_assignment, positive_part};
     #[pymodule_export]
     use crate::run::Units;
     #[pymodule_export]

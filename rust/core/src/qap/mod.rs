@@ -4,3 +4,4 @@
 
 pub mod exact;
 pub mod heuristics;
+pub mod tridiagonal;

@@ -74,7 +74,7 @@ impl<'a> Control<'a> {
         self
     }
 
-    pub(crate) fn isa(&self) -> Isa {
+    pub fn isa(&self) -> Isa {
         self.isa
     }
 

@@ -5,6 +5,7 @@ mod branching;
 mod buffer;
 mod convex;
 mod integer;
+mod quadratic;
 mod search;
 mod spectra;
 mod square;
@@ -12,6 +13,7 @@ mod subproblem;
 mod symmetry;
 
 pub use ethnum::I256;
+pub use quadratic::bounds_by_assignment;
 pub use subproblem::UNPLACED;
 
 use crate::Control;
