@@ -1,166 +1,194 @@
-"""The doubly nonnegative relaxation, whose bound is far stronger than a tree's on large instances.
+"""The doubly nonnegative relaxation of a node, whose bound is far stronger than the tree's own.
 
-Flatten a permutation matrix to x. The objective is <C, X> with X = x x^T and C = kron(a, b). This X
-has entries from 0 to 1, zeros where two assignments clash, and the trace n. It is positive, and
-lies in the *span*: that of the constant vector, and of the matrices whose rows and columns sum to
-zero. The relaxation keeps just these facts. After Oliveira, Wolkowicz and Xu (2018), and Graham,
+In the terms of `costs`, the objective is <C, X> with X = x x^T. This X has entries from 0 to 1,
+zeros where two assignments clash, and the trace m. It is positive, and lies in the *span*: that of
+the constant vector, and of the matrices whose rows and columns sum to zero. The relaxation keeps
+just these facts. It is solved by the splitting of Oliveira, Wolkowicz and Xu (2018), and Graham,
 Hu, Im, Li and Wolkowicz (2022).
 
 The steps only look for a good multiplier, in single precision. `certificate` makes it a bound.
-All products go through SciPy, since NumPy's own threads would fight SciPy's for the cores.
 """
 
 import math
-import timeit
-from collections.abc import Iterator
-from fractions import Fraction
-from time import perf_counter
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
-from ..._base.run import RunContext
-from ..._base.types import Array
+from ... import _core
+from ..._base.run import Limits
+from ..._base.types import Array, Floats
 from . import certificate, tuning
+from .costs import Costs, free_of, with_terms
+from .lapack import Tridiagonal
 
 
-def bounds(a: Array, b: Array, run: RunContext) -> Iterator[int]:
-    """Lower bounds for two integer matrices, until they stop rising or the time would run out."""
-    size = len(a)
-    step_seconds = _expected_step_seconds(size)
-    if run.remaining() < tuning.LEAST_STEPS * step_seconds:
-        return
-    costs, unit, mean = _centred(a, b)
-    splitting = _Splitting(costs, size)
-    proof_seconds = tuning.STEPS_PER_PROOF * step_seconds
-    next_proof: float = tuning.FIRST_PROOF_STEP
-    best = -math.inf
-    for step in range(1, tuning.MOST_STEPS + 1):
-        start = perf_counter()
-        splitting.step()
-        step_seconds = perf_counter() - start
-        run.report("steps", step)
+class Warm(NamedTuple):
+    """Where the steps ended at the node with these `locations`: X, and its multiplier Z."""
 
-        # The last proof must end before the deadline.
-        is_last = run.remaining() < 1.5 * (step_seconds + proof_seconds)
-        if step < next_proof and not is_last:
-            continue
-        start = perf_counter()
-        proven = splitting.proven_bound()
-        proof_seconds = perf_counter() - start
-        next_proof = step * tuning.PROOF_SPACING
-        if proven is not None:
-            yield math.ceil(mean + unit * Fraction(proven))
-            has_settled = abs(proven - best) <= tuning.SETTLED * abs(proven)
-            is_last = is_last or has_settled
-            best = max(best, proven)
-        if is_last:
-            return
+    locations: list[int]
+    entries: Array
+    multiplier: Array
 
+    def packed(self) -> "Warm":
+        """In a quarter of the memory, with enough digits for a child to start from."""
+        if self.entries.ndim == 1:
+            return self
+        upper = _upper(len(self.entries))
+        halves = (np.clip(m[upper], -6e4, 6e4).astype(np.float16) for m in self[1:])
+        return Warm(self.locations, *halves)
 
-def _expected_step_seconds(size: int) -> float:
-    """An eigendecomposition cannot be cut short, so a small one is timed and scaled up."""
-    order = min(size**2, 400)
-    sample = np.random.default_rng(0).random((order, order), np.float32)
-    seconds = min(timeit.repeat(lambda: linalg.eigh(sample, driver="evd"), repeat=2, number=1))
-    # Larger matrices use the processor better, so the time grows by less than the cube.
-    return seconds * (size**2 / order) ** 2.5
+    def at(self, locations: list[int]) -> tuple[Array, Array]:
+        """X and Z for the same node, or for a child."""
+        entries, multiplier = (_unpacked(matrix) for matrix in (self.entries, self.multiplier))
+        if locations == self.locations:
+            return entries, multiplier
 
+        # The child keeps the assignments that use neither the facility nor the location it fixes.
+        rows, columns = free_of(self.locations)
+        size = len(rows)
+        row = next(place for place, i in enumerate(rows) if locations[i] != self.locations[i])
+        column = columns.index(locations[rows[row]])
+        fixed = row * size + column
+        kept = np.delete(
+            np.delete(np.arange(size**2).reshape(size, size), row, 0), column, 1
+        ).ravel()
 
-def _centred(a: Array, b: Array) -> tuple[Array, Fraction, Fraction]:
-    """Costs C, a unit and the mean objective, such that an objective is mean + unit <C, X>.
-
-    The means come off in exact integers, so a huge offset costs no precision.
-    """
-    size = len(a)
-    pairs = size * (size - 1)
-    is_diagonal = np.eye(size, dtype=bool)
-    centred_a = pairs * a.astype(object)
-    centred_b = pairs * b.astype(object)
-    mean = Fraction(0)
-    # A permutation pairs diagonal entries with diagonal ones, and the others with the others.
-    for part, count in ((is_diagonal, size), (~is_diagonal, pairs)):
-        mean_a = centred_a[part].sum() // count
-        mean_b = centred_b[part].sum() // count
-        centred_a[part] -= mean_a
-        centred_b[part] -= mean_b
-        mean += Fraction(count * mean_a * mean_b, pairs**2)
-    costs = np.kron(centred_a.astype(float), centred_b.astype(float))
-    return costs, Fraction(1, pairs**2), mean
+        # Z takes in the fixed assignment as C does.
+        linear, constant = 2 * multiplier[fixed, kept], multiplier[fixed, fixed]
+        multiplier = with_terms(multiplier[kept].take(kept, 1), linear, constant, size - 1)
+        given = np.maximum(entries[fixed, kept], 0) + 1e-5
+        entries = entries[kept].take(kept, 1)
+        # The diagonal of X moves halfway to the chances given that assignment, with the new trace.
+        ratios = ((size - 1) * given / given.sum() + 1e-4) / (entries.diagonal() + 1e-4)
+        factors = np.sqrt(np.minimum((1 + ratios) / 2, 9))
+        entries *= factors
+        entries *= factors[:, None]
+        entries *= (size - 1) / max(float(np.trace(entries)), 1e-3)
+        return entries, multiplier
 
 
-class _Splitting:
+class Relaxation:
     """Two copies of X, one positive and one with valid entries, and a multiplier to join them."""
 
-    def __init__(self, costs: Array, size: int) -> None:
+    def __init__(self, costs: Costs, locations: list[int], warm: Warm | None) -> None:
         self._costs = costs
-        self._size = size
+        self._locations = locations
+        self._exact = costs.matrix(locations)
+        self._single = self._exact.astype(np.float32)
+        self._size = size = math.isqrt(len(self._exact))
+        self._ceiling = _ceiling(size)
+        self._basis = _basis(size)
+        if warm:
+            self._entries, self._multiplier = warm.at(locations)
+        else:
+            # The start is the mean over all permutations.
+            self._entries = self._ceiling / np.float32(size * (size - 1))
+            np.fill_diagonal(self._entries, 1 / size)
+            self._multiplier = np.zeros_like(self._entries)
+        # C + W, for the latest W whose top eigenvalue on the span is about zero.
+        self._tilted: Array = self._single
 
-        # Entry (i k, j l) says that i goes to k and j to l, so i = j exactly if k = l.
-        same = np.eye(size, dtype=bool)
-        self._ceiling = (same[:, None, :, None] == same[None, :, None, :]).reshape(costs.shape)
+    def warm(self) -> Warm:
+        """Where the steps stand."""
+        return Warm(self._locations, self._entries, self._multiplier)
 
-        # A reflection that swaps the first axis with the constant vector gives a basis of the span.
-        normal = same[0] - 1 / math.sqrt(size)
-        self._normal = (normal / math.sqrt(normal @ normal / 2)).astype(np.float32)
-        self._in_span = np.flatnonzero(same[0][:, None] == same[0])
-
-        # The penalty is tuned for costs whose part in the span has the norm n.
-        largest = float(np.abs(costs).max()) or 1.0
-        single = (costs * self._ceiling / largest).astype(np.float32)
-        single = (single + single.T) / 2
-        norm = math.sqrt(np.square(self._restricted(single)).sum(dtype=float)) / size
-        norm = max(norm, 1e-6)
-        self._scaled_costs = single / norm
-        self._scale = largest * norm
-
-        # The start is the mean over all permutations.
-        self._entries = self._ceiling / np.float32(size * (size - 1))
-        np.fill_diagonal(self._entries, 1 / size)
-        self._multiplier = np.zeros_like(self._entries)
-
-    def step(self) -> None:
+    def step(self, penalty: float) -> None:
         """Bring each copy as near to the other as its own constraints allow."""
-        penalty = tuning.PENALTY
-        positive = self._nearest_positive(self._entries + self._multiplier / penalty)
-        self._multiplier += tuning.DAMPING * penalty * (self._entries - positive)
-        wanted = positive - (self._scaled_costs + self._multiplier) / penalty
-        self._entries = np.clip(wanted, 0, self._ceiling, out=wanted)
-        self._multiplier += tuning.DAMPING * penalty * (self._entries - positive)
+        penalty *= self._costs.norm
+        damped = tuning.DAMPING * penalty
+        entries, multiplier = self._entries, self._multiplier
+        aim = multiplier / penalty
+        aim += entries
+        positive, shift = self._nearest_positive(aim)
 
-    def proven_bound(self) -> float | None:
-        """A number that <C, X> is not below for any permutation, or None if the proof fails."""
-        restricted = self._restricted(self._multiplier).astype(float)
-        top = linalg.eigh(restricted, eigvals_only=True, driver="evd", overwrite_a=True)[-1]
-        del restricted
-        # The certificate loses least if the top eigenvalue on the span is zero.
-        multiplier = self._multiplier.astype(float)
-        multiplier[np.diag_indices_from(multiplier)] -= top
-        multiplier *= self._scale
-        return certificate.lower_bound(self._costs, multiplier, self._size)
+        # On the span, what the projection has cut off has no eigenvalue above its shift.
+        aim -= positive
+        aim.flat[:: len(aim) + 1] -= shift
+        aim *= penalty
+        aim += self._single
+        self._tilted = aim
 
-    def _nearest_positive(self, matrix: Array) -> Array:
-        """The nearest positive matrix in the span that has the trace n."""
-        values, vectors = linalg.eigh(self._restricted(matrix), driver="evd", overwrite_a=True)
-        # Lower all eigenvalues alike, until those that stay positive sum to n.
-        descending = values[::-1]
-        shifts = (descending.cumsum() - self._size) / np.arange(1, len(values) + 1)
-        values = values - np.float32(shifts.max())
-        kept = values > 0
-        factor = np.zeros((len(matrix), kept.sum()), np.float32)
-        factor[self._in_span] = vectors[:, kept] * np.sqrt(values[kept])
-        factor = self._reflected(factor)
-        return linalg.blas.sgemm(1, factor.T, factor.T, trans_a=True).T
+        # Move the multiplier, project onto the valid entries, and move it again.
+        entries -= positive
+        entries *= damped
+        multiplier += entries
+        np.add(self._single, multiplier, out=entries)
+        entries *= -1 / penalty
+        entries += positive
+        np.maximum(entries, 0, out=entries)
+        np.minimum(entries, self._ceiling, out=entries)
+        positive -= entries
+        positive *= damped
+        multiplier -= positive
 
-    def _restricted(self, matrix: Array) -> Array:
-        """A symmetric matrix in the basis of the span."""
-        rows = self._reflected(matrix)[self._in_span]
-        return self._reflected(rows.T)[self._in_span].T
+    def likely_bounds(self) -> Floats:
+        """For each assignment, the bound on <C, X> that the last step should prove with it."""
+        bounds = _core.bounds_by_assignment(self._tilted, self._size, Limits())
+        if bounds is None:
+            raise FloatingPointError("the relaxation has overflowed")
+        return bounds
 
-    def _reflected(self, columns: Array) -> Array:
-        """Each column, taken as a square matrix, reflected from the left and from the right."""
-        normal = self._normal
-        squares = np.array(columns, order="C").reshape(self._size, self._size, -1)
-        squares -= normal[:, None, None] * np.einsum("i,ikc->kc", normal, squares)
-        squares -= normal[:, None] * np.einsum("k,ikc->ic", normal, squares)[:, None]
-        return squares.reshape(columns.shape)
+    def shortfall(self) -> float | None:
+        """What must be taken off those to prove them. None if that fails."""
+        return certificate.shortfall(self._exact, self._tilted, self._size)
+
+    def explained(self) -> Floats:
+        """For each assignment, the part of the objective that goes with it, as a square."""
+        entries = self._entries
+        shares = np.einsum("ij,ij->i", entries @ self._single, entries)
+        return np.asarray(shares / np.maximum(entries.diagonal(), 1e-6)).reshape(self._size, -1)
+
+    def _nearest_positive(self, matrix: Array) -> tuple[Array, float]:
+        """The nearest positive matrix in the span with the trace m, and its eigenvalues' shift."""
+        form = Tridiagonal.of(self._into_span(self._into_span(matrix).T))
+        part = _core.positive_part(form.diagonal, form.beside, self._size, Limits())
+        if part is None:
+            raise FloatingPointError("the relaxation has overflowed")
+        factor = self._out_of_span(form.turned_back(part.factors).T)
+        return factor @ factor.T, part.shift
+
+    def _into_span(self, columns: Array) -> Array:
+        """Each column in a basis of the span: products of two basis vectors, then the constant."""
+        size, basis = self._size, self._basis
+        inside = np.empty(((size - 1) ** 2 + 1, columns.shape[1]), np.float32)
+        half = (basis @ columns.reshape(size, -1)).reshape(size, size, -1)
+        np.matmul(basis[1:], half[1:], out=inside[:-1].reshape(size - 1, size - 1, -1))
+        inside[-1] = basis[0] @ half[0]
+        return inside
+
+    def _out_of_span(self, columns: Array) -> Array:
+        size, across = self._size, self._basis[1:].T
+        half = across @ np.ascontiguousarray(columns[:-1]).reshape(size - 1, size - 1, -1)
+        whole: Array = (across @ half.reshape(size - 1, -1)).reshape(size**2, -1)
+        whole += columns[-1] / size
+        return whole
+
+
+@lru_cache(maxsize=8)
+def _ceiling(size: int) -> Array:
+    """Entry (i k, j l) says that i goes to k and j to l, so i = j exactly if k = l."""
+    same = np.eye(size, dtype=bool)
+    return (
+        (same[:, None, :, None] == same[None, :, None, :]).reshape(size**2, -1).astype(np.float32)
+    )
+
+
+def _basis(size: int) -> Array:
+    """The rows of a reflection that swaps the first axis with the constant vector."""
+    normal = np.eye(size)[0] - 1 / math.sqrt(size)
+    return np.asarray(np.eye(size) - 2 * np.outer(normal, normal) / (normal @ normal), np.float32)
+
+
+def _upper(order: int) -> Array:
+    return np.tri(order, dtype=bool).T
+
+
+def _unpacked(matrix: Array) -> Array:
+    """A matrix of its own, from a whole one or from the triangle of a packed one."""
+    if matrix.ndim == 2:
+        return matrix.copy()
+    order = math.isqrt(2 * len(matrix))
+    whole = np.empty((order, order), np.float32)
+    whole[_upper(order)] = whole.T[_upper(order)] = matrix.astype(np.float32)
+    return whole

@@ -1,14 +1,46 @@
 """The settings of the exact solver. They decide its speed, and no proof rests on them."""
 
-# The sizes up to which a tree is instant, usually ends, and may end within days.
+# --- The plan ---
+# The sizes up to which a tree is instant, needs only a brief heuristic, and may end within days.
 MOST_INSTANT = 12
-MOST_PROVEN = 16
-MOST_WITHOUT_TIME_LIMIT = 22
-
-# The heuristic's share of the time limit, where a tree follows it and where none does.
-TABU_SHARE = 0.4
+MOST_FOR_BRIEF = 16
+MOST_PROVEN = 30
+# The heuristics' shares of the time that is left: before the tree, before a long search, and where
+# there is no tree.
+TABU_SHARE = 0.1
+MEMETIC_SHARE = 0.35
 DESCENT_SHARE = 0.9
+MOST_MOVES = 10_000_000
+# The tree runs for this much work, or until this share of the time is gone, before it is sampled.
+TRIAL_SECONDS = 0.3
+TRIAL_SHARE = 0.15
+# A sample follows so many nodes at each depth, for at most this share of the time that is left.
+POPULATION = 8
+ESTIMATING_SHARE = 0.1
+LONGEST_ESTIMATE = 1e12
+CLOSE_CALL = (4.0, 300.0)
+# A proof is tried if it seems to need this many times what is left.
+OPTIMISM = 2.0
+# The root is relaxed if the tree needs this many times as long. Beyond the second number, the nodes
+# are relaxed whatever the forecast says.
+WORTH_RELAXING = 14.0
+SURELY_RELAXED = 100.0
+# With time for fewer steps, the tree gives the better bound. Otherwise it has this share for one.
+FEWEST_USEFUL_STEPS = 10
+RAISING_SHARE = 0.05
 
+# --- The refusal of a long proof that was not asked for ---
+LONGEST_UNASKED = 3600.0
+# Releases up to 0.3 took any problem of this size.
+MOST_NEVER_REFUSED = 22
+# Up to this size the root is relaxed first, for a forecast. That may be too high by the first
+# factor until it has so many samples, and then by the second. A run that has lasted is not refused.
+MOST_FORECAST = 42
+DOUBT_BEFORE, DOUBT_AFTER = 30.0, 2.0
+SAMPLES_TO_TRUST = 30
+LATEST_REFUSAL = 180.0
+
+# --- Large matrices ---
 # The test for low rank may go on this long after the deadline.
 EXAMINING_SECONDS = 0.2
 # For each entry of a large matrix: the time to sort both, the time to set up the descent, and the
@@ -19,21 +51,50 @@ SECONDS_BETWEEN_SCORES = 1e-7
 
 # What a nominal core needs for one unit of the Rust tree's work.
 WORK_SECONDS = 3.2e-8
-# An estimate follows so many nodes at each depth. A run that ends this soon makes none.
-FIRST_ESTIMATE_AFTER = 0.4
-POPULATION = 8
 
-# The relaxation's matrices have n^4 entries, which stay under 1 GB up to this size.
+# --- The relaxation ---
+# Its matrices have m^4 entries. A thread needs about 1.3 GB at the root's limit, and 0.4 GB at that
+# for any other node.
 MOST_RELAXED = 64
-# With time for fewer steps, the tree gives the better bound.
-LEAST_STEPS = 15
-MOST_STEPS = 10_000
+MOST_RELAXED_CHILD = 48
+# A smaller node always goes to the Rust tree.
+LEAST_RELAXED = 11
 # The weight of the distance between the two copies, and the share of it that moves the multiplier.
-PENALTY = 2.5
-DAMPING = 0.9
-# A proof takes about as long as three steps, so the proofs get further apart by a factor.
-STEPS_PER_PROOF = 3
-FIRST_PROOF_STEP = 12
-PROOF_SPACING = 1.4
-# The steps end when a proof changes the bound by less than this share of its distance to the mean.
-SETTLED = 2e-4
+ROOT_PENALTY = 3.0
+PENALTY = 0.7
+DAMPING = 0.95
+# The likely bound costs an eighth of a step, and is looked at after so many.
+STEPS_PER_CHECK = 3
+# A node is split if, at the pace of its last few checks, it would need more steps in all than this
+# many for each child.
+CHECKS_COMPARED = 3
+PATIENCE = 3.5
+LEAST_STEPS = 18
+LEAST_ROOT_STEPS = 36
+MOST_STEPS = 1000
+# A shard takes steps for about this long. Before a deadline it leaves the time of so many more.
+SHARD_SECONDS = 1.0
+STEPS_IN_RESERVE = 3
+# Once the warm starts of the open nodes take this much, the search goes depth first.
+MOST_KEPT_BYTES = 400e6
+MOST_SAVED_BYTES = 12e6
+
+# --- The choice of a bound ---
+# A node's relaxation takes about so many steps.
+USUAL_STEPS = 24
+# A node goes to the Rust tree if a sample of so many nodes at each depth says that it needs less
+# than the relaxation's cost, over its chance to close the node.
+NODE_POPULATION = 4
+LEAST_CHANCE = 0.04
+# It is relaxed after all once the tree has taken this many times that.
+OVERRUN = 2.0
+# Until gains are measured, they are taken to be these multiples of a typical one. That is this
+# share of the distance from the root's bound to the mean objective, for each facility.
+GUESSED_GAINS = (0.7, 0.9, 1.0, 1.1, 1.3, 1.7)
+TYPICAL_GAIN = 1.0
+MOST_SAMPLES = 1000
+
+
+def step_seconds(size: int) -> float:
+    """What a nominal core needs for one step of the relaxation, with so many free facilities."""
+    return 3e-4 + 2.2e-8 * size**4 + 4.8e-11 * size**6
