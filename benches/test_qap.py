@@ -19,14 +19,48 @@ TARGETS = dict.fromkeys(TWELVES, 1) | {"nug15": 10, "nug18": 30, "scr20": 30}
 TARGETS |= dict.fromkeys(("nug16a", "nug16b", "had16", "tai15a"), 3)
 
 
-@pytest.mark.parametrize(
-    ("name", "target"), [*TARGETS.items(), pytest.param("nug20", 300, marks=pytest.mark.long)]
-)
+TARGETS |= {"had20": 3, "nug20": 10, "nug22": 20, "bur26a": 60}
+
+
+@pytest.mark.parametrize(("name", "target"), TARGETS.items())
 def test_proofs(timed, row, qaplib, name, target):
     problem = qap.read(qaplib / f"{name}.dat")
-    result, taken = timed(lambda: qap.solve(problem.a, problem.b), rounds=3 if target < 30 else 1)
+    result, taken = timed(lambda: qap.solve(problem.a, problem.b), rounds=3 if target < 10 else 1)
     assert result.objective == result.bound == problem.optimum
     row(f"Prove {name}", shown(taken), shown(target), taken <= target)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("name", "target"),
+    [("nug24", 60), ("nug25", 180), ("rou20", None), ("kra30a", 3600), ("nug30", 3600)],
+)
+def test_long_proofs(row, qaplib, tmp_path, name, target):
+    """With a checkpoint. Each estimate is compared with the time that was really left."""
+    path = qaplib / f"{name}.dat"
+    (objective, bound, taken, ratios), peak = isolated(
+        f"p = gw.qap.read({str(path)!r})\nseen = []\n"
+        f"r = gw.qap.solve(p.a, p.b, checkpoint={str(tmp_path / 'run')!r}, progress=seen.append)\n"
+        "whole, cores = r.stats.seconds, gw._base.cores.core_count()\n"
+        "middle = [x for x in seen if x.remaining and 0.1 < x.seconds / whole < 0.9]\n"
+        "ratios = [x.remaining / cores / (whole - x.seconds) for x in middle]\n"
+        "result = r.objective, r.bound, whole, (min(ratios), max(ratios))"
+    )
+    assert objective == bound == qap.read(path).optimum
+    measured = f"{shown(taken)}, {peak:.0f} MB; "
+    measured += f"estimates {ratios[0]:.1f} to {ratios[1]:.1f} times the truth"
+    met = target and taken <= target and peak < 2000
+    row(f"Prove {name} with a checkpoint", measured, f"{target} s, 2 GB" if target else "", met)
+
+
+def test_the_permutation_is_no_worse_than_a_brief_heuristic(row, qaplib):
+    problem = qap.read(qaplib / "tai50a.dat")
+    own = qap.solve(problem.a, problem.b, time_limit=5).objective
+    found = [qap.memetic_search(problem.a, problem.b, seed, time_limit=0.3) for seed in range(5)]
+    brief = np.median([qap.objective(problem.a, problem.b, one) for one in found])
+    excess = [f"{value / problem.optimum - 1:.2%}" for value in (own, brief)]
+    work = "Above the best known on tai50a: `qap.solve` in 5 s, `memetic_search` in 0.3 s"
+    row(work, " and ".join(excess), "no worse", own <= brief)
 
 
 @pytest.mark.parametrize(("name", "projected"), [("nug30", 5265), ("sko42", 13830)])

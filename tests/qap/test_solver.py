@@ -168,7 +168,7 @@ def test_the_permutation_is_scipys_col_ind():
 def test_the_threads_do_not_change_the_result():
     a, b = matrices("symmetric", 11, np.random.default_rng(1))
     results = [qap.solve(a, b, threads=threads) for threads in (1, 2, 5)]
-    assert len({(r.permutation.tobytes(), r.stats.evaluated) for r in results}) == 1
+    assert len({r.permutation.tobytes() for r in results}) == 1
 
 
 @pytest.mark.parametrize("name", SMALL.split())
@@ -255,7 +255,7 @@ def test_an_ensemble_converts():
         ([[np.nan]], [[1]], "finite"),
         ([[1e-200]], [[1e-200]], "scale one up"),
         ([[2**63, -1], [0, 0]], np.eye(2), r"2\*\*63"),
-        (*matrices("asymmetric", 30, np.random.default_rng(0)), "time limit"),
+        (*matrices("asymmetric", 300, np.random.default_rng(0)), "time limit"),
     ],
 )
 def test_bad_input(a, b, message):

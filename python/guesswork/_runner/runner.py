@@ -113,6 +113,8 @@ class Runner:
                     if work.is_settled():
                         return
                     pause()
+                    if work.is_settled():
+                        return
         except ConnectionError as error:
             run.stop_for(error)
             run.check()

@@ -64,7 +64,7 @@ class Workers:
     ) -> Generator[Any, None, None]:
         """The result of each shard in turn. `shard_at` counts from the first that is not done."""
         flying: deque[tuple[Shard, Future[Any]]] = deque()
-        threads = _Threads(self._run.threads)
+        threads = _Threads(self._run)
         try:
             for turn in itertools.count():
                 if turn % _TURNS_BETWEEN_COUNTS == 0:
@@ -130,12 +130,13 @@ class Workers:
 class _Threads:
     """Threads of this process, whose shards can be told to give up. They start on first use."""
 
-    def __init__(self, count: int) -> None:
-        self._pool = ThreadPoolExecutor(count)
+    def __init__(self, run: RunContext) -> None:
+        self._run = run
+        self._pool = ThreadPoolExecutor(run.threads)
         self._abandoned = threading.Event()
 
     def submit(self, shard: Shard) -> "Future[Any]":
-        return self._pool.submit(shard, Limits(watch=self._watch))
+        return self._pool.submit(lambda: shard(Limits(1, self._run.remaining(), self._watch)))
 
     def abandon(self) -> None:
         self._abandoned.set()

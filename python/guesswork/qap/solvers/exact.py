@@ -52,14 +52,14 @@ def solve(
 
     The matrices may be asymmetric, negative and have diagonals, up to size 5,000. Those with the
     low-rank structure of `instance` take seconds at size 1,000. Others go to branch and bound,
-    which proves optima up to about size 20.
+    which proves optima up to about size 30.
 
     Args:
         a: A square matrix of integers or floats, such as the flows between facilities.
         b: A matrix of the same size, such as the distances between locations.
         maximize: Whether to look for the greatest objective.
-        time_limit: Seconds after which the best permutation and bound so far are returned. General
-            matrices beyond size 22 need one, which may be `math.inf`.
+        time_limit: Seconds after which the best permutation and bound so far are returned. Without
+            one or a checkpoint, a proof that would take over an hour is refused. `math.inf` counts.
         threads: As in `guesswork.solve`.
         progress: As in `guesswork.solve`.
         checkpoint: As in `guesswork.solve`.
@@ -218,12 +218,12 @@ def _branch_and_bound(
     problem: _Problem, first: Indices | None, run: RunContext, runner: Runner
 ) -> PermutationAndGap:
     a, b = problem.a, problem.b
-    if len(a) > tuning.MOST_WITHOUT_TIME_LIMIT and run.time_limit is None:
-        raise NotApplicableError(
-            f"a proof for general matrices of size {len(a)} is out of reach: set a time limit to "
-            "get the best permutation found and a true bound (inf searches without end)"
-        )
     if len(a) > _core.MOST_FACILITIES:
+        if run.time_limit is None:
+            raise NotApplicableError(
+                f"there is no proof for general matrices beyond size {_core.MOST_FACILITIES}: "
+                "set a time limit to get the best permutation found and a true bound"
+            )
         return descent.solve(a, b, first, run, runner)
     rounded_a = _rounded(a)
     rounded_b = _rounded(b)

@@ -1,19 +1,31 @@
-"""The search for integer matrices of no special form: a heuristic, and then a proof or a bound."""
+"""The search for integer matrices of no special form: a heuristic, and then a branch and bound.
+
+The Rust tree starts alone. If a sample says that it will take long, the root is relaxed. A forecast
+from that bound then decides whether the tree goes on, or gives way to one that relaxes its nodes.
+"""
 
 import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._base.run import RunContext
+from ..._base.text import duration
 from ..._base.types import Array, Indices
 from ..._runner.checkpoint import Fields
 from ..._runner.runner import Runner
+from ...errors import NotApplicableError
 from ..instances import scoring
 from . import tuning
 from .incumbent import Incumbent
 from .low_rank import PermutationAndGap
+from .plain_proof import PlainProof
 from .proof import Proof
 from .tree import Tree
+
+if TYPE_CHECKING:
+    from .relaxed_proof import RelaxedProof
 
 
 class Search:
@@ -31,89 +43,231 @@ class Search:
         run: RunContext,
         runner: Runner,
     ) -> None:
-        self._a = a
-        self._b = b
+        self._size = len(a)
         self._unit = unit
         self._run = run
         self._runner = runner
-        self._incumbent = incumbent = Incumbent(a, b, first)
-        self._bound = int(scoring.sorted_bound(a, b))
         self._tree = Tree(a, b)
-        self._proof = Proof(self._tree, incumbent, self._bound, runner)
+        self._incumbent = Incumbent(a, b, first)
+        # A bound beside those of the open nodes, and the nodes of searches that were given up.
+        self._bound = int(scoring.sorted_bound(a, b))
+        self._evaluated = 0
+        # Either proof would do. The plain one is dropped once the other seems the quicker.
+        self._plain: PlainProof | None = PlainProof(
+            self._tree, self._incumbent, self._bound, runner
+        )
+        self._relaxed: RelaxedProof | None = None
+        self._may_relax = tuning.LEAST_RELAXED <= self._size <= tuning.MOST_RELAXED
+        # What a nominal core needs for the rest of the plain proof, and real ones for the chosen.
+        self._plain_seconds = math.inf
         self._remaining: float | None = None
         if saved := runner.saved("search"):
-            incumbent.restore(saved["incumbent"])
-            self._proof.restore(saved["proof"])
+            self._restore(saved)
         runner.keep("search", self._saved)
 
     def result(self) -> PermutationAndGap:
-        """Search until the gap closes or the run ends."""
+        """Search until the gap closes or the run ends.
+
+        Raises:
+            NotApplicableError: If there is no time limit, and the proof would take too long.
+        """
         with self._run.until_stopped():
-            self._prove(self._proof)
+            self._search()
         objective, permutation = self._incumbent.best
         gap = objective - self._lower()
-        nodes = self._proof.evaluated
         return PermutationAndGap(
-            np.array(permutation), gap, gap == 0, nodes, self._remaining, objective
+            np.array(permutation), gap, gap == 0, self._nodes(), self._remaining, objective
         )
 
-    def _prove(self, proof: Proof) -> None:
-        run = self._run
-        size = len(self._a)
+    def _search(self) -> None:
+        size = self._size
         if not self._incumbent.searches:
-            # A tree that will finish needs only a brief search; one that will not relies on it.
+            # A tree that ends at once needs only a brief search.
             brief = max(size**8 // 1_000_000, size)
-            moves = brief if size <= tuning.MOST_PROVEN else 100 * size**2
-            self._improve("tabu", moves, 1, run.part(tuning.TABU_SHARE))
-        if run.remaining() < math.inf and not self._runner.file and size > tuning.MOST_INSTANT:
-            self._estimate(proof)
-            if not (self._remaining or 0.0) <= 2 * run.remaining() * self._runner.cores():
-                self._bound_in_time(proof)
+            moves = brief if size <= tuning.MOST_FOR_BRIEF else 100 * size**2
+            self._improve("tabu", moves, 1, tuning.TABU_SHARE)
+        if self._plain and not self._relaxed:
+            self._work(self._plain, self._is_plain_too_slow)
+            self._prepare_for_a_long_search(self._plain)
+        if self._plain and self._relaxed:
+            self._work(self._relaxed, self._relaxed.is_root_split)
+            if not self._is_relaxing_quicker():
+                self._work(self._plain, self._is_relaxing_quicker)
+            self._drop_plain(self._plain)
+        last = self._relaxed or self._plain
+        assert last is not None
+        self._work(last, self._refuse_if_forecast_says_so)
+
+    def _work(self, proof: Proof, is_enough: Callable[[], object]) -> None:
+        """Go on with a proof until it ends, or `is_enough`."""
 
         def pause() -> None:
-            if run.elapsed() > tuning.FIRST_ESTIMATE_AFTER:
-                self._estimate(proof)
+            self._estimate(proof)
             self._pause("nodes")
+            proof.is_suspended = bool(is_enough())
 
-        if self._lower() < self._incumbent.best.objective:
-            self._runner.finish(proof, run, pause)
+        proof.is_suspended = False
+        if not self._is_closed():
+            self._runner.finish(proof, self._run, pause)
 
-    def _bound_in_time(self, proof: Proof) -> None:
-        """A proof would not end, and until it does it hardly raises the bound."""
-        if len(self._a) <= tuning.MOST_RELAXED:
-            from . import relaxation
+    def _is_plain_too_slow(self) -> bool:
+        if self._plain is None or not self._is_trial_over(self._plain):
+            return False
+        return self._is_worth_relaxing() or self._is_out_of_reach() or self._must_refuse()
 
-            for bound in relaxation.bounds(self._a, self._b, self._run):
-                self._bound = max(self._bound, bound)
-                self._pause("steps")
-        if self._lower() < self._incumbent.best.objective:
-            raised = self._tree.raised(proof.task([proof.root]), self._run.limits("nodes"))
-            self._incumbent.offer(raised.best)
-            proof.evaluated += raised.evaluated
-            objective = self._incumbent.best.objective
-            self._bound = max(self._bound, raised.open[0].bound if raised.open else int(objective))
+    def _prepare_for_a_long_search(self, plain: PlainProof) -> None:
+        """Improve the permutation, since it decides the size of the tree, and choose the bound."""
+        if self._is_closed():
+            return
+        run = self._run
+        size = self._size
+        if self._must_refuse() and not (self._may_relax and size <= tuning.MOST_FORECAST):
+            self._refuse(self._plain_seconds)
+        is_hopeless = self._is_out_of_reach() and size > tuning.MOST_PROVEN
+        moves = 2**63 if is_hopeless else min(size**6 // 500, tuning.MOST_MOVES)
+        self._improve("memetic", moves, run.threads, tuning.MEMETIC_SHARE)
 
-    def _improve(self, name: str, moves: int, count: int, stage: RunContext) -> None:
+        is_relaxing = self._is_worth_relaxing()
+        if self._is_out_of_reach():
+            # Until a depth-first proof ends, it hardly raises the bound.
+            share = tuning.RAISING_SHARE if is_relaxing else 1.0
+            self._raise_bound(plain, min(share * run.remaining(), 0.2 if is_relaxing else math.inf))
+        if is_relaxing:
+            self._relaxed = self._relaxed_proof()
+        if self._may_relax:
+            # The relaxation may make the proof far shorter than the sample of the tree says.
+            self._remaining = None
+        run.check()
+
+    def _is_relaxing_quicker(self) -> bool:
+        assert self._plain is not None
+        assert self._relaxed is not None
+        forecast = self._relaxed.seconds_left(self._run.limits("nodes"))
+        seconds = self._plain_seconds
+        is_long = seconds > tuning.SURELY_RELAXED * self._root_seconds()
+        is_quicker = forecast * self._relaxed.slowness() < seconds * self._plain.slowness()
+        return is_quicker or is_long or self._is_out_of_reach()
+
+    def _drop_plain(self, plain: PlainProof) -> None:
+        self._bound = self._lower()
+        self._plain = None
+        self._evaluated += plain.evaluated
+
+    def _relaxed_proof(self) -> "RelaxedProof":
+        # This imports SciPy, which takes longer than most small proofs.
+        from .relaxed_proof import RelaxedProof
+
+        return RelaxedProof(self._tree, self._incumbent, self._bound, self._runner, self._run)
+
+    def _raise_bound(self, plain: PlainProof, seconds: float) -> None:
+        limits = self._run.stage(seconds).limits("nodes")
+        limits = limits._replace(watch=lambda done: self._pause("nodes", done))
+        raised = self._tree.raised(plain.task([plain.root]), limits)
+        self._incumbent.offer(raised.best)
+        self._evaluated += raised.evaluated
+        reached = raised.open[0].bound if raised.open else int(self._incumbent.best.objective)
+        self._bound = max(self._bound, reached)
+
+    def _improve(self, name: str, moves: int, count: int, share: float) -> None:
+        stage = self._run.stage(share * self._run.remaining())
         self._incumbent.improve(name, moves, count, stage, lambda: self._pause("moves"))
 
+    def _is_trial_over(self, plain: Proof) -> bool:
+        """Whether the tree has run for long enough to be worth an estimate."""
+        is_late = self._run.elapsed() > tuning.TRIAL_SHARE * (self._run.time_limit or math.inf)
+        return plain.seconds >= tuning.TRIAL_SECONDS or is_late
+
     def _estimate(self, proof: Proof) -> None:
-        left = proof.core_seconds_left(self._run.limits("nodes")._replace(watch=None))
-        self._remaining = left if left < math.inf else self._remaining
+        if proof is self._plain and not self._is_trial_over(proof):
+            return
+        limits = self._run.stage(tuning.ESTIMATING_SHARE * self._run.remaining()).limits("nodes")
+        seconds = proof.seconds_left(limits._replace(watch=None))
+        if proof is self._plain:
+            # A sample misses rare large subtrees, so a long search is taken to go on as long again.
+            self._plain_seconds = max(seconds, proof.seconds)
+        self._remaining = seconds * proof.slowness() if seconds < math.inf else None
+
+    def _root_seconds(self) -> float:
+        return tuning.LEAST_ROOT_STEPS * tuning.step_seconds(self._size)
+
+    def _is_worth_relaxing(self) -> bool:
+        """Only one core can work on the root, so all of them together must need far longer."""
+        is_slow = self._plain_seconds > tuning.WORTH_RELAXING * self._root_seconds() * self._cores()
+        least = tuning.FEWEST_USEFUL_STEPS * tuning.step_seconds(self._size)
+        has_time = bool(self._runner.file) or self._run.remaining() > least
+        return self._may_relax and has_time and (is_slow or self._is_out_of_reach())
+
+    def _is_out_of_reach(self) -> bool:
+        """Whether the plain proof would not end before a deadline, after which it is lost."""
+        reach = tuning.OPTIMISM * self._run.remaining() * self._cores()
+        return not self._runner.file and self._plain_seconds > reach
+
+    def _must_refuse(self, seconds: float = math.inf) -> bool:
+        """Whether the caller has asked for no long run, and both estimates say that it is one."""
+        is_casual = self._run.time_limit is None and not self._runner.file
+        is_long = min(seconds, self._plain_seconds) > tuning.LONGEST_UNASKED * self._cores()
+        return is_casual and is_long and self._size > tuning.MOST_NEVER_REFUSED
+
+    def _refuse_if_forecast_says_so(self) -> None:
+        if self._relaxed and self._remaining and self._run.elapsed() < tuning.LATEST_REFUSAL:
+            is_measured = self._relaxed.samples() >= tuning.SAMPLES_TO_TRUST
+            doubt = tuning.DOUBT_AFTER if is_measured else tuning.DOUBT_BEFORE
+            if self._must_refuse(self._remaining / doubt):
+                self._refuse(min(self._remaining, self._plain_seconds))
+
+    def _refuse(self, seconds: float) -> None:
+        known = seconds < tuning.LONGEST_ESTIMATE
+        time = duration(min(seconds, tuning.LONGEST_ESTIMATE) / self._cores())
+        raise NotApplicableError(
+            f"a proof for these matrices of size {self._size} would take "
+            f"{'about' if known else 'over'} {time} on {self._cores()} cores: give a checkpoint, "
+            "or a time limit to get the best permutation found and a true bound (inf has no end)"
+        )
+
+    def _cores(self) -> int:
+        return self._runner.cores()
+
+    def _proofs(self) -> list[Proof]:
+        return [proof for proof in (self._plain, self._relaxed) if proof]
+
+    def _nodes(self) -> int:
+        return self._evaluated + sum(proof.evaluated for proof in self._proofs())
 
     def _lower(self) -> int:
-        bound = max(self._bound, self._proof.bound())
+        bound = max(self._bound, *(proof.bound() for proof in self._proofs()))
         return min(bound, int(self._incumbent.best.objective))
 
-    def _pause(self, task: str) -> None:
+    def _is_closed(self) -> bool:
+        return self._lower() == self._incumbent.best.objective
+
+    def _pause(self, task: str, pending: int = 0) -> None:
         """Show progress, and save it if that is due."""
         display = self._run.display
         if display.is_wanted():
             ends = [self._unit * value for value in (self._lower(), self._incumbent.best.objective)]
             display.note_bounds(min(ends), max(ends))
             display.note_remaining(self._remaining)
-        self._run.report(task, self._proof.evaluated)
+        self._run.report(task, self._nodes() + pending)
         self._runner.save_if_due()
 
     def _saved(self) -> Fields:
         # The nodes come first, since a later permutation can only be a better one.
-        return {"proof": self._proof.saved(), "incumbent": self._incumbent.saved()}
+        return {
+            "plain": self._plain and self._plain.saved(),
+            "relaxed": self._relaxed and self._relaxed.saved(),
+            "incumbent": self._incumbent.saved(),
+            "bound": self._bound,
+            "plain_seconds": self._plain_seconds,
+        }
+
+    def _restore(self, saved: Fields) -> None:
+        self._incumbent.restore(saved["incumbent"])
+        self._bound = saved["bound"]
+        self._plain_seconds = saved["plain_seconds"]
+        if saved["relaxed"]:
+            self._relaxed = self._relaxed_proof()
+            self._relaxed.restore(saved["relaxed"])
+        if saved["plain"] and self._plain:
+            self._plain.restore(saved["plain"])
+        else:
+            self._plain = None

@@ -9,6 +9,7 @@ import numpy as np
 from ... import _core
 from ..._base.run import Limits
 from ..._base.types import Array
+from ..instances import scoring
 from . import tuning
 
 FREE = -1
@@ -69,6 +70,10 @@ class Tree:
         """About what a nominal core needs for a search. An answer above `most` may be too low."""
         unit = tuning.WORK_SECONDS
         return unit * self._core.estimate(task, population, most / unit, limits)
+
+    def cutoff(self, task: TreeTask) -> int:
+        """A node whose bound reaches this holds nothing that beats the task's best."""
+        return int(scoring.score(self.a, self.b, np.array(task.best))) - task.granularity + 1
 
     def leaders(self, node: Node) -> list[list[int]]:
         """Among the free facilities, and the free locations, the place of one from each orbit."""
