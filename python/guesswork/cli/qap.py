@@ -40,7 +40,8 @@ def solve_command(
 ) -> None:
     """Find the best permutation, with a proof or a bound.
 
-    FILE is a QAPLIB .dat file, or - for standard input. Beyond size 22, most need a --time-limit.
+    FILE is a QAPLIB .dat file, or - for standard input.
+    A proof that would take over an hour needs a --time-limit or a --checkpoint.
 
     \b
     Example:

@@ -78,6 +78,8 @@ def examine(tree: Tree, task: TreeTask, large: Large, orders: Orders, limits: Li
         large = large._replace(trial=[large.node], allowance=tuning.OVERRUN * most)
     if large.allowance > 0:
         examined = _searched(tree, task, large, limits)
+    elif limits.seconds < tuning.STEPS_IN_RESERVE * tuning.step_seconds(large.size()):
+        examined = Examined([large], None, 0.0, is_late=True)
     else:
         with one_blas_thread():
             examined = _relaxed(tree, tree.cutoff(task), large, orders, limits)

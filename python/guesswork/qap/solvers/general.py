@@ -185,6 +185,9 @@ class Search:
         if proof is self._plain:
             # A sample misses rare large subtrees, so a long search is taken to go on as long again.
             self._plain_seconds = max(seconds, proof.seconds)
+            if seconds == math.inf and self._size <= tuning.MOST_SMALL:
+                # The sample was cut short. A small tree may well end sooner than it would have.
+                self._plain_seconds = proof.seconds
         self._remaining = seconds * proof.slowness() if seconds < math.inf else None
 
     def _root_seconds(self) -> float:
@@ -194,7 +197,7 @@ class Search:
         """Only one core can work on the root, so all of them together must need far longer."""
         is_slow = self._plain_seconds > tuning.WORTH_RELAXING * self._root_seconds() * self._cores()
         least = tuning.FEWEST_USEFUL_STEPS * tuning.step_seconds(self._size)
-        has_time = bool(self._runner.file) or self._run.remaining() > least
+        has_time = self._run.remaining() > least
         return self._may_relax and has_time and (is_slow or self._is_out_of_reach())
 
     def _is_out_of_reach(self) -> bool:
@@ -206,7 +209,7 @@ class Search:
         """Whether the caller has asked for no long run, and both estimates say that it is one."""
         is_casual = self._run.time_limit is None and not self._runner.file
         is_long = min(seconds, self._plain_seconds) > tuning.LONGEST_UNASKED * self._cores()
-        return is_casual and is_long and self._size > tuning.MOST_NEVER_REFUSED
+        return is_casual and is_long and self._size > tuning.MOST_SMALL
 
     def _refuse_if_forecast_says_so(self) -> None:
         if self._relaxed and self._remaining and self._run.elapsed() < tuning.LATEST_REFUSAL:

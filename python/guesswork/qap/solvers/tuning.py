@@ -5,6 +5,8 @@
 MOST_INSTANT = 12
 MOST_FOR_BRIEF = 16
 MOST_PROVEN = 30
+# A problem up to this size is never refused: programs rely on that.
+MOST_SMALL = 22
 # The heuristics' shares of the time that is left: before the tree, before a long search, and where
 # there is no tree.
 TABU_SHARE = 0.1
@@ -13,14 +15,14 @@ DESCENT_SHARE = 0.9
 MOST_MOVES = 10_000_000
 # The tree runs for this much work, or until this share of the time is gone, before it is sampled.
 TRIAL_SECONDS = 0.3
-TRIAL_SHARE = 0.15
+TRIAL_SHARE = 0.2
 # A sample follows so many nodes at each depth, for at most this share of the time that is left.
 POPULATION = 8
 ESTIMATING_SHARE = 0.1
 LONGEST_ESTIMATE = 1e12
 CLOSE_CALL = (4.0, 300.0)
 # A proof is tried if it seems to need this many times what is left.
-OPTIMISM = 2.0
+OPTIMISM = 3.0
 # The root is relaxed if the tree needs this many times as long. Beyond the second number, the nodes
 # are relaxed whatever the forecast says.
 WORTH_RELAXING = 14.0
@@ -31,8 +33,6 @@ RAISING_SHARE = 0.05
 
 # --- The refusal of a long proof that was not asked for ---
 LONGEST_UNASKED = 3600.0
-# Releases up to 0.3 took any problem of this size.
-MOST_NEVER_REFUSED = 22
 # Up to this size the root is relaxed first, for a forecast. That may be too high by the first
 # factor until it has so many samples, and then by the second. A run that has lasted is not refused.
 MOST_FORECAST = 42
