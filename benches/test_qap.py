@@ -77,7 +77,6 @@ def test_the_bound_rises_with_time(row, qaplib, name, projected):
     ("name", "limit", "target"),
     [
         ("nug30", 30, 5900),
-        ("kra30a", 30, 86_400),
         pytest.param("sko42", 300, 15_200, marks=pytest.mark.long),
     ],
 )

@@ -315,3 +315,20 @@ def test_a_stored_checkpoint_continues(name, tmp_path):
     continued = call(checkpoint=path)
     assert continued.status == "optimal"
     assert bounds_of(continued) == pytest.approx(bounds_of(call()), rel=1e-6)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals")
+def test_sigterm_saves_a_verification_and_a_benchmark(cli, tmp_path):
+    gw.solve(random(12, seed=0)).save("s.json")
+    qap.Instance(*MATRICES).write("problem.dat")
+    for command in (
+        ["verify", "s.json", "--method", "enumeration", "--no-symmetry"],
+        ["qap", "bench", "problem.dat", "--budget", "0.05"],
+    ):
+        script = [sys.executable, "-c", KILLED, str(int(signal.SIGTERM)), "1", "replace", *command]
+        ended = subprocess.run(
+            [*script, "--checkpoint", command[0]], capture_output=True, check=False
+        )
+        assert ended.returncode == 143, ended.stderr
+        assert json.loads((tmp_path / command[0]).read_text())["format"].startswith("guesswork.")
+        assert cli(*command, "--checkpoint", command[0])[0] == 0

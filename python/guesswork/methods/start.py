@@ -11,6 +11,7 @@ from .._base.types import EPSILON, Array
 from .._claims import AnyMeasurement
 from .._input.povm import repaired
 from .._sorted_cost import SortedCost
+from ..ensemble import Ensemble
 from ..errors import InputError, warn
 from ..measurement import Measurement, best_orders, checked_numbering
 from ..solution import Solution, Status
@@ -74,14 +75,8 @@ class Start:
     def as_result(self) -> Solution:
         """The start as the answer to the problem."""
         assert self._measurement is not None
-        tol = self._problem.tol
-        return replace(
-            self._solution,
-            value=self._value,
-            measurement=self._measurement,
-            tol=tol,
-            interrupted=False,
-        )
+        own = replace(self._solution, value=self._value, measurement=self._measurement)
+        return replace(own, ensemble=self._ensemble(), tol=self._problem.tol, interrupted=False)
 
     def improved(self, own: Solution) -> Solution:
         """A new solution, with each bound of the start that is better. Its status stays."""
@@ -94,9 +89,12 @@ class Start:
         if not start.lower_bound <= own.value + self._rounding():
             warn("the lower bound of start is above a value that was attained, and is not used")
             return own
-        # The bound for the worst priors comes with those priors.
         lower = min(start.lower_bound, own.value)
-        return replace(own, lower_bound=lower, dual=start.dual, ensemble=start.ensemble)
+        return replace(own, lower_bound=lower, dual=start.dual, ensemble=self._ensemble())
+
+    def _ensemble(self) -> Ensemble:
+        """That for which the start's bound holds. A bound for the worst priors comes with those."""
+        return self._problem.ensemble if self._claim.is_minimum else self._solution.ensemble
 
     def _scored(self, effects: Array | None) -> tuple[Measurement | None, float]:
         """The effects with good numberings, and their value. None if they are not allowed here."""

@@ -219,7 +219,7 @@ def _branch_and_bound(
 ) -> PermutationAndGap:
     a, b = problem.a, problem.b
     if len(a) > _core.MOST_FACILITIES:
-        if run.time_limit is None:
+        if run.time_limit is None and not run.is_interrupted():
             raise NotApplicableError(
                 f"there is no proof for general matrices beyond size {_core.MOST_FACILITIES}: "
                 "set a time limit to get the best permutation found and a true bound"

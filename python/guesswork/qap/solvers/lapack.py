@@ -60,8 +60,11 @@ class _OneThread:
     @contextmanager
     def __call__(self) -> Iterator[None]:
         with self._lock:
+            # Some builds keep a limit for each thread, so every caller sets it. Only the first
+            # has seen the numbers that are to come back.
+            limit = _libraries().limit(limits=1, user_api="blas")
             if self._users == 0:
-                self._limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
+                self._limit.enter_context(limit)
             self._users += 1
         try:
             yield
