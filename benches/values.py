@@ -20,7 +20,8 @@ STANDARD = [
 
 
 def standard_row(name):
-    ensemble = sources.read(name, None, None, None, None, project=False).ensemble
+    noise = sources.Noise(None, None, None)
+    ensemble = sources.read(name, None, None, None, None, False, noise).ensemble
     solution = gw.solve(ensemble, time_limit=180 if name == "mub:5" else 10)
     low, high = math.floor(1e4 * solution.lower_bound), math.ceil(1e4 * solution.value)
     is_proven = solution.status == "optimal"

@@ -168,7 +168,7 @@ class Loop:
             return self._digs_with_success() or self._attempt(last, most, 0.0)
 
         if budget >= tuning.FIRST_ESTIMATE_AFTER and not last.seconds <= tuning.LONGEST_SECONDS:
-            self._foresee()
+            self._foresee(budget)
 
         # Otherwise take the best bounds that the budget buys. The last one gets all that is left.
         available = tuning.LAST_BOUND_SHARE * left
@@ -204,12 +204,14 @@ class Loop:
         run = self._meter.run
         return run.elapsed() + share * run.remaining() if self._meter.has_deadline() else math.inf
 
-    def _foresee(self) -> None:
+    def _foresee(self, budget: float) -> None:
         """Estimate a last proof that is far off, once the dual has nearly settled."""
         optimiser = self._optimiser
         scale = self._setting.sorted_cost.scale(optimiser.value)
         if optimiser.value - optimiser.estimate() <= tuning.NEARLY_SETTLED * scale:
-            seconds = self._planner.plan(self._planner.least_loss(), math.inf).seconds
+            # A small sample misses the rare long branches, so it grows with the run.
+            at_stake = tuning.ROUNDS_BUDGETS * budget
+            seconds = self._planner.plan(self._planner.least_loss(), math.inf, at_stake).seconds
             self._seconds_left = seconds if seconds < math.inf else None
 
     def _keep_strategy(self) -> None:
@@ -230,7 +232,7 @@ class Loop:
         """Carry out a plan. Returns False if doing so again could not change the outcome."""
         assert plan.prover is not None
         proof = plan.prover.proof(plan.loss, most_seconds, widest)
-        proof.seconds_left = None if widest else plan.seconds
+        proof.seconds_left = None if widest else self._seconds_left
         aim = float(np.trace(self._optimiser.dual).real)
         _, basis, error, _ = self._reduction
         self._pending = proof, _Errand(aim, plan.loss, not widest, most_seconds, basis, error)
@@ -246,7 +248,7 @@ class Loop:
             self._record.offer_dual(attempt.dual, reduction)
         self._meter.run.check()
         self._pending = None
-        if not errand.is_last:
+        if attempt.dual is None or not errand.is_last:
             self._planner.learn(proof.name, errand.loss, proof.seconds_done())
         if self._optimiser.add(attempt.obstacles):
             self._last_plan = None
@@ -271,7 +273,7 @@ class Loop:
             self._last_plan = self._planner.plan(self._planner.least_loss(), tuning.LONGEST_SECONDS)
             self._foreseen = self._last_plan.seconds
             if self._foreseen <= tuning.LONGEST_SECONDS:
-                self._seconds_left = self._foreseen
+                self._seconds_left = max(self._foreseen, self._planner.longest_known())
         return self._last_plan
 
 

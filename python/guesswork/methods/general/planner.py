@@ -50,8 +50,12 @@ class Planner:
         self._distrust[name] = factor * self._distrust.get(name, 1.0)
 
     def learn(self, name: str, loss: float, seconds: float) -> None:
-        """Note that a weaker bound took this long. No narrower one is taken to be quicker."""
+        """Note that a proof took this long, or more. No narrower one is taken to be quicker."""
         self._known.setdefault(name, []).append((loss, seconds))
+
+    def longest_known(self) -> float:
+        """The most that any of those took."""
+        return max((took for known in self._known.values() for _, took in known), default=0.0)
 
     def saved(self) -> Fields:
         """What it has learnt, for a checkpoint."""
