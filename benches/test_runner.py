@@ -19,7 +19,6 @@ TRIANGLES = np.triu(np.random.default_rng(1).integers(99, size=(2, 17, 17)), 1)
 PROOFS = {
     "22 random states, d = 8 (tree)": partial(gw.solve, random(22, 8, seed=0)),
     "`mub:5` (cells)": partial(gw.solve, mub(5)),
-    "the worst priors of `bb84:18`": partial(gw.worst_case_prior, bb84(18)),
     "a random QAP of size 17": partial(qap.solve, *(one + one.T for one in TRIANGLES)),
 }
 

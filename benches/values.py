@@ -2,6 +2,8 @@
 
 import math
 import sys
+import tempfile
+from pathlib import Path
 
 import guesswork as gw
 from guesswork.cli import sources
@@ -9,6 +11,7 @@ from guesswork.cli import sources
 import pages
 
 LONGEST_FORMULA = 120
+LONG = {"mub:5": 400, "sic:5": 400, "psk:32,4": 150}
 STANDARD = [
     *("bb84", "trine", "six_state", "trine*trine", "bb84*bb84", "six_state*six_state"),
     *("trine*trine*trine", "bb84*bb84*bb84"),
@@ -22,7 +25,10 @@ STANDARD = [
 def standard_row(name):
     noise = sources.Noise(None, None, None)
     ensemble = sources.read(name, None, None, None, None, False, noise).ensemble
-    solution = gw.solve(ensemble, time_limit=180 if name == "mub:5" else 10)
+    with tempfile.TemporaryDirectory() as folder:
+        # With a checkpoint, the time goes to the full proof.
+        checkpoint = Path(folder) / "run" if name in LONG else None
+        solution = gw.solve(ensemble, time_limit=LONG.get(name, 10), checkpoint=checkpoint)
     low, high = math.floor(1e4 * solution.lower_bound), math.ceil(1e4 * solution.value)
     is_proven = solution.status == "optimal"
     shown = f"{solution.value:.7f}" if is_proven else f"{low / 1e4:.4f} to {high / 1e4:.4f}"

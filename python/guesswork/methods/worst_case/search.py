@@ -226,7 +226,6 @@ class _Search:
     def _write(self, allowance: float) -> Written:
         """The mixture of strategies that has the upper bound, for the given states."""
         strategy = self._given.blind()
-        run = self.meter.run
         limit = self._promise.limit()
         with suppress(OutOfTimeError):
             if self._cuts:
@@ -235,12 +234,14 @@ class _Search:
                     self._mixed(index, shares, allowance, limit)
                     for index in range(len(self._parts))
                 ]
-                strategy = Strategy(*merged(*map(np.concatenate, zip(*own, strict=True))))
-                if len(own) > 1:
-                    strategy = povm.spelt_out(
-                        strategy, self._given, allowance, run, limit, each_state=True
-                    )
+                strategy = own[0] if len(own) == 1 else self._joined(own, allowance, limit)
         return Written(strategy, float(self._given.costs(strategy).sum(axis=0).max()))
+
+    def _joined(self, own: list[Strategy], allowance: float, limit: RunContext) -> Strategy:
+        """The blocks' strategies as one, with few outcomes."""
+        strategy = Strategy(*merged(*map(np.concatenate, zip(*own, strict=True))))
+        run = self.meter.run
+        return povm.spelt_out(strategy, self._given, allowance, run, limit, each_state=True)
 
     def _mixed(self, index: int, shares: Floats, allowance: float, limit: RunContext) -> Strategy:
         """The mixture in one block, as a part of a measurement on the whole space."""
@@ -256,6 +257,7 @@ class _Search:
             limit,
             each_state=True,
         )
+        limit.check()
         return strategy._replace(effects=block.lifted(reduced.lifted_effects(strategy.effects)))
 
     def _hoped(self) -> float:

@@ -180,7 +180,9 @@ class Search:
     def _estimate(self, proof: Proof) -> None:
         if proof is self._plain and not self._is_trial_over(proof):
             return
-        limits = self._run.stage(tuning.ESTIMATING_SHARE * self._run.remaining()).limits("nodes")
+        # With a checkpoint the choice outlasts this run, so it may take all the time that is left.
+        share = 1.0 if self._runner.file else tuning.ESTIMATING_SHARE
+        limits = self._run.stage(share * self._run.remaining()).limits("nodes")
         seconds = proof.seconds_left(limits._replace(watch=None))
         if proof is self._plain:
             # A sample misses rare large subtrees, so a long search is taken to go on as long again.
@@ -191,7 +193,7 @@ class Search:
         self._remaining = seconds * proof.slowness() if seconds < math.inf else None
 
     def _root_seconds(self) -> float:
-        return tuning.LEAST_ROOT_STEPS * tuning.step_seconds(self._size)
+        return tuning.IMPORT_SECONDS + tuning.LEAST_ROOT_STEPS * tuning.step_seconds(self._size)
 
     def _is_worth_relaxing(self) -> bool:
         """Only one core can work on the root, so all of them together must need far longer."""

@@ -25,10 +25,12 @@ CLOSE_CALL = (4.0, 300.0)
 OPTIMISM = 3.0
 # The root is relaxed if the tree needs this many times as long. Beyond the second number, the nodes
 # are relaxed whatever the forecast says.
-WORTH_RELAXING = 14.0
+WORTH_RELAXING = 11.0
 SURELY_RELAXED = 100.0
+# The root also pays for importing SciPy.
+IMPORT_SECONDS = 0.3
 # With time for fewer steps, the tree gives the better bound. Otherwise it has this share for one.
-FEWEST_USEFUL_STEPS = 10
+FEWEST_USEFUL_STEPS = 18
 RAISING_SHARE = 0.05
 
 # --- The refusal of a long proof that was not asked for ---
