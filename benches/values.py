@@ -11,7 +11,8 @@ from guesswork.cli import sources
 import pages
 
 LONGEST_FORMULA = 120
-LONG = {"mub:5": 400, "sic:5": 400, "psk:32,4": 150}
+LONG_PROOFS = ("mub:5", "sic:5")
+LONG = (*LONG_PROOFS, "psk:32,4")
 STANDARD = [
     *("bb84", "trine", "six_state", "trine*trine", "bb84*bb84", "six_state*six_state"),
     *("trine*trine*trine", "bb84*bb84*bb84"),
@@ -27,8 +28,8 @@ def standard_row(name):
     ensemble = sources.read(name, None, None, None, None, False, noise).ensemble
     with tempfile.TemporaryDirectory() as folder:
         # With a checkpoint, the time goes to the full proof.
-        checkpoint = Path(folder) / "run" if name in LONG else None
-        solution = gw.solve(ensemble, time_limit=LONG.get(name, 10), checkpoint=checkpoint)
+        checkpoint = Path(folder) / "run" if name in LONG_PROOFS else None
+        solution = gw.solve(ensemble, time_limit=400 if name in LONG else 10, checkpoint=checkpoint)
     low, high = math.floor(1e4 * solution.lower_bound), math.ceil(1e4 * solution.value)
     is_proven = solution.status == "optimal"
     shown = f"{solution.value:.7f}" if is_proven else f"{low / 1e4:.4f} to {high / 1e4:.4f}"
