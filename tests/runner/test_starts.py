@@ -52,6 +52,14 @@ def test_the_bounds_of_a_start_are_kept_but_prove_nothing(name):
     assert start.lower_bound <= whole.lower_bound <= whole.value <= start.value
 
 
+def test_an_optimal_start_whose_measurement_breaks_its_claim_is_solved_again():
+    honest = CALLS["outcomes"]()
+    three = unchecked_measurement(np.array([[0, 1, 2]] * 3), np.array([np.eye(2) / 3] * 3, complex))
+    found = CALLS["outcomes"](start=replace(honest, measurement=three))
+    assert (found.status, found.value) == ("optimal", pytest.approx(honest.value))
+    assert len(found.measurement) == 2
+
+
 def test_a_wider_tolerance_is_no_proof_for_a_narrower():
     rough = CALLS["decreasing"](tol=0.05)
     fine = CALLS["decreasing"](start=rough)

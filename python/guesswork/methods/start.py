@@ -66,6 +66,8 @@ class Start:
 
     def is_final(self) -> bool:
         """Whether it was optimal for this very problem, and is so with its value computed anew."""
+        if self._measurement is None:
+            return False
         solution = self._solution
         cost = self._problem.sorted_cost
         allowed = self._problem.tol * cost.scale(self._value / cost.unit - cost.offset) * cost.unit
