@@ -9,7 +9,6 @@ from functools import partial
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
 
 import guesswork as gw
 from guesswork import _core, qap
@@ -24,7 +23,7 @@ from guesswork.qap.solvers import (
     relaxed_proof,
     tuning,
 )
-from guesswork.qap.solvers.lapack import Tridiagonal, one_blas_thread
+from guesswork.qap.solvers.lapack import Tridiagonal
 from guesswork.qap.solvers.relaxation import Relaxation
 
 import oracles
@@ -237,18 +236,6 @@ def test_it_is_far_above_the_simple_bound_and_a_child_starts_warm(qaplib):
         after(12, Relaxation(own, child, w), tuning.PENALTY) for w in (root.warm().packed(), None)
     )
     assert warm > max(cold, 568)
-
-
-def test_the_blas_has_one_thread_only_while_it_is_needed():
-    def threads():
-        return [one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"]
-
-    before = threads()
-    with one_blas_thread():
-        with one_blas_thread():
-            pass
-        assert set(threads()) == {1}
-    assert threads() == before
 
 
 GRID = matrices("grid", 12, np.random.default_rng(0))

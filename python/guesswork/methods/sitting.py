@@ -1,9 +1,11 @@
 """One call of a solver, which may begin from a start and from a checkpoint, and leaves one."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 
 from .._base import checks
+from .._base.blas import one_blas_thread
 from .._base.run import RunContext
 from .._base.types import frozen
 from .._claims import AnyMeasurement
@@ -15,6 +17,8 @@ from ..solution import Solution, Stats, Status
 from .bracket import Problem
 from .start import Start
 
+# Up to this dimension the threads of the BLAS gain nothing, and hold up ours while they wait.
+_MOST_FOR_SERIAL_BLAS = 16
 _KINDS = (
     "problem, or was made with another method, tol or symmetry setting (start= can use a result)"
 )
@@ -44,7 +48,9 @@ def continued(
     if start is not None and method in ("auto", start.method) and starts[0].is_final():
         solution = replace(starts[0].as_result(), stats=Stats(0, run.elapsed(), 0.0))
     else:
-        solution = search(replace(problem, guess=starts[-1].guess) if starts else problem)
+        is_serial = 2 < problem.ensemble.dim <= _MOST_FOR_SERIAL_BLAS
+        with one_blas_thread() if is_serial else nullcontext():
+            solution = search(replace(problem, guess=starts[-1].guess) if starts else problem)
         for one in starts:
             solution = one.improved(solution)
     if runner.file:

@@ -6,11 +6,11 @@ from functools import lru_cache
 from time import perf_counter
 from typing import NamedTuple
 
+from ..._base.blas import one_blas_thread
 from ..._base.run import Limits
 from ..._base.types import Array, Floats
 from . import tuning
 from .costs import Costs, free_of
-from .lapack import one_blas_thread
 from .relaxation import Relaxation, Warm
 from .tree import FREE, Node, Searched, Tree, TreeTask
 

@@ -5,15 +5,11 @@ and `ctypes` releases the lock for a call.
 """
 
 import ctypes
-import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import cython_lapack
-from threadpoolctl import ThreadpoolController
 
 from ..._base.types import Array
 
@@ -47,40 +43,6 @@ class Tridiagonal(NamedTuple):
         own = self.reflections, order, self.scales
         _call("sormtr", b"L", b"L", b"N", order, len(rows), *own, rows, order, work, len(work))
         return rows
-
-
-class _OneThread:
-    """Keeps every BLAS of this process to one thread, for as long as any caller needs that."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._limit = ExitStack()
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            # Some builds keep a limit for each thread, so every caller sets it. Only the first
-            # has seen the numbers that are to come back.
-            limit = _libraries().limit(limits=1, user_api="blas")
-            if self._users == 0:
-                self._limit.enter_context(limit)
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if self._users == 0:
-                    self._limit.close()
-
-
-one_blas_thread = _OneThread()
-
-
-@cache
-def _libraries() -> Any:
-    return ThreadpoolController()
 
 
 def _call(name: str, *arguments: bytes | int | Array) -> None:
