@@ -92,9 +92,10 @@ class RunContext:
         stage._keeps_work = False
         return stage
 
-    def grace(self) -> Self:
-        """The overtime that is left of `LATE_SECONDS`."""
-        return self.overtime(LATE_SECONDS - self.lateness())
+    def grace(self, seconds: float = LATE_SECONDS, least: float = -math.inf) -> Self:
+        """A stage that ends so many `seconds` after the deadline, but has the `least` for sure."""
+        lateness = 0.0 if self.time_limit is None else max(0.0, self.elapsed() - self.time_limit)
+        return self.overtime(max(seconds - lateness, least))
 
     @contextmanager
     def until_stopped(self) -> Iterator[None]:
@@ -144,10 +145,6 @@ class RunContext:
         if self.time_limit is None:
             return math.inf
         return max(0.0, self.time_limit - self.elapsed())
-
-    def lateness(self) -> float:
-        """Seconds since the deadline."""
-        return 0.0 if self.time_limit is None else max(0.0, self.elapsed() - self.time_limit)
 
     def check(self, needed: float = 0.0) -> None:
         """Raise `OutOfTimeError` once the deadline has passed, or is less than `needed` away.

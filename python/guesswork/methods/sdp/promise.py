@@ -40,7 +40,7 @@ class Promise:
     def limit(self) -> RunContext:
         """The time for writing. After Ctrl-C, and with a checkpoint, the result matters more."""
         if self._has_deadline and not self._run.is_interrupted():
-            return self._run.overtime(max(LATE_SECONDS - self._run.lateness(), LATE_SECONDS / 4))
+            return self._run.grace(least=LATE_SECONDS / 4)
         return RunContext()
 
     def ceiling(self, hoped: float) -> float:

@@ -75,7 +75,7 @@ def _solve_in_order(
         a, b = a.astype(float, copy=False), b.astype(float, copy=False)
     elif max(largest(a), largest(b)) >= 2**60:
         return None
-    examining = run.overtime(_EXAMINING_SECONDS - run.lateness())
+    examining = run.grace(_EXAMINING_SECONDS)
     for line_matrix, gram, is_centred in _readings(a, b, examining):
         line = _factor(line_matrix, 1, examining)
         if line is None or (space := _factor(gram, 3, examining)) is None:
@@ -169,7 +169,7 @@ def _exactly(
         return None
 
     # Factor both matrices exactly. Rounding may have suggested a rank that they lack.
-    examining = run.overtime(_EXAMINING_SECONDS - run.lateness())
+    examining = run.grace(_EXAMINING_SECONDS)
     along = _exact_factors(line_matrix, line, examining)
     across = _exact_factors(gram, space, examining)
     if along is None or across is None:
