@@ -11,7 +11,8 @@ from guesswork._base.blas import one_blas_thread
 
 
 def threads():
-    return {one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"}
+    """The most of any BLAS, since some packages bring one that never has more than one."""
+    return max(one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas")
 
 
 @pytest.fixture(autouse=True)
@@ -25,21 +26,21 @@ def test_the_last_to_leave_gives_the_threads_back():
     first.__enter__()
     second.__enter__()
     first.__exit__(None, None, None)
-    assert threads() == {1}
+    assert threads() == 1
     second.__exit__(None, None, None)
-    assert threads() == {2}
+    assert threads() == 2
 
 
 @pytest.mark.parametrize(("dim", "expected"), [(3, 1), (16, 1), (17, 2)])
 def test_a_solve_has_one_thread_in_low_dimensions(dim, expected):
     def look(_):
-        seen.update(threads())
+        seen.add(threads())
         raise ZeroDivisionError
 
     seen = set()
     with pytest.raises(ZeroDivisionError):
         gw.solve(gw.ensembles.random(20, dim, seed=0), progress=look)
-    assert (seen, threads()) == ({expected}, {2})
+    assert (seen, threads()) == ({expected}, 2)
 
 
 @pytest.mark.slow
