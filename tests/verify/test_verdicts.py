@@ -19,7 +19,7 @@ from forgeries import with_numbering
 
 
 def both_ways(solution):
-    reduced, full = (gw.verify(solution, symmetry=symmetry) for symmetry in (True, False))
+    reduced, full = (gw.verify(solution, "enumeration", symmetry=s) for s in (True, False))
     assert reduced.confirmed == full.confirmed
     assert not reduced.undecided
     assert not full.undecided

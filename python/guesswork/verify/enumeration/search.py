@@ -20,14 +20,12 @@ from .shards import Branch, Shards, Tally, run_shard
 
 # Planning alone takes too long beyond this.
 _MOST_STATES = 1000
-# A search for symmetry takes some tenths of a second with this many steps, over d squared.
-_BRIEF_STEPS = 30_000
 
 
 def of(goal: VectorGoal | OperatorGoal, use_symmetry: bool, is_brief: bool = False) -> Check | None:
     """The enumeration that would confirm `goal`, unless its numberings are too many to count.
 
-    With `is_brief`, it hardly looks for symmetry. A checkpoint could not resume such a plan.
+    With `is_brief`, it merges equal states but looks for no group. No checkpoint resumes that plan.
     """
     if len(goal.ensemble) > _MOST_STATES:
         return None
@@ -35,7 +33,7 @@ def of(goal: VectorGoal | OperatorGoal, use_symmetry: bool, is_brief: bool = Fal
     if isinstance(goal, VectorGoal):
         search = _VectorEnumeration(goal, use_symmetry)
     else:
-        steps = _BRIEF_STEPS // goal.ensemble.dim**2 if is_brief else cut.MOST_MATCHING_STEPS
+        steps = 0 if is_brief else cut.MOST_MATCHING_STEPS
         search = _OperatorEnumeration(goal, use_symmetry, steps)
     return search if search.is_countable() else None
 
