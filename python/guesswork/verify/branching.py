@@ -31,6 +31,9 @@ _FEWEST_STEPS = 128
 _FEWEST_STEPS_OF_THE_LONGEST = 1024
 # Estimates improve as the search goes on, and may take this share of its time.
 _ESTIMATING_SHARE = 0.2
+# A full estimate takes about this long. The smallest follows so many cells at each depth.
+_ESTIMATE_SECONDS = 0.03
+FEWEST_FOLLOWED = 32
 # A model may be this many allowed gaps, and roundings, short of the claim before it is of no use.
 _MOST_GAPS = 1.75
 _MOST_ROUNDINGS = 8
@@ -105,8 +108,8 @@ class Branching(Check, Generic[_Goal]):
         """Whether what passed at each depth adds up to everything, so that nothing was lost."""
 
     @abstractmethod
-    def _estimate(self, cells: list[str]) -> tuple[float, float]:
-        """About how many steps these cells will take, and how many that estimate took."""
+    def _estimate(self, cells: list[str], steps: float) -> tuple[float, float]:
+        """About how many steps these cells will take, and how many of its `steps` that took."""
 
     def _adopt(self, model: Model[_Goal]) -> None:
         self._model = model
@@ -168,7 +171,12 @@ class Branching(Check, Generic[_Goal]):
     def total(self) -> Size:
         done = self._tally.evaluated
         if self._queue and done >= self._foresee_again_at:
-            left, spent = self._estimate([c for stack in self._queue.stacks for c in stack.nodes])
+            cells = [cell for stack in self._queue.stacks for cell in stack.nodes]
+            full = _ESTIMATE_SECONDS / self._model.seconds_per_step()
+            # The smallest sample serves if the search is over before a full one would be.
+            left, spent = self._estimate(cells, 0)
+            if left > full > spent:
+                left, spent = self._estimate(cells, full)
             self._foreseen = done + math.ceil(left)
             wait = max(min(left / 3, done), spent / _ESTIMATING_SHARE)
             self._foresee_again_at = done + round(wait)

@@ -7,16 +7,15 @@ import numpy as np
 
 from ... import _core
 from ..._base.run import Limits, RunContext
-from ..branching import Branching
+from ..branching import FEWEST_FOLLOWED, Branching
 from ..goal import OperatorGoal, VectorGoal
 from . import sphere, states
 
 _Goal = TypeVar("_Goal", VectorGoal, OperatorGoal)
 
-# An estimate follows as many cells as take about this long, within these limits.
-_ESTIMATE_SECONDS = 0.03
+# What an estimate needs for each cell that it follows, and the most that are of use.
 _SORTS_PER_FOLLOWED_CELL = 20
-_FEWEST_FOLLOWED, _MOST_FOLLOWED = 32, 512
+_MOST_FOLLOWED = 512
 
 
 def of(
@@ -45,8 +44,7 @@ class Cover(Branching[_Goal]):
         # A cell at depth k is the share 2^-k of its root.
         return sum(Fraction(n, 2**depth) for depth, n in enumerate(passed)) == len(self._roots())
 
-    def _estimate(self, cells: list[str]) -> tuple[float, float]:
-        each = _SORTS_PER_FOLLOWED_CELL * self._model.seconds_per_step()
-        followed = int(np.clip(_ESTIMATE_SECONDS / each, _FEWEST_FOLLOWED, _MOST_FOLLOWED))
+    def _estimate(self, cells: list[str], steps: float) -> tuple[float, float]:
+        followed = int(np.clip(steps / _SORTS_PER_FOLLOWED_CELL, FEWEST_FOLLOWED, _MOST_FOLLOWED))
         left = _core.estimate_cover(self._model, cells, followed, Limits())
         return left, followed * _SORTS_PER_FOLLOWED_CELL

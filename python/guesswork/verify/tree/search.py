@@ -4,14 +4,11 @@ import math
 
 from ... import _core
 from ..._base.run import Limits, RunContext
-from ..branching import Branching
+from ..branching import FEWEST_FOLLOWED, Branching
 from ..goal import OperatorGoal, VectorGoal
 from .model import models_of
 
-# An estimate takes about this long, but follows at least this many nodes at each depth.
-_ESTIMATE_SECONDS = 0.03
-_FEWEST_FOLLOWED = 32
-# It does not look beyond this many nodes.
+# An estimate does not look beyond this many nodes.
 _MOST_NODES = 1e19
 
 
@@ -42,11 +39,10 @@ class Tree(Branching[OperatorGoal]):
         below = [math.prod(map(math.factorial, arguments)) for arguments in factorials]
         return sum(n * each for n, each in zip(passed, below, strict=False)) == below[0]
 
-    def _estimate(self, cells: list[str]) -> tuple[float, float]:
+    def _estimate(self, cells: list[str], steps: float) -> tuple[float, float]:
         count = len(self._goal.ensemble)
         nodes_per_path = count * min(count, 20)
-        each = nodes_per_path * self._model.seconds_per_step()
-        followed = max(int(_ESTIMATE_SECONDS / each), _FEWEST_FOLLOWED)
+        followed = max(int(steps / nodes_per_path), FEWEST_FOLLOWED)
         left = _core.estimate_checked_tree(self._model, cells, followed, _MOST_NODES, Limits())
         # An estimate that was cut short says only that the tree is out of reach.
         return left if left <= _MOST_NODES else 1e30, followed * nodes_per_path
