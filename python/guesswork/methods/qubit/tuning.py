@@ -2,6 +2,5 @@
 
 # Up to here, the whole tree takes fewer microseconds than the direction search.
 MOST_FOR_AUTO_TREE = 5
-# The search gets half the tolerance. Where each sort counts, it gets what rounding leaves of more.
-LARGE = 100_000
-LARGE_SHARE = 0.9
+# The search gets what rounding leaves of this share of the tolerance, and half of it at least.
+SEARCH_SHARE = 0.9

@@ -43,9 +43,8 @@ def solve(problem: Problem, method: str, run: RunContext) -> tuple[Bracket, str]
     sorted_cost = problem.sorted_cost
     count = len(vectors)
     allowed = problem.tol * sorted_cost.least_qubit_scale
-    gap = count * allowed / 2
-    if count > tuning.LARGE:
-        gap = max(gap, count * (tuning.LARGE_SHARE * allowed - 32 * EPSILON * sorted_cost.spread))
+    rounding = 32 * EPSILON * sorted_cost.spread
+    gap = count * max(tuning.SEARCH_SHARE * allowed - rounding, allowed / 2)
     _refuse_hopeless(method, count, run)
     quickest = "branch_and_bound" if count <= tuning.MOST_FOR_AUTO_TREE else "direction"
     candidates = ["benevolent", quickest] if method == "auto" else [method]
