@@ -154,7 +154,7 @@ class Columns:
         overlaps = np.einsum("ki,li->kl", vectors[order].conj(), vectors[order])
         is_near = np.abs(overlaps) ** 2 > tuning.SAME_MINIMUM
         kept: Indices = order[~np.tril(is_near, -1).any(axis=1)]
-        return kept[: tuning.ELITE + self._unknowns]
+        return kept[: self._per_round]
 
     def _add_broken(self, found: list[Scored], threshold: float, setting: Setting) -> bool:
         broken = sorted((one for one in found if one[0] < -threshold), key=lambda one: one[0])

@@ -190,7 +190,7 @@ class Loop:
     def _plan_weaker_bound(self, last: Plan, left: float) -> Next:
         """Take the best bounds that the budget allows. The last one gets all that is left."""
         optimiser = self._optimiser
-        if self._budget >= tuning.SHORT_PROOF and last.seconds > LONGEST_SECONDS:
+        if self._budget > tuning.first_turn() and last.seconds > LONGEST_SECONDS:
             self._foresee()
         available = tuning.CAUTION * left
         is_last = (1 + tuning.BUDGET_GROWTH) * self._budget > available
@@ -302,7 +302,8 @@ class Loop:
 
     def _multistart_helps(self, budget: float = math.inf) -> bool:
         is_due = self._optimiser.is_settled and self._foreseen > 0
-        seconds = tuning.MULTISTART_SHARE * max(self._foreseen - tuning.SHORT_PROOF, 0.0)
+        # A proof restarts at each numbering that it meets, so a longer one gets more of it first.
+        seconds = max(self._foreseen - tuning.first_turn(), 0.0) / tuning.BUDGET_GROWTH
         # After three seconds it finds hardly anything more.
         return is_due and self._optimiser.multistart(min(seconds, 3.0, budget))
 

@@ -167,7 +167,7 @@ class Proof(ABC):
     def _pause(self) -> None:
         """Estimate the rest anew whenever the work has grown by some share."""
         done = self.seconds_done()
-        is_due = done >= max(self._estimate_at, tuning.SHORT_PROOF)
+        is_due = done >= max(self._estimate_at, tuning.first_turn())
         if self.seconds_left is not None and is_due:
             effort = effort_for(done)
             left = self._steps_left(self._pace.followed(effort)) * self._pace.seconds_each

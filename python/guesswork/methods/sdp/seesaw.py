@@ -27,8 +27,6 @@ from .setting import Setting, Strategy, costs_by_state
 _MOST_EFFECT_ENTRIES = 8_000_000
 # The average state is padded by this much, which bounds the steps in its faintest directions.
 _PADDING = 1e-9
-# The work of a round, or of an extra search, is what the loop first gives to the measurement.
-_ROUND_SECONDS = tuning.ROUNDS_BUDGETS * tuning.FIRST_BUDGET
 
 
 class Seesaw(Optimiser):
@@ -82,7 +80,7 @@ class Seesaw(Optimiser):
         self._add_outcomes()
         outcomes, dim = self._vectors.shape
         each = 2e-4 + outcomes * (1.5e-9 * dim**2 + (4e-10 * dim + 3e-8) * self._columns.shape[1])
-        turns = int(np.clip(_ROUND_SECONDS / each, 10, tuning.MOST_TURNS))
+        turns = int(np.clip(tuning.first_turn() / each, 10, tuning.MOST_TURNS))
         for _ in range(turns):
             self._meter.run.check()
             self._turn()
@@ -111,7 +109,7 @@ class Seesaw(Optimiser):
 
     def multistart(self, seconds: float, again: bool = False) -> bool:
         """Each round has searched already, so only a call `again` searches more."""
-        return again and self.add(self._search(self.dual, _ROUND_SECONDS)[0])
+        return again and self.add(self._search(self.dual, tuning.first_turn())[0])
 
     def add(self, numberings: Iterable[Indices]) -> bool:
         """Let the numberings that break the dual wait for an outcome of their own."""

@@ -17,10 +17,6 @@ FIRST_BUDGET = 0.1
 BUDGET_GROWTH = 3.0
 # The measurement gets this many budgets in each turn.
 ROUNDS_BUDGETS = 4.0
-# A proof this short needs no estimate of what is left, and only one round of multistart before it.
-SHORT_PROOF = 0.5
-# A longer one gets this share of the excess, since each numbering that it meets makes it restart.
-MULTISTART_SHARE = 0.2
 # A weaker bound must narrow the gap by this factor to be worth a proof.
 NARROWING = 0.95
 # An overrun costs far more than a little caution. So under a deadline the last bound gets this
@@ -56,7 +52,6 @@ NUDGE = 0.15
 # A multistart has so many starts in each round, near the lowest few broad minima, and keeps half
 # the ends. Vectors with a greater overlap than this lie in the same broad minimum.
 RESTARTS = 384
-ELITE = 24
 SAME_MINIMUM = 0.98
 # Its starts, and the seesaw's, range from the next shallow minimum to the next broad one.
 REACH = (0.03, 5.0)
@@ -64,3 +59,8 @@ REACH = (0.03, 5.0)
 # --- The collision bound ---
 # Going past each projection by this factor is the usual way to speed up ADMM.
 OVERSHOOT = 1.6
+
+
+def first_turn() -> float:
+    """The measurement's work in the first turn. No step this short is worth planning."""
+    return ROUNDS_BUDGETS * FIRST_BUDGET
