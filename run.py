@@ -122,13 +122,15 @@ def main(task: str = "--help", *options: str) -> NoReturn:
         become([*pytest, "benches", "--write-docs", "--benchmark-quiet", *options])
     if task == "values":
         become([PYTHON, "benches/values.py", *options])
-    if "--quick" in options:
-        options = ("-m", "not slow", *(option for option in options if option != "--quick"))
-    elif code := run_together(["cargo", "test", "--locked"]):
-        sys.exit(code)
     # The two test workers already fill the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    become([*pytest, "--numprocesses=2", "--dist=worksteal", *options])
+    pytest += ["--numprocesses=2", "--dist=worksteal"]
+    if "--quick" in options:
+        become([*pytest, "-m", "not slow", *(option for option in options if option != "--quick")])
+    cargo = ["cargo", "test", "--locked", "--quiet"]
+    if code := run_together([*cargo, "--no-run"]) or run_together(cargo, [*pytest, *options]):
+        print("The Rust tests, at the top, or the Python tests have failed.", file=sys.stderr)
+    sys.exit(code)
 
 
 if __name__ == "__main__":
