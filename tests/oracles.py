@@ -13,6 +13,12 @@ def all_numberings(count):
     return np.array(list(permutations(range(count))))
 
 
+@cache
+def all_places(count):
+    """For each numbering, the place of each state."""
+    return np.argsort(all_numberings(count))
+
+
 def enumerated(vectors, cost):
     """Corollary 1 by plain enumeration."""
     vectors, cost = np.asarray(vectors, float), np.asarray(cost, float)
@@ -22,14 +28,17 @@ def enumerated(vectors, cost):
 
 def operators(ensemble, cost, numberings=None):
     """R(n) for each numbering; by default for all of them."""
-    if numberings is None:
-        numberings = all_numberings(len(ensemble))
-    weighted = ensemble.states * ensemble.priors[:, None, None]
-    return np.tensordot(np.asarray(cost, float)[np.argsort(numberings)], weighted, 1)
+    places = all_places(len(ensemble)) if numberings is None else np.argsort(numberings)
+    weighted = np.ascontiguousarray(ensemble.states * ensemble.priors[:, None, None])
+    # The costs are real, so the real and imaginary parts are summed alike.
+    return np.tensordot(np.asarray(cost, float)[places], weighted.view(float), 1).view(complex)
 
 
 def are_positive(matrices):
     """For each, whether all pivots of Gaussian elimination are. Far quicker than eigenvalues."""
+    if len(matrices) > 4096:
+        # Parts of this size stay in the cache.
+        return np.hstack(list(map(are_positive, np.array_split(matrices, len(matrices) // 2048))))
     rest, found = np.moveaxis(matrices, 0, 2).copy(), np.ones(len(matrices), bool)
     while len(rest):
         found &= rest[0, 0].real > 1e-100
@@ -45,7 +54,7 @@ def full_sdp(ensemble, cost):
 
 def full_worst_case(states, cost):
     """The same program with the priors among its variables."""
-    charges = np.asarray(cost, float)[np.argsort(all_numberings(len(states)))]
+    charges = np.asarray(cost, float)[all_places(len(states))]
     return _greatest_trace(charges[:, :, None, None] * states)
 
 

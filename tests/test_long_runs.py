@@ -138,7 +138,7 @@ def test_other_python_threads_run_during_a_search():
 
 
 @pytest.mark.slow
-def test_progress_reaches_a_function_and_its_error_comes_back(capsys):
+def test_progress_reaches_a_function_and_its_error_comes_back(capsys, monkeypatch):
     ensemble, seen = gw.ensembles.random(16, seed=0), []
 
     def watch(progress):
@@ -150,7 +150,8 @@ def test_progress_reaches_a_function_and_its_error_comes_back(capsys):
         gw.solve(ensemble, method="exhaustive", progress=watch)
     assert (np.diff([progress.done for progress in seen]) >= 0).all()
     assert seen[0].total == 20922789888000
+    monkeypatch.setattr("guesswork._base.progress._QUIET_SECONDS", 0.05)
     for progress, is_shown in ((None, False), (True, True)):
-        gw.solve(ensemble, method="exhaustive", time_limit=1, progress=progress, threads=1)
+        gw.solve(ensemble, method="exhaustive", time_limit=0.5, progress=progress, threads=1)
         output = capsys.readouterr()
         assert (output.out, " left" in output.err) == ("", is_shown)

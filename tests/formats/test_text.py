@@ -163,18 +163,21 @@ def test_kind_settles_an_ambiguity(load):
 @pytest.mark.parametrize("labelled", [False, True])
 @pytest.mark.parametrize("style", [{}, {"sep": ";", "decimal": ","}, {"sep": " "}, {"quoting": 1}])
 def test_large_tables_are_read_in_bulk_with_the_same_result(load, labelled, style, monkeypatch):
-    vectors = gw.ensembles.random(5000, seed=0).bloch_vectors
-    labels = [f"s, {n}" for n in range(5000)] if labelled else None
+    # A tenth of the usual sizes, which the table still exceeds.
+    monkeypatch.setattr("guesswork.formats.text._BULK_CHARACTERS", 20_000)
+    monkeypatch.setattr("guesswork.formats.bulk._STRETCH", 10_000)
+    vectors = gw.ensembles.random(500, seed=0).bloch_vectors
+    labels = [f"s, {n}" for n in range(500)] if labelled else None
     text = pd.DataFrame(vectors, labels, list("xyz")).to_csv(
         index=labelled, index_label="label", **style
     )
-    with pytest.raises(gw.InputError, match="line 5002"):
+    with pytest.raises(gw.InputError, match="line 502"):
         load(text + text.split("\n")[1].replace("0", "x") + "\n")
     assert load(text + "# the end\n") == gw.Ensemble.from_bloch(vectors, labels=labels)
     middle = text.index("\n", len(text) // 2) + 1
     commented = f'{text[:middle]}# 5" wide\n{text[middle:]}'
     assert load(commented) == gw.Ensemble.from_bloch(vectors, labels=labels)
-    with pytest.raises(gw.InputError, match=r"line 5003.*state 5000 is outside"):
+    with pytest.raises(gw.InputError, match=r"line 503.*state 500 is outside"):
         load(commented + style.get("sep", ",").join(["s"] * labelled + ["2", "0", "0"]))
     monkeypatch.setattr(
         "guesswork._input.tables.text_table.parsed", lambda *_: pytest.fail("a loop over rows")

@@ -101,7 +101,7 @@ def test_a_measurement_in_no_basis_is_refuted():
 def test_a_time_limit_is_used_and_progress_shows_the_best_so_far(restriction):
     """Without a limit, these searches end by themselves and are "unproven"."""
     seen = []
-    solution = gw.solve(gw.ensembles.bb84(3), time_limit=1, progress=seen.append, **restriction)
+    solution = gw.solve(gw.ensembles.bb84(3), time_limit=0.5, progress=seen.append, **restriction)
     uppers = [report.bounds[1] for report in seen if report.bounds]
     assert uppers == sorted(uppers, reverse=True)
     assert (solution.status, solution.value <= uppers[-1]) == ("time_limit", True)

@@ -60,7 +60,7 @@ class Enumerated:
 
     def __init__(self, a, b):
         self.a, self.b = a, b
-        self.orders = np.array(oracles.all_numberings(len(a)), dtype=np.uint8)
+        self.orders = np.array(oracles.all_numberings(len(a)), dtype=np.uint8, order="F")
         # Less their medians, matrices with an offset fit into floats. That moves all alike.
         left, right = ((m.astype(object) - np.median(m).astype(int)).astype(float) for m in (a, b))
         self.rough = sum(
@@ -69,9 +69,9 @@ class Enumerated:
         self.rounding = 1e-13 * abs(left).max() * abs(right).max()
 
     def least(self, locations):
-        inside = np.flatnonzero(
-            ((self.orders == locations) | (np.array(locations) < 0)).all(axis=1)
-        )
+        inside = np.arange(len(self.orders))
+        for facility in np.flatnonzero(np.array(locations) >= 0):
+            inside = inside[self.orders[inside, facility] == locations[facility]]
         near = inside[self.rough[inside] <= self.rough[inside].min() + self.rounding]
         near = near[:1] if self.rounding < 0.1 else near
         return min(oracles.qap_objective(self.a, self.b, self.orders[k].tolist()) for k in near)

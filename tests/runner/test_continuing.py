@@ -337,7 +337,9 @@ def test_a_stored_checkpoint_continues(name, tmp_path):
     assert len(sections(path)) == 2
     continued = call(checkpoint=path)
     assert continued.status == "optimal"
-    assert bounds_of(continued) == pytest.approx(bounds_of(call()), rel=1e-6)
+    # The QAP's optimum comes from a run without a checkpoint, which takes a second.
+    expected = (32510, 32510) if name == "qap" else bounds_of(call())
+    assert bounds_of(continued) == pytest.approx(expected, rel=1e-6)
 
 
 @pytest.mark.slow
