@@ -1,36 +1,27 @@
 """A set of quantum states with their priors and labels."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from . import _parties
+from . import _contents, _parties
 from ._base import atomic, checks, linalg, powers, storage
 from ._base.kraus import after_channel
 from ._base.types import EPSILON, Array, Complexes, FilePath, Floats, frozen
-from ._input import arrays, channels
-from ._input.layouts import constructor_check
-from ._input.reading import Options, Reading, words_of
-from ._input.repair import Repairs
+from ._contents import Contents, ExactStates, checked_labels
+from ._ensemble_record import to_record
+from ._input import channels
+from ._input.reading import Options, words_of
 from ._parties import Parties
-from .errors import InputError, StateError, warn
+from .errors import InputError, warn
 
 __all__ = ["Ensemble"]
 
-# Version 2 adds the parties and the mark of a private basis. Without them, version 1 is written.
-_VERSION = 2
 # Each copy adds its rounding to the inner products.
 _MOST_COPIES = 1_000_000
-
-
-class ExactStates(NamedTuple):
-    """The states as exact text; `kind` is "bloch", "kets" or "matrices"."""
-
-    kind: str
-    entries: Array
 
 
 class Ensemble:
@@ -70,19 +61,7 @@ class Ensemble:
         *,
         project: bool = False,
     ) -> None:
-        if _is_from_a_table(density_matrices, priors, labels):
-            reading = _tabulated(density_matrices, None, priors, labels, project)
-            if reading.how:
-                self.__setstate__(from_reading(reading, project).__getstate__())
-                return
-            priors = reading.priors
-            labels = reading.labels
-        given, is_bare = arrays.states(density_matrices, "density_matrices")
-        if given.ndim == 2 and is_bare:
-            constructor_check.check_rows(given, project)
-        elif given.ndim == 3:
-            constructor_check.check(given, project)
-        self._from_states(given, priors, labels, project)
+        self._set(_contents.of_any(density_matrices, priors, labels, project))
 
     @classmethod
     def from_kets(
@@ -112,18 +91,7 @@ class Ensemble:
             >>> gw.Ensemble.from_kets([[1, 0], [0.6, 0.8j]])
             <Ensemble: 2 states, dimension 2, uniform priors>
         """
-        if _is_from_a_table(kets, priors, labels):
-            _, kets, priors, labels, *_ = _tabulated(kets, "kets", priors, labels, project)
-        given, _ = arrays.states(kets, "kets")
-        if given.ndim != 2 and given.size:
-            raise InputError(
-                f"kets must have shape (N, d), not {given.shape}: give density matrices to "
-                f"Ensemble(), and {arrays.FLATTEN}"
-            )
-        constructor_check.check(given, project)
-        self = cls.__new__(cls)
-        self._from_states(given, priors, labels, project)
-        return self
+        return holding(_contents.of_kets(kets, priors, labels, project), cls)
 
     @classmethod
     def from_bloch(
@@ -154,22 +122,7 @@ class Ensemble:
             >>> gw.Ensemble.from_bloch([[0, 0, 1], [1, 0, 0]], labels=["0", "+"]).labels
             ('0', '+')
         """
-        if _is_from_a_table(vectors, priors, labels):
-            _, vectors, priors, labels, *_ = _tabulated(vectors, "bloch", priors, labels, project)
-        given = arrays.raw(vectors, "vectors")
-        if given.size and (given.ndim != 2 or given.shape[1] != 3):
-            rivals = constructor_check.rivals_of(given, "bloch")
-            hint = f": these numbers are {rivals}" if rivals else ""
-            raise InputError(f"Bloch vectors must have shape (N, 3), not {given.shape}{hint}")
-        checks.ensemble_size(given.size // 3, 2)
-        repairs = Repairs(project)
-        data = repairs.bloch_vectors(arrays.reals(given, "vectors", arrays.IMAGINARY_NOISE))
-        self = cls.__new__(cls)
-        self._set(
-            data, repairs.priors(priors, len(data)), labels, _exact("bloch", given, priors, repairs)
-        )
-        repairs.report()
-        return self
+        return holding(_contents.of_bloch(vectors, priors, labels, project), cls)
 
     @classmethod
     def from_counts(
@@ -205,46 +158,21 @@ class Ensemble:
             >>> gw.Ensemble.from_counts([[90, 10], [20, 80]]).states[1].diagonal().real
             array([0.2, 0.8])
         """
-        from ._input.tables import dataframes
-
         options = Options(
             "counts", layout=words_of(layout, "layout"), columns=words_of(columns, "columns")
         )
-        return cls(*dataframes.with_extras(table, options, priors, labels)[1:4])
+        return cls(*_contents.tabulated(table, options, priors, labels)[1:4])
 
-    def _from_states(self, given: Array, priors: Any, labels: Any, project: bool) -> None:
-        if given.size and (given.ndim not in (2, 3) or given.shape[1] != given.shape[-1]):
-            raise InputError(
-                f"density matrices must have shape (N, d, d), not {given.shape}: {arrays.FLATTEN}"
-            )
-        checks.ensemble_size(len(given) if given.size else 0, given.shape[-1])
-        repairs = Repairs(project)
-        values = arrays.numbers(given, "states")
-        if given.ndim == 2:
-            kind = "kets"
-            data = repairs.kets(values)
-            traces = None
-        else:
-            kind = "matrices"
-            data, traces = repairs.matrices(values, priors is None)
-        if traces is None:
-            checked = repairs.priors(priors, len(data))
-        else:
-            noise = np.finfo(given.dtype if given.dtype.kind in "fc" else float).eps
-            checked = repairs.priors(traces, len(data), 8 * max(float(noise), 1e-15))
-        self._set(data, checked, labels, _exact(kind, given, priors, repairs))
-        repairs.report()
-
-    def _set(
-        self, data: Array, priors: Floats | None, labels: Any, exact: ExactStates | None
-    ) -> None:
+    def _set(self, contents: Contents) -> None:
+        data, priors, labels, exact, is_private, parties = contents
         vars(self).update(
             _data=frozen(data),
             _priors=None if priors is None else frozen(priors),
-            _labels=None if labels is None else _checked_labels(labels, len(data)),
+            _labels=labels,
             _exact=exact,
         )
         vars(self)["bloch_vectors" if data.ndim == 2 else "states"] = data
+        _marked(self, is_private, parties)
 
     @cached_property
     def states(self) -> Complexes:
@@ -299,16 +227,7 @@ class Ensemble:
             >>> gw.ensembles.trine().with_priors([0.5, 0.25, 0.25]).priors
             array([0.5 , 0.25, 0.25])
         """
-        if _is_from_a_table(priors):
-            from ._input.tables import dataframes
-
-            priors = dataframes.aligned(priors, "priors", None, self._labels)
-        repairs = Repairs(project=False)
-        other = type(self).__new__(type(self))
-        exact = self._exact if self._priors is None and not _differ(priors) else None
-        other._set(self._data, repairs.priors(priors, len(self)), self._labels, exact)
-        repairs.report()
-        return _marked(other, self._is_basis_private, self._parties)
+        return holding(_contents.with_priors(contents_of(self), priors), type(self))
 
     def tensor(self, other: "Ensemble") -> "Ensemble":
         """Independently drawn pairs of states.
@@ -461,7 +380,7 @@ class Ensemble:
             >>> gw.load("trine.json") == gw.ensembles.trine()
             True
         """
-        atomic.write_text(path, storage.to_json(to_record(self)))
+        atomic.write_text(path, storage.to_json(to_record(contents_of(self))))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("an Ensemble is immutable: build a new one")
@@ -470,14 +389,12 @@ class Ensemble:
         self.__setattr__(name, None)
 
     def __getstate__(self) -> tuple[Any, ...]:
-        marks = self._is_basis_private, self._parties and tuple(self._parties)
-        return self._data, self._priors, self._labels, self._exact, *marks
+        return *contents_of(self)[:-1], self._parties and tuple(self._parties)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         # The first three releases stored four fields.
-        self._set(*state[:4])
-        is_private, parties = state[4:] or (False, None)
-        _marked(self, is_private, parties and Parties(*parties))
+        contents = Contents(*state)
+        self._set(contents._replace(parties=contents.parties and Parties(*contents.parties)))
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -495,6 +412,19 @@ class Ensemble:
 
 
 _Kind = TypeVar("_Kind", bound=Ensemble)
+
+
+def holding(contents: Contents, kind: type[_Kind]) -> _Kind:
+    """A new ensemble of this class."""
+    ensemble = kind.__new__(kind)
+    ensemble._set(contents)
+    return ensemble
+
+
+def contents_of(ensemble: Ensemble) -> Contents:
+    """All that it holds."""
+    marks = ensemble._is_basis_private, ensemble._parties
+    return Contents(ensemble._data, ensemble._priors, ensemble._labels, ensemble._exact, *marks)
 
 
 def is_uniform(ensemble: Ensemble) -> bool:
@@ -544,9 +474,7 @@ def fitted_to(ensemble: Ensemble, dim: int) -> Ensemble:
 
 def unchecked_ensemble(states: Array, priors: Floats) -> Ensemble:
     """The ensemble of exactly these numbers, with no check and no repair."""
-    ensemble = Ensemble.__new__(Ensemble)
-    ensemble._set(states, priors, None, None)
-    return ensemble
+    return holding(Contents(states, priors), Ensemble)
 
 
 def trace_error(ensemble: Ensemble) -> float:
@@ -579,105 +507,15 @@ def check_ensemble(value: object, name: str = "ensemble") -> None:
     checks.instance_of(value, Ensemble, name, remedy)
 
 
-def to_record(ensemble: Ensemble) -> dict[str, Any]:
-    """The stored form of `ensemble`."""
-    record = storage.header("ensemble", 1)
-    if ensemble._parties or ensemble._is_basis_private:
-        record = storage.header("ensemble", _VERSION) | {
-            "parties": ensemble._parties and ensemble._parties._asdict(),
-            "private_basis": ensemble._is_basis_private,
-        }
-    return record | {
-        "bloch_vectors" if ensemble._data.ndim == 2 else "states": ensemble._data,
-        "priors": ensemble._priors,
-        "labels": ensemble._labels,
-        "exact": ensemble._exact and ensemble._exact._asdict(),
-    }
-
-
-def from_reading(reading: Reading, project: bool) -> Ensemble:
-    """The ensemble of states whose layout is settled."""
-    kind, states, priors, labels, *_ = reading
-    if kind == "coherent":
-        raise InputError("these columns hold amplitudes: use ensembles.coherent(I + 1j * Q)")
-    try:
-        if kind == "bloch":
-            return Ensemble.from_bloch(states, priors, labels, project=project)
-        ensemble = Ensemble.__new__(Ensemble)
-        ensemble._from_states(states, priors, labels, project)
-    except StateError as error:
-        raise (reading.locate(error) if reading.locate else error) from None
-    return ensemble
-
-
-def from_record(record: Any) -> Ensemble:
-    """The ensemble that `to_record` stored."""
-    with storage.opening(record, "ensemble", _VERSION):
-        if "bloch_vectors" in record:
-            ensemble = Ensemble.from_bloch(
-                record["bloch_vectors"], record["priors"], record["labels"]
-            )
-        else:
-            ensemble = Ensemble(record["states"], record["priors"], record["labels"])
-        exact = record["exact"]
-        if exact is not None:
-            entries = arrays.exact_text(np.array(exact["entries"], dtype=object))
-            kind = checks.choice(exact["kind"], "kind", ("bloch", "kets", "matrices"))
-            shape = {"bloch": (3,), "kets": (ensemble.dim,)}.get(kind, (ensemble.dim,) * 2)
-            if entries is None or entries.shape != (len(ensemble), *shape):
-                raise ValueError("its exact entries do not fit its states")
-            vars(ensemble)["_exact"] = ExactStates(kind, entries)
-        if record["version"] == 1:
-            return ensemble
-        parties = record["parties"] and _parties.from_fields(record["parties"], ensemble.states)
-        return _marked(ensemble, bool(record["private_basis"]), parties or None)
-
-
-def _exact(kind: str, given: Array, priors: Any, repairs: Repairs) -> ExactStates | None:
-    entries = None if repairs.changed_states else arrays.exact_text(given)
-    return None if entries is None or _differ(priors) else ExactStates(kind, entries)
-
-
-def _differ(priors: Any) -> bool:
-    """Whether the priors as given are unequal, by however little."""
-    return priors is not None and len(set(arrays.raw(priors, "priors").flat)) > 1
-
-
 def _named_secrets(secrets: Any, count: int) -> list[str]:
     """Equal secrets share the name of the first, even if they print unlike, as 0.0 and -0.0 do."""
     listed = list(secrets) if isinstance(secrets, Iterator) else secrets
     names = []
     firsts: dict[object, str] = {}
-    for name, secret in zip(_checked_labels(listed, count, "secrets"), listed, strict=True):
+    for name, secret in zip(checked_labels(listed, count, "secrets"), listed, strict=True):
         try:
             key = tuple(secret) if isinstance(secret, list | np.ndarray) else secret
             names.append(firsts.setdefault(key, name))
         except TypeError:
             names.append(name)
     return names
-
-
-def _checked_labels(labels: Any, count: int, name: str = "labels") -> tuple[str, ...]:
-    if isinstance(labels, str | bytes | Mapping | Set) or not isinstance(labels, Iterable):
-        raise InputError(f"{name} must be a sequence of names, not {type(labels).__name__}")
-    names = tuple(map(str, labels))
-    if len(names) != count:
-        raise InputError(f"{name} has length {len(names)}, but there are {count} states")
-    return names
-
-
-def _is_from_a_table(*given: Any) -> bool:
-    """Whether any of these may be a DataFrame or a Series, or has named fields."""
-    for item in given:
-        if isinstance(item, np.ndarray):
-            if item.dtype.names:
-                return True
-        elif item is not None and hasattr(item, "to_numpy"):
-            return True
-    return False
-
-
-def _tabulated(given: Any, kind: str | None, priors: Any, labels: Any, project: bool) -> Reading:
-    from ._input.tables import dataframes
-
-    return dataframes.with_extras(given, Options(kind, project=project), priors, labels)

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _strategy
-from . import ensemble as _ensemble
+from . import _ensemble_record, _strategy
 from ._base import atomic, checks, storage
 from ._base.text import (
     abridged,
@@ -25,7 +24,7 @@ from ._input import arrays, json_text
 from ._parties import checked_dims
 from ._sorted_cost import SortedCost, cost_array
 from ._strategy import LocalStrategy, Povms
-from .ensemble import Ensemble, label_of, summary_of
+from .ensemble import Ensemble, contents_of, holding, label_of, summary_of
 from .measurement import (
     Measurement,
     axis_of,
@@ -284,7 +283,7 @@ def to_record(solution: Solution) -> dict[str, Any]:
         "dual": solution.dual,
         "measurement": vars(solution.measurement),
         "cost": solution.cost,
-        "ensemble": _ensemble.to_record(solution.ensemble),
+        "ensemble": _ensemble_record.to_record(contents_of(solution.ensemble)),
     }
 
 
@@ -312,7 +311,7 @@ def load_solution(path: FilePath) -> Solution:
 
 
 def _from_record(record: dict[str, Any]) -> Solution:
-    ensemble = _ensemble.from_record(record["ensemble"])
+    ensemble = holding(_ensemble_record.from_record(record["ensemble"]), Ensemble)
     stored, stats = record["measurement"], record["stats"]
     measurement = unchecked_measurement(*checked_shapes(stored["numberings"], stored["effects"]))
     check_fit(ensemble, measurement)

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 from .._base import checks, storage
 from .._base.types import FilePath
+from .._contents import of_reading
+from .._ensemble_record import from_record
 from .._input.layouts import candidates, povm_layout
 from .._input.reading import KINDS, Options, Reading, words_of
-from ..ensemble import Ensemble, from_reading, from_record
+from ..ensemble import Ensemble, holding
 from ..ensembles import light
 from ..errors import InputError
 from ..solution import LATEST_VERSION
@@ -55,7 +57,8 @@ def read(path: FilePath, options: Options, noise: dict[str, Any]) -> Loaded:
         if any(noise.values()):
             raise InputError("thermal, phase noise and cutoff apply only to coherent amplitudes")
         if isinstance(found, Reading):
-            return Loaded(from_reading(found, options.project), found.how, found.detectors)
+            ensemble = holding(of_reading(found, options.project), Ensemble)
+            return Loaded(ensemble, found.how, found.detectors)
         return Loaded(_saved_ensemble(found), (f"a saved {found['format'].partition('.')[2]}",))
 
 
@@ -87,7 +90,8 @@ def read_vector(path: FilePath, options: Options) -> Any:
 
 
 def _saved_ensemble(saved: Saved) -> Ensemble:
-    return from_record(saved.get("ensemble") if saved["format"] == "guesswork.solution" else saved)
+    record = saved.get("ensemble") if saved["format"] == "guesswork.solution" else saved
+    return holding(from_record(record), Ensemble)
 
 
 def _read(path: FilePath, data: bytes, options: Options) -> Reading | Saved:

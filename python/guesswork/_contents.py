@@ -1,0 +1,174 @@
+"""What an `Ensemble` holds, made of what the caller gave, and checked on the way in."""
+
+from collections.abc import Iterable, Mapping, Set
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._base import checks
+from ._base.types import Array, Floats
+from ._input import arrays
+from ._input.layouts import constructor_check
+from ._input.reading import Options, Reading
+from ._input.repair import Repairs
+from ._parties import Parties
+from .errors import InputError, StateError
+
+
+class ExactStates(NamedTuple):
+    """The states as exact text; `kind` is "bloch", "kets" or "matrices"."""
+
+    kind: str
+    entries: Array
+
+
+class Contents(NamedTuple):
+    """The `data` are Bloch vectors or matrices. None stands for equal priors, or plain labels."""
+
+    data: Array
+    priors: Floats | None
+    labels: tuple[str, ...] | None = None
+    exact: ExactStates | None = None
+    is_basis_private: bool = False
+    parties: Parties | None = None
+
+
+def of_any(states: Any, priors: Any, labels: Any, project: bool) -> Contents:
+    """For whatever `Ensemble` takes."""
+    if _is_from_a_table(states, priors, labels):
+        reading = tabulated(states, Options(None, project=project), priors, labels)
+        if reading.how:
+            return of_reading(reading, project)
+        priors = reading.priors
+        labels = reading.labels
+    given, is_bare = arrays.states(states, "density_matrices")
+    if given.ndim == 2 and is_bare:
+        constructor_check.check_rows(given, project)
+    elif given.ndim == 3:
+        constructor_check.check(given, project)
+    return _of_states(given, priors, labels, project)
+
+
+def of_kets(kets: Any, priors: Any, labels: Any, project: bool) -> Contents:
+    """For `Ensemble.from_kets`."""
+    if _is_from_a_table(kets, priors, labels):
+        options = Options("kets", project=project)
+        kets, priors, labels = tabulated(kets, options, priors, labels)[1:4]
+    given, _ = arrays.states(kets, "kets")
+    if given.ndim != 2 and given.size:
+        raise InputError(
+            f"kets must have shape (N, d), not {given.shape}: give density matrices to "
+            f"Ensemble(), and {arrays.FLATTEN}"
+        )
+    constructor_check.check(given, project)
+    return _of_states(given, priors, labels, project)
+
+
+def of_bloch(vectors: Any, priors: Any, labels: Any, project: bool) -> Contents:
+    """For `Ensemble.from_bloch`."""
+    if _is_from_a_table(vectors, priors, labels):
+        options = Options("bloch", project=project)
+        vectors, priors, labels = tabulated(vectors, options, priors, labels)[1:4]
+    given = arrays.raw(vectors, "vectors")
+    if given.size and (given.ndim != 2 or given.shape[1] != 3):
+        rivals = constructor_check.rivals_of(given, "bloch")
+        hint = f": these numbers are {rivals}" if rivals else ""
+        raise InputError(f"Bloch vectors must have shape (N, 3), not {given.shape}{hint}")
+    checks.ensemble_size(given.size // 3, 2)
+    repairs = Repairs(project)
+    data = repairs.bloch_vectors(arrays.reals(given, "vectors", arrays.IMAGINARY_NOISE))
+    checked = repairs.priors(priors, len(data))
+    return _finished(data, checked, labels, _exact("bloch", given, priors, repairs), repairs)
+
+
+def of_reading(reading: Reading, project: bool) -> Contents:
+    """For states whose layout is settled."""
+    kind, states, priors, labels, *_ = reading
+    if kind == "coherent":
+        raise InputError("these columns hold amplitudes: use ensembles.coherent(I + 1j * Q)")
+    try:
+        return (of_bloch if kind == "bloch" else _of_states)(states, priors, labels, project)
+    except StateError as error:
+        raise (reading.locate(error) if reading.locate else error) from None
+
+
+def with_priors(contents: Contents, priors: Any) -> Contents:
+    """For `Ensemble.with_priors`."""
+    if _is_from_a_table(priors):
+        from ._input.tables import dataframes
+
+        priors = dataframes.aligned(priors, "priors", None, contents.labels)
+    repairs = Repairs(project=False)
+    exact = contents.exact if contents.priors is None and not _differ(priors) else None
+    checked = repairs.priors(priors, len(contents.data))
+    repairs.report()
+    return contents._replace(priors=checked, exact=exact)
+
+
+def tabulated(given: Any, options: Options, priors: Any, labels: Any) -> Reading:
+    """The states, priors and labels, where any of them may be a table."""
+    from ._input.tables import dataframes
+
+    return dataframes.with_extras(given, options, priors, labels)
+
+
+def checked_labels(labels: Any, count: int, name: str = "labels") -> tuple[str, ...]:
+    """One name for each state."""
+    if isinstance(labels, str | bytes | Mapping | Set) or not isinstance(labels, Iterable):
+        raise InputError(f"{name} must be a sequence of names, not {type(labels).__name__}")
+    names = tuple(map(str, labels))
+    if len(names) != count:
+        raise InputError(f"{name} has length {len(names)}, but there are {count} states")
+    return names
+
+
+def _of_states(given: Array, priors: Any, labels: Any, project: bool) -> Contents:
+    if given.size and (given.ndim not in (2, 3) or given.shape[1] != given.shape[-1]):
+        raise InputError(
+            f"density matrices must have shape (N, d, d), not {given.shape}: {arrays.FLATTEN}"
+        )
+    checks.ensemble_size(len(given) if given.size else 0, given.shape[-1])
+    repairs = Repairs(project)
+    values = arrays.numbers(given, "states")
+    if given.ndim == 2:
+        kind = "kets"
+        data = repairs.kets(values)
+        traces = None
+    else:
+        kind = "matrices"
+        data, traces = repairs.matrices(values, priors is None)
+    if traces is None:
+        checked = repairs.priors(priors, len(data))
+    else:
+        noise = np.finfo(given.dtype if given.dtype.kind in "fc" else float).eps
+        checked = repairs.priors(traces, len(data), 8 * max(float(noise), 1e-15))
+    return _finished(data, checked, labels, _exact(kind, given, priors, repairs), repairs)
+
+
+def _finished(
+    data: Array, priors: Floats | None, labels: Any, exact: ExactStates | None, repairs: Repairs
+) -> Contents:
+    names = None if labels is None else checked_labels(labels, len(data))
+    repairs.report()
+    return Contents(data, priors, names, exact)
+
+
+def _exact(kind: str, given: Array, priors: Any, repairs: Repairs) -> ExactStates | None:
+    entries = None if repairs.changed_states else arrays.exact_text(given)
+    return None if entries is None or _differ(priors) else ExactStates(kind, entries)
+
+
+def _differ(priors: Any) -> bool:
+    """Whether the priors as given are unequal, by however little."""
+    return priors is not None and len(set(arrays.raw(priors, "priors").flat)) > 1
+
+
+def _is_from_a_table(*given: Any) -> bool:
+    """Whether any of these may be a DataFrame or a Series, or has named fields."""
+    for item in given:
+        if isinstance(item, np.ndarray):
+            if item.dtype.names:
+                return True
+        elif item is not None and hasattr(item, "to_numpy"):
+            return True
+    return False

@@ -1,0 +1,52 @@
+"""The stored form of an ensemble."""
+
+from typing import Any
+
+import numpy as np
+
+from . import _contents, _parties
+from ._base import checks, linalg, storage
+from ._contents import Contents, ExactStates
+from ._input import arrays
+
+# Version 2 adds the parties and the mark of a private basis. Without them, version 1 is written.
+_VERSION = 2
+
+
+def to_record(contents: Contents) -> dict[str, Any]:
+    """The fields for a file."""
+    record = storage.header("ensemble", 1)
+    if contents.parties or contents.is_basis_private:
+        record = storage.header("ensemble", _VERSION) | {
+            "parties": contents.parties and contents.parties._asdict(),
+            "private_basis": contents.is_basis_private,
+        }
+    return record | {
+        "bloch_vectors" if contents.data.ndim == 2 else "states": contents.data,
+        "priors": contents.priors,
+        "labels": contents.labels,
+        "exact": contents.exact and contents.exact._asdict(),
+    }
+
+
+def from_record(record: Any) -> Contents:
+    """What `to_record` stored."""
+    with storage.opening(record, "ensemble", _VERSION):
+        is_bloch = "bloch_vectors" in record
+        given = record["bloch_vectors" if is_bloch else "states"]
+        build = _contents.of_bloch if is_bloch else _contents.of_any
+        contents = build(given, record["priors"], record["labels"], False)
+        dim = 2 if is_bloch else contents.data.shape[1]
+        if (exact := record["exact"]) is not None:
+            entries = arrays.exact_text(np.array(exact["entries"], dtype=object))
+            kind = checks.choice(exact["kind"], "kind", ("bloch", "kets", "matrices"))
+            shape = {"bloch": (3,), "kets": (dim,)}.get(kind, (dim, dim))
+            if entries is None or entries.shape != (len(contents.data), *shape):
+                raise ValueError("its exact entries do not fit its states")
+            contents = contents._replace(exact=ExactStates(kind, entries))
+        if record["version"] == 1:
+            return contents
+        if record["parties"]:
+            states = linalg.qubit_matrices(contents.data) if is_bloch else contents.data
+            contents = contents._replace(parties=_parties.from_fields(record["parties"], states))
+        return contents._replace(is_basis_private=bool(record["private_basis"]))
