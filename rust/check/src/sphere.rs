@@ -13,11 +13,6 @@ use crate::pairing::{Pairing, dot};
 use crate::walk::{Cover, Ruling};
 use crate::{Result, require};
 
-/// A cell is halved without a sort if the bound that needs none would pass it at this share of its
-/// squared radius, and there are this many points for each cell that it may take.
-const LEAST_SHARE_WITHOUT_SORT: f64 = 1.0 / 256.0;
-const POINTS_PER_FREE_CELL: f64 = 64.0;
-
 pub struct Model<'a> {
     pub points: &'a [[f64; 3]],
     /// Ascending, and negated by reversal.
@@ -122,32 +117,21 @@ impl Cover for Sphere<'_> {
         }
         let length = |u: &[i64; 3]| Interval::integer(dot(u, u)).sqrt();
         let slope = Interval::from(self.model.limit) / length(&centre);
-        let free_share =
-            LEAST_SHARE_WITHOUT_SORT.max(POINTS_PER_FREE_CELL / self.pairing.count() as f64);
         let allowed = |corner: &[i64; 3]| slope * Interval::integer(dot(corner, &centre));
-        // The share of the squared radius at which a corner this high would pass.
-        let limit = self.model.limit;
-        let share = |corner: &[i64; 3], height: Interval| {
-            let ceiling = limit * length(corner).low;
-            (ceiling - height.high) / (ceiling - allowed(corner).low)
-        };
-        let rough = corners.map(|corner| (corner, self.rough_height(corner)));
-        let doubtful =
-            || rough.iter().filter(|(corner, height)| !height.is_at_most(allowed(corner)));
-        let shares = || doubtful().map(|(corner, height)| share(corner, *height));
-        if shares().any(|share| share > free_share) {
-            return Ok(Ruling::Halve(
-                shares().fold(1.0, f64::min).max(free_share * free_share).recip(),
-            ));
-        }
-        for &(corner, _) in doubtful() {
+        for corner in corners {
+            if self.rough_height(corner).is_at_most(allowed(&corner)) {
+                continue;
+            }
             let height = self.height(corner);
             if height.low > (length(&corner) * self.model.alarm).high {
                 self.pairing.project(&corner);
                 return Ok(Ruling::Broken(self.pairing.numbering()?));
             }
             if !height.is_at_most(allowed(&corner)) {
-                return Ok(Ruling::Halve(share(&corner, height).recip()));
+                // The corner would pass once the squared radius has shrunk by this factor.
+                let ceiling = self.model.limit * length(&corner).low;
+                let shrink = (ceiling - allowed(&corner).low) / (ceiling - height.high);
+                return Ok(Ruling::Halve(shrink));
             }
         }
         Ok(Ruling::Passes)

@@ -27,8 +27,6 @@ use crate::{Result, ceiling, require};
 
 /// Beyond this many coordinates, a cell has too many corners to test.
 const MOST_FOR_CORNERS: usize = 8;
-/// The squared radius above which nearly any numbering can be the best in a cell.
-const WIDEST_FOR_CANDIDATES: f64 = 1.0 / 64.0;
 
 /// Hermitian matrices as rows of real numbers: the diagonal, then the real parts below it row by
 /// row, then their imaginary parts. The rows of real, or diagonal, matrices end earlier.
@@ -200,9 +198,6 @@ impl<'a> States<'a> {
     }
 
     fn candidates_pass(&mut self, norm: Interval, radius: Interval) -> Result<bool> {
-        if !radius.is_at_most(norm * WIDEST_FOR_CANDIDATES) {
-            return Ok(false);
-        }
         let reach = (norm * radius).sqrt() * 2.0 + radius;
         self.candidates.pass(&self.model, &self.pairing, reach, (norm + reach) * self.slack)
     }
