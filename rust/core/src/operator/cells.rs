@@ -39,8 +39,6 @@ const WIDEST_CELL: f64 = 0.4;
 const WIDEST_FOR_CORNERS: f64 = 0.25;
 /// The keys that one thread sorts in about a millisecond.
 const KEYS_PER_TURN: u64 = 400_000;
-/// Each witness starts a local search, and more than these rarely end anywhere new.
-const MOST_WITNESSES: usize = 64;
 
 /// How a search ended.
 #[derive(Debug, PartialEq)]
@@ -161,7 +159,6 @@ impl Tree for CellCover<'_> {
 
     fn merge(&self, witnesses: &mut Vec<Cell>, found: Vec<Cell>) {
         witnesses.extend(found);
-        witnesses.truncate(MOST_WITNESSES);
     }
 
     fn is_settled(&self, witnesses: &Vec<Cell>) -> bool {

@@ -21,15 +21,12 @@ use crate::search::memory::reserved;
 
 /// Up to here, listing every numbering is quicker than any search.
 const MOST_FOR_LISTING: usize = 5;
-/// The numberings that are kept for later pivots hold about this many states in all.
-const POOL_STATES: usize = 1_000_000;
-const SMALLEST_POOL: usize = 6;
+/// The numberings that are kept for later pivots: the four that can fix a ball, and two more.
+const POOL: usize = 6;
 /// Pivots on one pool, after which rounding must be making them cycle.
 const MOST_PIVOTS: usize = 100;
 /// A search takes in a few hundred numberings. With this many, a full pool is forgetting them.
 const MOST_NEWCOMERS: i32 = 20_000;
-/// A numbering is taken in if it sticks out by this share of the slack.
-const PIVOT_SHARE: f64 = 0.1;
 /// The fewest cells that are split in one round; more are if more fail.
 const SMALLEST_ROUND: usize = 6;
 /// A cell this small is not split again, since rounding hides what that would gain.
@@ -215,7 +212,7 @@ impl<'a> BallSearch<'a> {
     }
 
     fn pivot_threshold(&self) -> f64 {
-        (PIVOT_SHARE * self.slack()).max(1.01 * self.stall).max(self.rounding)
+        self.rounding.max(1.01 * self.stall)
     }
 
     /// The least room in the pool, and who has it.
@@ -251,7 +248,7 @@ impl<'a> BallSearch<'a> {
     /// Sorts along `direction`, and takes that numbering in if it sticks out. Returns
     /// `F(1, direction)`, and whether it did.
     fn probe(&mut self, direction: Vector) -> (f64, bool) {
-        let (dual, count) = (self.enclosure.dual, self.problem.levels.len());
+        let dual = self.enclosure.dual;
         let ball = self.problem.ball_along(&direction, self.control);
         let along = ball.along(&direction);
         let sticks_out = dual.room(&ball) < -self.pivot_threshold();
@@ -260,7 +257,7 @@ impl<'a> BallSearch<'a> {
             if self.pivots_left < 0 {
                 self.stall = -dual.room(&ball);
             }
-            if self.pool.len() >= SMALLEST_POOL.max(POOL_STATES / count) {
+            if self.pool.len() >= POOL {
                 self.pool.sort_by(|a, b| dual.room(a).total_cmp(&dual.room(b)));
                 self.pool.pop();
             }

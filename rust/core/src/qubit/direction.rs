@@ -18,8 +18,6 @@ use crate::search::memory::reserved;
 
 /// The cells measured in one round. Fewer idle the threads; more are split before they need be.
 const ROUND_SIZES: RangeInclusive<usize> = 24..=2048;
-/// The points are stored afresh after this many sorts, and whenever that number has tripled.
-const FIRST_REORDER: u64 = 64;
 /// With fewer points, the fit of a majorant is too rough to save more passes than it takes.
 const FEWEST_FOR_MAJORANTS: usize = 5000;
 
@@ -136,9 +134,9 @@ impl<'a> DirectionSearch<'a> {
             }
             if control.work() >= next_store && !control.should_stop() {
                 self.store(control);
+                // Many points are stored afresh whenever the number of sorts has tripled.
                 let is_moving = is_large && stage.is_first();
-                next_store =
-                    if is_moving { FIRST_REORDER.max(3 * control.work()) } else { u64::MAX };
+                next_store = if is_moving { 3 * control.work() + 1 } else { u64::MAX };
             }
             if control.should_stop() || stage.is_spent(control) {
                 return false;

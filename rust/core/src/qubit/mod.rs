@@ -26,8 +26,7 @@ use crate::kernels::spectrum::Spectrum;
 use crate::kernels::sum::vector_sum;
 use crate::search::memory::collected;
 
-/// An ascent usually settles within this many sorts, and is cut short for many vectors.
-const MOST_ASCENT_STEPS: usize = 30;
+/// An ascent settles within a few dozen sorts, and is cut short once it has sorted so many keys.
 const MOST_ASCENT_KEYS: usize = 100_000;
 
 /// A numbering and how far from the best it can be.
@@ -166,7 +165,7 @@ impl Problem {
     /// Sorts along `direction`, then along the resulting sum, for as long as the sum grows.
     fn ascend(&self, direction: &Vector, control: &Control) -> Candidate {
         let mut best = self.candidate(self.order_along(direction, control));
-        for _ in 0..(MOST_ASCENT_KEYS / self.len()).min(MOST_ASCENT_STEPS) {
+        for _ in 0..MOST_ASCENT_KEYS / self.len() {
             let next = self.candidate(self.order_along(&best.sum, control));
             if next.length <= best.length || control.should_stop() {
                 break;

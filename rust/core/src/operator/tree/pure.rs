@@ -29,8 +29,6 @@ use crate::search::memory::filled;
 
 /// The tables hold at most this many entries, or 64 MB.
 const MOST_ENTRIES: usize = 500_000;
-/// A node tries at least this many thresholds.
-const FEWEST_THRESHOLDS: usize = 8;
 
 /// What all nodes share, for each eight thresholds. A table is made when it is first needed.
 pub struct Tables<'a> {
@@ -97,7 +95,8 @@ impl<'a> Tables<'a> {
         let count = self.problem.family.count();
         let place = walker.prefix.len();
         let first = thresholds.first_above(self.problem.family.weights[place]);
-        let last = (first + FEWEST_THRESHOLDS).min(thresholds.count()) - 1;
+        // A node tries at least as many thresholds as there are lanes.
+        let last = (first + WIDTH).min(thresholds.count()) - 1;
         path.0.resize_with(self.tables.len(), Factors::default);
         for index in first / WIDTH..=last / WIDTH {
             let table = self.tables[index].get_or_init(|| self.table(isa, thresholds, index));

@@ -17,9 +17,8 @@ use crate::Control;
 const SMALLEST_CONVEX: usize = 8;
 /// A convex bound takes about as long as this many of those.
 const CONVEX_WORK: u64 = 5;
-/// The steps of a relaxation: so many from its parent's, and so many from nothing.
+/// The steps of a relaxation, which starts from where its parent's ended.
 const STEPS: usize = 8;
-const COLD_STEPS: usize = 30;
 /// A node of such a size, with this share of the root's gap left, has a subtree large enough to pay
 /// for bounding the children of several lines. Beyond those sizes no proof would end anyway.
 const PROBED_SIZES: RangeInclusive<usize> = 13..=32;
@@ -196,8 +195,7 @@ impl<T: Integer> Brancher<T> {
         };
         let free = [&problem.facilities.free[..], &problem.locations.free[..]];
         let mut relaxation = self.convex.relax(free, linear, start, control)?;
-        let steps = if node.inherited.is_some() { STEPS } else { COLD_STEPS };
-        let bounds = relaxation.improve(steps, problem.fixed, control)?;
+        let bounds = relaxation.improve(STEPS, problem.fixed, control)?;
         Some((bounds, relaxation.state))
     }
 

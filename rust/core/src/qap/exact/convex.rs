@@ -24,8 +24,7 @@ use crate::kernels::lanes::{Isa, Wide, vectorised};
 
 /// The residuals of two spectra enter a bound a few times each, and rounding is far below them.
 const ALLOWANCE: f64 = 100.0 * RESIDUAL;
-/// The splitting's penalty, in typical curvatures, and how far it steps. Neither is critical.
-const PENALTY: f64 = 1.2;
+/// Going past each projection by this factor is the usual way to speed up a splitting.
 const OVERSHOOT: f64 = 1.7;
 /// From this size on, a step takes long enough to look at the clock after it.
 const LARGE: usize = 64;
@@ -78,7 +77,7 @@ impl Convex {
         // The antisymmetric parts pay no less than minus the product of their norms.
         let constant = paired - totals / (count * count) - a.skew * b.skew;
         let scale = count * (a.norm * b.norm + costs.norm()) + a.skew * b.skew;
-        let penalty = PENALTY * curvatures.norm() / count;
+        let penalty = curvatures.norm() / count;
         (penalty > 0.0).then_some(())?;
 
         let (mut rotated, mut spare) = (Square::zeros(size), Square::zeros(size));
