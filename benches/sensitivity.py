@@ -31,10 +31,10 @@ def grid(rows, columns):
     return flows + flows.T, abs(points[:, None] - points).sum(axis=2)
 
 
-def graphs(size):
+def graphs(size, density):
     """A random graph, and a shuffled copy that has lost a tenth of its edges and gained as many."""
     rng = np.random.default_rng(0)
-    edges, other = (np.triu(rng.random((size, size)) < 0.1, 1) for _ in range(2))
+    edges, other = (np.triu(rng.random((size, size)) < density, 1) for _ in range(2))
     copy = np.where(rng.random((size, size)) < 0.9, edges, other)
     order = rng.permutation(size)
     return (copy | copy.T)[np.ix_(order, order)], edges | edges.T
@@ -42,6 +42,7 @@ def graphs(size):
 
 solve = partial(partial, gw.solve, threads=1)
 assign = partial(partial, qap.solve, threads=1)
+match = partial(partial, qap.quadratic_assignment, options={"maximize": True})
 BENCHMARKS = {
     "sdp": {
         "bb84:8": solve(bb84(8)),
@@ -71,10 +72,12 @@ BENCHMARKS = {
     "qap": {
         "grid of 12": assign(*grid(3, 4)),
         "grid of 15": assign(*grid(3, 5)),
-        "graphs of 200": partial(qap.quadratic_assignment, *graphs(200), options={"maximize": 1}),
+        "graphs of 200": match(*graphs(200, 0.1)),
+        "sparse graphs of 500": match(*graphs(500, 0.02)),
         "grid of 30 in 2 s": assign(*grid(5, 6), time_limit=2),
         "grid of 18": assign(*grid(3, 6)),
         "grid of 20": assign(*grid(4, 5)),
+        "grid of 22": assign(*grid(2, 11)),
     },
 }
 

@@ -99,7 +99,7 @@ class BranchAndBound:
         if not self._incumbent.searches:
             if size > _MOST_SMALL:
                 matching.offer_starts(self._problem, self._incumbent, self._run)
-            # A tree that ends at once needs only a brief search.
+            # A short tree needs only a brief search.
             brief = max(size**8 // 1_000_000, size)
             moves = brief if size <= tuning.MOST_FOR_BRIEF else 100 * size**2
             self._improve("tabu", moves, 1, _BRIEF_SHARE)
@@ -140,7 +140,7 @@ class BranchAndBound:
         size = self._size
         if self._must_refuse() and not (self._may_relax and size <= _MOST_FORECAST):
             self._refuse(self._plain_seconds)
-        self._improve("memetic", size**6 // 500, run.threads, tuning.MEMETIC_SHARE)
+        self._improve("memetic", size**6 // 500, run.threads, tuning.HEURISTIC_SHARE)
 
         is_relaxing = self._is_worth_relaxing()
         if self._is_out_of_reach():

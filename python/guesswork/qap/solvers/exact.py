@@ -20,7 +20,7 @@ from .branch_and_bound import BranchAndBound
 from .low_rank import PermutationAndGap
 from .result import Result, fields_of, from_fields
 
-# Up to this size a tree ends at once.
+# Up to this size the tree takes milliseconds, so it closes any gap that a search by direction left.
 _MOST_INSTANT = 12
 # For floats: well above what rounding them to integers can cost.
 _TOLERANCE = 1e-9

@@ -79,7 +79,7 @@ def examine(tree: Tree, task: TreeTask, large: Large, orders: Orders, limits: Li
     most = orders.tree_seconds
     is_new = not (large.history or large.trial)
     if is_new and most > 0 and _seems_short(tree, task, most, limits):
-        large = large._replace(trial=[large.node], allowance=tuning.OVERRUN * most)
+        large = large._replace(trial=[large.node], allowance=most)
     if large.allowance > 0:
         examined = _searched(tree, task, large, limits)
     elif limits.seconds < _STEPS_IN_RESERVE * tuning.step_seconds(large.size()):

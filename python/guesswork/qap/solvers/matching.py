@@ -4,15 +4,15 @@ from contextlib import suppress
 
 from ..._base.run import OutOfTimeError, RunContext
 from ..instances.reduction import Reduction
-from . import faq
+from . import faq, tuning
 from .incumbent import Incumbent
 from .softassign import Softassign
 
 
 def offer_starts(problem: Reduction, incumbent: Incumbent, run: RunContext) -> None:
     """Offer the result of softassign. Unless that attains the bound, offer SciPy's too."""
-    steps = offer_softassign(problem, incumbent, run.part(0.35))
-    # FAQ has a moment on top of its share, so that the noise in a short call cannot make it late.
+    steps = offer_softassign(problem, incumbent, run.part(tuning.HEURISTIC_SHARE))
+    # FAQ may take most of the time, and a moment more, lest the noise in a short call make it late.
     stage = run.part(0.85).overtime(0.3)
     # It takes as long as ten steps of softassign at least, and is of no use if it cannot end. With
     # a linear term SciPy needs matrices of twice the size.

@@ -129,10 +129,10 @@ class RelaxedProof(Proof):
             return Orders(0.0, 2 * tuning.LEAST_STEPS if may_split else math.inf)
         if not tuning.LEAST_RELAXED <= size <= _MOST_RELAXED_CHILD:
             return Orders(math.inf, 0)
-        # The relaxation is tried if it is likely to save its cost, or if that cost is negligible.
+        # The relaxation is tried if it is likely to save its cost, or costs less than one child.
         assert self._forecast is not None
         chance = self._forecast.chance_to_close(self._cutoff() - large.inherited)
-        return Orders(cost / max(chance, tuning.LEAST_CHANCE), tuning.LEAST_STEPS)
+        return Orders(cost / max(chance, 1 / size), tuning.LEAST_STEPS)
 
     def _learn(self, large: Large, bound: int, result: Examined) -> None:
         if large.size() == self._tree.matrices.size:

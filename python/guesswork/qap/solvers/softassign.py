@@ -52,16 +52,17 @@ class Softassign:
         weights = np.full((size, size), 1 / size, np.float32)
         favourites = np.full(size, -1)
         began = self._run.elapsed()
+        # Graphs that are alike settle within ten steps, and others may never.
         for _ in range(30):
             gains = self._gains(weights)
             before, favourites = favourites, gains.argmax(axis=1)
-            is_settled = np.mean(favourites == before) >= tuning.SETTLED_SHARE
+            is_settled = np.array_equal(favourites, before)
             is_late = self._run.remaining() < 1.5 * (self._run.elapsed() - began) / self.steps
             if is_settled or is_late or not gains.std() > 0:
                 break
             weights = _smooth_assignment(gains)
 
-        # A step from a permutation puts right the few rows that are still wrong.
+        # A step or two from a permutation put right the few rows that are still wrong.
         permutation = _greedy_assignment(gains)
         yield permutation
         for _ in range(3):

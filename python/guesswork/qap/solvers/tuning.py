@@ -1,10 +1,10 @@
 """The settings of the exact solver. They decide its speed, and no proof rests on them."""
 
 # --- The plan ---
-# Up to this size a tree ends at once, and needs only a brief heuristic.
+# Up to this size a tree takes about a second at most, and needs only a brief heuristic.
 MOST_FOR_BRIEF = 16
-# The heuristic before a long search gets this share of the time that is left.
-MEMETIC_SHARE = 0.35
+# Softassign, and the memetic search before a long proof, each get this share of the time.
+HEURISTIC_SHARE = 0.35
 # The root is relaxed if the tree needs this many times as long.
 WORTH_RELAXING = 11.0
 # The root also takes the time to import SciPy.
@@ -14,10 +14,8 @@ WORK_SECONDS = 3.2e-8
 
 # --- Matching graphs ---
 # A weight of softassign grows by the exponential of this for each standard deviation of the gains.
-# From 1 to 2 it matches equally many random graphs.
+# From 1 to 2 it matches equally many random graphs, and at 3 far fewer.
 SHARPNESS = 1.5
-# It ends once this share of the rows keep their favourite column.
-SETTLED_SHARE = 0.97
 # The tabu search of `quadratic_assignment` has so many moves for each row.
 MOVES_PER_ROW = 10
 
@@ -34,15 +32,8 @@ STEPS_PER_CHECK = 3
 # many for each child. It takes a least number in any case, and the root twice that.
 PATIENCE = 3.5
 LEAST_STEPS = 18
-
-# --- The choice of a bound ---
-# A node's relaxation takes about so many steps.
+# A node usually takes about so many, which decides whether the Rust tree is the quicker.
 USUAL_STEPS = 24
-# A node goes to the Rust tree if a sample says that it needs less than the
-# relaxation's cost, over its chance to close the node.
-LEAST_CHANCE = 0.04
-# It is relaxed after all once the tree has taken this many times that.
-OVERRUN = 2.0
 
 
 def step_seconds(size: int) -> float:
