@@ -44,14 +44,7 @@ class Ensemble:
         <Ensemble: 2 states, dimension 2, unequal priors>
     """
 
-    # Bloch vectors (N, 3) or matrices (N, d, d), whichever was given; the other is made on demand.
-    _data: Array
-    _priors: Floats | None
-    _labels: tuple[str, ...] | None
-    _exact: ExactStates | None
-    # Whether these are states of light in a basis that the caller does not know.
-    _is_basis_private = False
-    _parties: Parties | None = None
+    _held: Contents
 
     def __init__(
         self,
@@ -164,20 +157,14 @@ class Ensemble:
         return cls(*_contents.tabulated(table, options, priors, labels)[1:4])
 
     def _set(self, contents: Contents) -> None:
-        data, priors, labels, exact, is_private, parties = contents
-        vars(self).update(
-            _data=frozen(data),
-            _priors=None if priors is None else frozen(priors),
-            _labels=labels,
-            _exact=exact,
-        )
-        vars(self)["bloch_vectors" if data.ndim == 2 else "states"] = data
-        _marked(self, is_private, parties)
+        # The data are Bloch vectors or matrices, whichever was given. The other is made on demand.
+        given = "bloch_vectors" if contents.data.ndim == 2 else "states"
+        vars(self).update({"_held": contents, given: frozen(contents.data)})
 
     @cached_property
     def states(self) -> Complexes:
         """The density matrices, (N, d, d), each of trace 1."""
-        return frozen(linalg.qubit_matrices(self._data))
+        return frozen(linalg.qubit_matrices(self._held.data))
 
     @cached_property
     def bloch_vectors(self) -> Floats:
@@ -186,30 +173,31 @@ class Ensemble:
             raise InputError(
                 f"only qubits have Bloch vectors; these states have dimension {self.dim}"
             )
-        return frozen(linalg.pauli_vectors(self._data))
+        return frozen(linalg.pauli_vectors(self._held.data))
 
     @cached_property
     def priors(self) -> Floats:
         """The probability of each state."""
-        return frozen(np.full(len(self), 1 / len(self))) if self._priors is None else self._priors
+        given = self._held.priors
+        return frozen(np.full(len(self), 1 / len(self)) if given is None else given)
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
         """The name of each state."""
-        return self._labels or tuple(map(str, range(len(self))))
+        return self._held.labels or tuple(map(str, range(len(self))))
 
     @property
     def dim(self) -> int:
         """The dimension d of the states."""
-        return 2 if self._data.ndim == 2 else int(self._data.shape[1])
+        return 2 if self._held.data.ndim == 2 else int(self._held.data.shape[1])
 
     @property
     def parties(self) -> tuple[int, ...] | None:
         """The dimension of each system, after `tensor` or up to 1,000 `copies`; otherwise None."""
-        return (self._parties.dims or None) if self._parties else None
+        return (self._held.parties.dims or None) if self._held.parties else None
 
     def __len__(self) -> int:
-        return len(self._data)
+        return len(self._held.data)
 
     def with_priors(self, priors: Any) -> Self:
         """The same states with other priors.
@@ -227,7 +215,7 @@ class Ensemble:
             >>> gw.ensembles.trine().with_priors([0.5, 0.25, 0.25]).priors
             array([0.5 , 0.25, 0.25])
         """
-        return holding(_contents.with_priors(contents_of(self), priors), type(self))
+        return holding(_contents.with_priors(self._held, priors), type(self))
 
     def tensor(self, other: "Ensemble") -> "Ensemble":
         """Independently drawn pairs of states.
@@ -254,7 +242,7 @@ class Ensemble:
         labels = [f"{a}\u2297{b}" for a in self.labels for b in other.labels]
         pairs = Ensemble(states, np.outer(self.priors, other.priors).ravel(), labels)
         parties = _parties.of_pairs(_split(self), _split(other), (self.states, other.states))
-        return _marked(pairs, self._is_basis_private or other._is_basis_private, parties)
+        return _marked(pairs, self._held.is_basis_private or other._held.is_basis_private, parties)
 
     def copies(self, k: int) -> "Ensemble":
         """Each state sent k times, up to a million: the same priors and labels, and one secret.
@@ -281,11 +269,15 @@ class Ensemble:
             return self
         kets = powers.kets_of(self.states)
         if kets is not None:
-            copied = Ensemble.from_kets(powers.of_kets(kets, k), self._priors, self._labels)
+            copied = Ensemble.from_kets(
+                powers.of_kets(kets, k), self._held.priors, self._held.labels
+            )
         else:
-            copied = Ensemble(powers.of_matrices(self.states, k), self._priors, self._labels)
+            copied = Ensemble(
+                powers.of_matrices(self.states, k), self._held.priors, self._held.labels
+            )
         parties = _parties.of_copies(_split(self), self.states, k, copied.dim)
-        return _marked(copied, self._is_basis_private, parties)
+        return _marked(copied, self._held.is_basis_private, parties)
 
     def grouped(self, secrets: Any) -> "Ensemble":
         """The ensemble of a secret that several states share, such as a key bit.
@@ -320,14 +312,14 @@ class Ensemble:
         # A mixture of products has no factors, so compressed copies are first written out.
         try:
             whole = in_full(self)
-            parties = whole._parties
+            parties = whole._held.parties
         except InputError:
             whole = self
             parties = Parties(())
         states = np.zeros((len(numbers), whole.dim, whole.dim), complex)
         np.add.at(states, groups, whole.states * weights[:, None, None])
         mixed = Ensemble(states, priors / priors.sum(), list(numbers))
-        return _marked(mixed, self._is_basis_private, parties)
+        return _marked(mixed, self._held.is_basis_private, parties)
 
     def through(self, channel: Any, *, choi: bool | str = False) -> "Ensemble":
         """The states after a channel, with the same priors and labels.
@@ -355,15 +347,15 @@ class Ensemble:
             >>> gw.Ensemble.from_bloch([[0.6, 0, 0.8]]).through(dephasing).bloch_vectors
             array([[0. , 0. , 0.8]])
         """
-        if self._is_basis_private:
+        if self._held.is_basis_private:
             warn(
                 "these states of light are not in the Fock basis, so a channel that is written in "
                 "it gives a wrong result: make them with cutoff=, the number of Fock levels"
             )
         states = after_channel(channels.kraus(channel, self.dim, choi), self.states)
         keeps_parties = states.shape[1] == self.dim == math.prod(self.parties or ())
-        after = Ensemble(states, self._priors, self._labels)
-        return _marked(after, False, self._parties if keeps_parties else None)
+        after = Ensemble(states, self._held.priors, self._held.labels)
+        return _marked(after, False, self._held.parties if keeps_parties else None)
 
     def save(self, path: FilePath) -> None:
         """Write versioned JSON, which `load` reads back exactly.
@@ -380,7 +372,7 @@ class Ensemble:
             >>> gw.load("trine.json") == gw.ensembles.trine()
             True
         """
-        atomic.write_text(path, storage.to_json(to_record(contents_of(self))))
+        atomic.write_text(path, storage.to_json(to_record(self._held)))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("an Ensemble is immutable: build a new one")
@@ -389,7 +381,7 @@ class Ensemble:
         self.__setattr__(name, None)
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return *contents_of(self)[:-1], self._parties and tuple(self._parties)
+        return *self._held[:-1], self._held.parties and tuple(self._held.parties)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         # The first three releases stored four fields.
@@ -423,13 +415,12 @@ def holding(contents: Contents, kind: type[_Kind]) -> _Kind:
 
 def contents_of(ensemble: Ensemble) -> Contents:
     """All that it holds."""
-    marks = ensemble._is_basis_private, ensemble._parties
-    return Contents(ensemble._data, ensemble._priors, ensemble._labels, ensemble._exact, *marks)
+    return ensemble._held
 
 
 def is_uniform(ensemble: Ensemble) -> bool:
     """Whether all priors are equal."""
-    return ensemble._priors is None
+    return ensemble._held.priors is None
 
 
 def weighted_states(ensemble: Ensemble) -> Complexes:
@@ -437,20 +428,18 @@ def weighted_states(ensemble: Ensemble) -> Complexes:
     return ensemble.states * ensemble.priors[:, None, None]
 
 
-def in_private_basis(ensemble: _Kind, is_private: bool = True) -> _Kind:
-    """A new ensemble, marked as light in a basis of our own choice."""
-    vars(ensemble)["_is_basis_private"] = is_private
-    return ensemble
+def in_private_basis(ensemble: Ensemble) -> Ensemble:
+    """The same states, marked as light in a basis of our own choice."""
+    return _marked(ensemble, True, ensemble._held.parties)
 
 
-def _marked(ensemble: _Kind, is_private: bool, parties: Parties | None) -> _Kind:
-    vars(ensemble)["_parties"] = parties
-    return in_private_basis(ensemble, is_private)
+def _marked(ensemble: Ensemble, is_private: bool, parties: Parties | None) -> Ensemble:
+    return holding(ensemble._held._replace(is_basis_private=is_private, parties=parties), Ensemble)
 
 
 def _split(ensemble: Ensemble) -> Parties:
     """Its parties. An ensemble that knows of none is one party."""
-    return ensemble._parties or Parties((ensemble.dim,))
+    return ensemble._held.parties or Parties((ensemble.dim,))
 
 
 def in_full(ensemble: Ensemble) -> Ensemble:
@@ -462,8 +451,8 @@ def in_full(ensemble: Ensemble) -> Ensemble:
     parties = _split(ensemble)
     if parties.dims and math.prod(parties.dims) == ensemble.dim:
         return ensemble
-    full = Ensemble(parties.full_states(), ensemble._priors, ensemble._labels)
-    return _marked(full, ensemble._is_basis_private, Parties(parties.dims))
+    full = Ensemble(parties.full_states(), ensemble._held.priors, ensemble._held.labels)
+    return _marked(full, ensemble._held.is_basis_private, Parties(parties.dims))
 
 
 def fitted_to(ensemble: Ensemble, dim: int) -> Ensemble:
@@ -479,19 +468,20 @@ def unchecked_ensemble(states: Array, priors: Floats) -> Ensemble:
 
 def trace_error(ensemble: Ensemble) -> float:
     """A bound on how far the trace of any stored qubit state is from 1."""
-    if ensemble._data.ndim == 2:
+    if ensemble._held.data.ndim == 2:
         return 0.0
-    return float(np.abs(linalg.traces(ensemble._data) - 1).max()) + EPSILON
+    return float(np.abs(linalg.traces(ensemble._held.data) - 1).max()) + EPSILON
 
 
 def exact_states(ensemble: Ensemble) -> ExactStates | None:
     """The states as exact text, if they were given so and their priors are exactly equal."""
-    return ensemble._exact
+    # Pickles from earlier releases look for `ExactStates` in this module.
+    return ensemble._held.exact
 
 
 def label_of(ensemble: Ensemble, index: int) -> str:
     """One label, without building those of a million other states."""
-    return str(index) if ensemble._labels is None else ensemble._labels[index]
+    return str(index) if ensemble._held.labels is None else ensemble._held.labels[index]
 
 
 def summary_of(ensemble: Ensemble) -> str:

@@ -152,9 +152,8 @@ def qam(
 def from_reading(reading: Reading, **noise: Any) -> Ensemble:
     """The coherent states whose amplitudes, priors and labels a file held."""
     states = coherent(reading.states.ravel(), **noise).states
-    return in_private_basis(
-        Ensemble(states, reading.priors, reading.labels), not noise.get("cutoff")
-    )
+    made = Ensemble(states, reading.priors, reading.labels)
+    return made if noise.get("cutoff") else in_private_basis(made)
 
 
 def _photon_number(photons: float, most: int) -> float:
