@@ -20,8 +20,6 @@ use system::{System, coordinates, matrix_of};
 const MOST_STEPS: u64 = 80;
 /// A step goes at most this share of the way to the edge of the cone, so that the next has room.
 const STEP_SHARE: f64 = 0.95;
-/// Aiming to shrink the gap by more than this factor in one step loses accuracy to rounding.
-const LEAST_CENTRING: f64 = 1e-3;
 /// A step shorter than this makes no progress.
 const SHORTEST_STEP: f64 = 1e-4;
 /// One task for a thread holds about this many multiplications of entries.
@@ -143,7 +141,7 @@ impl<'a> Solver<'a> {
             let lost = effects.inner(isa, &first.dual) + forward * change.inner(isa, &first.dual);
             forward * change.inner(isa, slacks) - back * lost
         });
-        let share = (1.0 + change / gap).powi(2).clamp(LEAST_CENTRING, 1.0);
+        let share = (1.0 + change / gap).powi(2).min(1.0);
         let centring = share * gap / (self.groups.len() * WIDTH * self.dim) as f64;
 
         // Aim at that point of the central path, with the second-order term of the prediction.

@@ -15,8 +15,6 @@ use crate::search::memory::filled;
 
 /// The rows of a product that one task computes. They stay in the cache while the others pass.
 const STRIP: usize = 16;
-/// A smaller product is not worth waking the threads for.
-const PARALLEL_PRODUCTS: usize = 200_000;
 /// A pivot below this share of its diagonal entry is rounding, and its unknown is left at zero.
 const LOST_PIVOT: f64 = 1e-15;
 
@@ -73,8 +71,7 @@ impl Rows {
     fn products(&self, other: &Self, control: &Control) -> Option<Self> {
         let mut result = Self::zeros(self.count, other.count);
         let strips = result.lanes.chunks_mut(STRIP * result.width).enumerate().collect();
-        let parallel = self.lanes.len() * other.count >= PARALLEL_PRODUCTS;
-        control.map(strips, parallel, |(index, strip): (usize, &mut [Lanes])| {
+        control.map(strips, true, |(index, strip): (usize, &mut [Lanes])| {
             if !control.should_stop() {
                 self.strip_of_products(control.isa(), index * STRIP, other, strip);
             }
