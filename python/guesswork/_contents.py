@@ -23,7 +23,10 @@ class ExactStates(NamedTuple):
 
 
 class Contents(NamedTuple):
-    """The `data` are Bloch vectors or matrices. None stands for equal priors, or plain labels."""
+    """The `data` are Bloch vectors or matrices. None stands for equal priors, or plain labels.
+
+    The states are kept as `exact` text if they were given so, and their priors are exactly equal.
+    """
 
     data: Array
     priors: Floats | None
@@ -78,7 +81,9 @@ def of_bloch(vectors: Any, priors: Any, labels: Any, project: bool) -> Contents:
     repairs = Repairs(project)
     data = repairs.bloch_vectors(arrays.reals(given, "vectors", arrays.IMAGINARY_NOISE))
     checked = repairs.priors(priors, len(data))
-    return _finished(data, checked, labels, _exact("bloch", given, priors, repairs), repairs)
+    names = None if labels is None else checked_labels(labels, len(data))
+    repairs.report()
+    return Contents(data, checked, names, _exact("bloch", given, priors, repairs))
 
 
 def of_reading(reading: Reading, project: bool) -> Contents:
@@ -142,15 +147,9 @@ def _of_states(given: Array, priors: Any, labels: Any, project: bool) -> Content
     else:
         noise = np.finfo(given.dtype if given.dtype.kind in "fc" else float).eps
         checked = repairs.priors(traces, len(data), 8 * max(float(noise), 1e-15))
-    return _finished(data, checked, labels, _exact(kind, given, priors, repairs), repairs)
-
-
-def _finished(
-    data: Array, priors: Floats | None, labels: Any, exact: ExactStates | None, repairs: Repairs
-) -> Contents:
     names = None if labels is None else checked_labels(labels, len(data))
     repairs.report()
-    return Contents(data, priors, names, exact)
+    return Contents(data, checked, names, _exact(kind, given, priors, repairs))
 
 
 def _exact(kind: str, given: Array, priors: Any, repairs: Repairs) -> ExactStates | None:

@@ -11,7 +11,7 @@ from . import _contents, _parties
 from ._base import atomic, checks, linalg, powers, storage
 from ._base.kraus import after_channel
 from ._base.types import EPSILON, Array, Complexes, FilePath, Floats, frozen
-from ._contents import Contents, ExactStates, checked_labels
+from ._contents import Contents, ExactStates, checked_labels  # noqa: F401 (for old pickles)
 from ._ensemble_record import to_record
 from ._input import channels
 from ._input.reading import Options, words_of
@@ -471,12 +471,6 @@ def trace_error(ensemble: Ensemble) -> float:
     if ensemble._held.data.ndim == 2:
         return 0.0
     return float(np.abs(linalg.traces(ensemble._held.data) - 1).max()) + EPSILON
-
-
-def exact_states(ensemble: Ensemble) -> ExactStates | None:
-    """The states as exact text, if they were given so and their priors are exactly equal."""
-    # Pickles from earlier releases look for `ExactStates` in this module.
-    return ensemble._held.exact
 
 
 def label_of(ensemble: Ensemble, index: int) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from .._base.run import RunContext
 from .._input import arrays, expression
 from .._sorted_cost import Cost, cost_array, tabulated
-from ..ensemble import Ensemble, exact_states, is_uniform
+from ..ensemble import Ensemble, contents_of, is_uniform
 from ..errors import InputError, NotApplicableError, require
 from ..methods.qubit import refine
 from . import algebraic
@@ -38,7 +38,7 @@ def _exact_vectors(ensemble: Ensemble, sympy: Any) -> tuple[list[list[Any]], Any
     """The Bloch vectors divided by a positive factor that all share, and that factor."""
     if ensemble.dim != 2 or not is_uniform(ensemble):
         raise NotApplicableError("exact needs qubit states with uniform priors: use solve()")
-    given = exact_states(ensemble)
+    given = contents_of(ensemble).exact
     if given is None:
         raise InputError(
             "exact needs exact coordinates, and floats or decimals are not: give integers, "
