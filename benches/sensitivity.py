@@ -40,6 +40,11 @@ def graphs(size, density):
     return (copy | copy.T)[np.ix_(order, order)], edges | edges.T
 
 
+def mixed(count, dim, rank):
+    """Random states of this rank."""
+    return gw.Ensemble(samples.mixed_states(count, dim, np.random.default_rng(0), rank))
+
+
 solve = partial(partial, gw.solve, threads=1)
 assign = partial(partial, qap.solve, threads=1)
 match = partial(partial, qap.quadratic_assignment, options={"maximize": True})
@@ -54,6 +59,7 @@ BENCHMARKS = {
         "psk:16,2": solve(psk(16, 2)),
         "sic:4": solve(sic(4)),
         "18 states, d = 8": solve(random(18, 8, seed=0)),
+        "three mixed states, d = 34": solve(mixed(3, 34, 12), tol=1e-3),
         "mub:7 in 2 s": solve(mub(7), time_limit=2),
         "30 states, d = 8, in 3 s": solve(random(30, 8, seed=0), time_limit=3),
         "qam:36,6 in 3 s": solve(qam(36, 6), time_limit=3),
