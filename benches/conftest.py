@@ -4,6 +4,7 @@ The terminal shows each target, and whether it was met. Only a wrong or unproven
 """
 
 import os
+import signal
 from collections import defaultdict
 from pathlib import Path
 
@@ -12,6 +13,8 @@ import pytest
 import pages
 
 _ROWS = defaultdict(list)
+# A background job inherits Ctrl-C as ignored, and would pass that on to the processes that it times.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_addoption(parser):

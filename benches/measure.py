@@ -80,6 +80,6 @@ def shown(duration):
     if duration >= 999.5:
         return f"{duration:,.0f} s"
     for unit, scale in (("s", 1), ("ms", 1e3), ("µs", 1e6)):
-        if duration * scale >= 1:
+        if duration * scale >= 0.9995:
             return f"{duration * scale:.3g} {unit}"
     return "0 s"
