@@ -13,7 +13,7 @@ import pytest
 import pages
 
 _ROWS = defaultdict(list)
-# A background job inherits Ctrl-C as ignored, and would pass that on to the processes that it times.
+# A background job inherits Ctrl-C as ignored, and would pass that on to the timed processes.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 

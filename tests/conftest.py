@@ -63,3 +63,14 @@ def eager_symmetry(monkeypatch):
     """Makes `verify` look for symmetry even where a search is quick without it."""
     monkeypatch.setattr(import_module("guesswork.verify.choice"), "_QUICK_SECONDS", 0.0)
     monkeypatch.setattr(import_module("guesswork.verify.frames"), "_SEARCH_SHARE", 1e9)
+
+
+@pytest.fixture
+def short_local_searches(monkeypatch):
+    """For tests of what must hold however poor the result of a local search is."""
+    tuning = import_module("guesswork.methods.restricted.tuning")
+    monkeypatch.setattr(tuning, "BASIS_OPERATIONS", 2e5)
+    monkeypatch.setattr(tuning, "STAGES", ((1.0, 10), (0.1, 20), (0.01, 40)))
+    monkeypatch.setattr(tuning, "MOST_LOCAL_STARTS", 8)
+    monkeypatch.setattr(tuning, "GENERATIONS", 2)
+    monkeypatch.setattr(tuning, "MOST_POLISHING", 2)

@@ -277,11 +277,11 @@ ENDLESS = {
 
 
 @contextmanager
-def started(call):
+def started(call, seconds=0.4):
     """A process that is under way with `call`, and prints "stopped" when Ctrl-C reaches it."""
     script = (
         "import guesswork as gw, numpy as np\nfrom guesswork.ensembles import random\n"
-        "watch = lambda progress: progress.seconds > 0.4 and print(flush=True)\n"
+        f"watch = lambda progress: progress.seconds > {seconds} and print(flush=True)\n"
         f"try:\n    {call}\nexcept KeyboardInterrupt as interrupt:\n"
         "    kept = getattr(interrupt, 'solution', None)\n"
         "    print(kept and kept.status, 'stopped', flush=True)"

@@ -58,7 +58,7 @@ def test_results_do_not_depend_on_the_threads(method, ensemble):
 @posix_only
 @pytest.mark.parametrize("name", samples.ENDLESS)
 def test_ctrl_c_stops_a_search(name):
-    with samples.started(samples.ENDLESS[name]) as child:
+    with samples.started(samples.ENDLESS[name], 0.15) as child:
         child.send_signal(signal.SIGINT)
         kept = None if name in ("verify", "cover") else "time_limit"
         assert child.communicate(timeout=30)[0].endswith(f"{kept} stopped\n")

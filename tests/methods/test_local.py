@@ -72,11 +72,8 @@ def test_two_outcomes_each_against_a_grid_of_axes():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
-def test_each_kind_is_no_worse_than_the_next(seed, monkeypatch):
-    # The order must hold however short the searches are.
-    monkeypatch.setattr(tuning, "MOST_LOCAL_STARTS", 8)
-    monkeypatch.setattr(tuning, "GENERATIONS", 2)
-    monkeypatch.setattr(tuning, "MOST_POLISHING", 2)
+@pytest.mark.usefixtures("short_local_searches")
+def test_each_kind_is_no_worse_than_the_next(seed):
     rng = np.random.default_rng(seed)
     parts = [random(3, 2, seed), samples.tomographed(random(3, 3, seed), 0.1 * seed)][
         :: 1 - seed % 2 * 2
@@ -95,6 +92,7 @@ def test_each_kind_is_no_worse_than_the_next(seed, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["fixed", "adaptive"])
 @pytest.mark.parametrize("limit", [{"projective": True}, {"outcomes": 2}, {"outcomes": 1}])
+@pytest.mark.usefixtures("short_local_searches")
 def test_entangled_states_with_a_limit_on_each_party(kind, limit, tmp_path):
     ensemble = random(5, 12, seed=1).with_priors([0.4, 0.3, 0.2, 0.1, 0])
     solution = gw.solve(ensemble, [3, 1, 1e3, 2, 4], local=kind, parties=(2, 3, 2), **limit)

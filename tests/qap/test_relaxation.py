@@ -320,7 +320,7 @@ def test_only_a_proof_of_over_an_hour_is_refused():
         with pytest.raises(
             gw.NotApplicableError, match=r"would take (about|over) [\d.e+]+ (days|years)"
         ):
-            hard()
+            hard(threads=1)
 
 
 def test_no_step_is_taken_without_time(monkeypatch):

@@ -148,10 +148,11 @@ def test_a_proof_goes_on_where_the_states_get_another_basis(tmp_path, monkeypatc
 
 @pytest.mark.slow
 @pytest.mark.parametrize("restriction", [{"projective": True}, {"outcomes": 2}])
+@pytest.mark.usefixtures("short_local_searches")
 def test_a_local_search_goes_on_with_new_starts(restriction, tmp_path):
     def until_next_round(progress):
         turns.extend([None] * (progress.task == "turns"))
-        if turns and len(turns) % 550 == 0 and progress.task == "turns":
+        if turns and len(turns) % 100 == 0 and progress.task == "turns":
             raise KeyboardInterrupt
 
     path, rounds, values, turns = tmp_path / "run", [0], [], []

@@ -13,7 +13,6 @@ import guesswork as gw
 from guesswork._base import run
 from guesswork._runner.checkpoint import checksum_of
 from guesswork.ensembles import bb84, mub, random
-from guesswork.methods.restricted import tuning
 from guesswork.verify import bound
 
 import forgeries
@@ -37,16 +36,7 @@ CALLS = {
         states, *cost, local="adaptive", parties=(2, 2) if states.dim == 4 else None, **options
     ),
 }
-
-
-@pytest.fixture(autouse=True)
-def _short_local_searches(monkeypatch):
-    monkeypatch.setattr(tuning, "BASIS_OPERATIONS", 2e5)
-    monkeypatch.setattr(tuning, "STAGES", ((1.0, 10), (0.1, 20), (0.01, 40)))
-    monkeypatch.setattr(tuning, "MOST_LOCAL_STARTS", 8)
-    monkeypatch.setattr(tuning, "GENERATIONS", 2)
-    monkeypatch.setattr(tuning, "MOST_POLISHING", 2)
-    monkeypatch.setattr(tuning, "GENERATIONS", 2)
+pytestmark = pytest.mark.usefixtures("short_local_searches")
 
 
 def reloaded(solution):
