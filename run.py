@@ -122,9 +122,9 @@ def main(task: str = "--help", *options: str) -> NoReturn:
         become([*pytest, "benches", "--write-docs", "--benchmark-quiet", *options])
     if task == "values":
         become([PYTHON, "benches/values.py", *options])
-    # The two test workers already fill the cores.
+    # The test workers already fill two cores. The third works while another one waits.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    pytest += ["--numprocesses=2", "--dist=worksteal"]
+    pytest += ["--numprocesses=3", "--dist=worksteal"]
     if "--quick" in options:
         become([*pytest, "-m", "not slow", *(option for option in options if option != "--quick")])
     cargo = ["cargo", "test", "--locked", "--quiet"]
