@@ -54,9 +54,7 @@ def of_any(states: Any, priors: Any, labels: Any, project: bool) -> Contents:
 
 def of_kets(kets: Any, priors: Any, labels: Any, project: bool) -> Contents:
     """For `Ensemble.from_kets`."""
-    if _is_from_a_table(kets, priors, labels):
-        options = Options("kets", project=project)
-        kets, priors, labels = tabulated(kets, options, priors, labels)[1:4]
+    kets, priors, labels = _as_arrays("kets", kets, priors, labels, project)
     given, _ = arrays.states(kets, "kets")
     if given.ndim != 2 and given.size:
         raise InputError(
@@ -69,9 +67,7 @@ def of_kets(kets: Any, priors: Any, labels: Any, project: bool) -> Contents:
 
 def of_bloch(vectors: Any, priors: Any, labels: Any, project: bool) -> Contents:
     """For `Ensemble.from_bloch`."""
-    if _is_from_a_table(vectors, priors, labels):
-        options = Options("bloch", project=project)
-        vectors, priors, labels = tabulated(vectors, options, priors, labels)[1:4]
+    vectors, priors, labels = _as_arrays("bloch", vectors, priors, labels, project)
     given = arrays.raw(vectors, "vectors")
     if given.size and (given.ndim != 2 or given.shape[1] != 3):
         rivals = constructor_check.rivals_of(given, "bloch")
@@ -125,6 +121,12 @@ def checked_labels(labels: Any, count: int, name: str = "labels") -> tuple[str, 
     if len(names) != count:
         raise InputError(f"{name} has length {len(names)}, but there are {count} states")
     return names
+
+
+def _as_arrays(kind: str, given: Any, priors: Any, labels: Any, project: bool) -> tuple[Any, ...]:
+    if not _is_from_a_table(given, priors, labels):
+        return given, priors, labels
+    return tabulated(given, Options(kind, project=project), priors, labels)[1:4]
 
 
 def _of_states(given: Array, priors: Any, labels: Any, project: bool) -> Contents:

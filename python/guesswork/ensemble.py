@@ -268,16 +268,13 @@ class Ensemble:
         if k == 1:
             return self
         kets = powers.kets_of(self.states)
+        held = self._held
         if kets is not None:
-            copied = Ensemble.from_kets(
-                powers.of_kets(kets, k), self._held.priors, self._held.labels
-            )
+            copied = Ensemble.from_kets(powers.of_kets(kets, k), held.priors, held.labels)
         else:
-            copied = Ensemble(
-                powers.of_matrices(self.states, k), self._held.priors, self._held.labels
-            )
+            copied = Ensemble(powers.of_matrices(self.states, k), held.priors, held.labels)
         parties = _parties.of_copies(_split(self), self.states, k, copied.dim)
-        return _marked(copied, self._held.is_basis_private, parties)
+        return _marked(copied, held.is_basis_private, parties)
 
     def grouped(self, secrets: Any) -> "Ensemble":
         """The ensemble of a secret that several states share, such as a key bit.
