@@ -21,6 +21,8 @@ from guesswork import qap
 from guesswork.ensembles import bb84, mub, psk, qam, random, sic, trine
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import qap_samples
+
 import samples
 
 
@@ -29,15 +31,6 @@ def grid(rows, columns):
     points = np.indices((rows, columns)).reshape(2, -1).T
     flows = np.triu(np.random.default_rng(0).integers(-3, 10, (len(points),) * 2).clip(0), 1)
     return flows + flows.T, abs(points[:, None] - points).sum(axis=2)
-
-
-def graphs(size, density):
-    """A random graph, and a shuffled copy that has lost a tenth of its edges and gained as many."""
-    rng = np.random.default_rng(0)
-    edges, other = (np.triu(rng.random((size, size)) < density, 1) for _ in range(2))
-    copy = np.where(rng.random((size, size)) < 0.9, edges, other)
-    order = rng.permutation(size)
-    return (copy | copy.T)[np.ix_(order, order)], edges | edges.T
 
 
 def mixed(count, dim, rank):
@@ -78,8 +71,8 @@ BENCHMARKS = {
     "qap": {
         "grid of 12": assign(*grid(3, 4)),
         "grid of 15": assign(*grid(3, 5)),
-        "graphs of 200": match(*graphs(200, 0.1)),
-        "sparse graphs of 500": match(*graphs(500, 0.02)),
+        "graphs of 200": match(*qap_samples.graphs(200, 0.1, 0.9, 0)[:2]),
+        "sparse graphs of 500": match(*qap_samples.graphs(500, 0.02, 0.9, 0)[:2]),
         "grid of 30 in 2 s": assign(*grid(5, 6), time_limit=2),
         "grid of 18": assign(*grid(3, 6)),
         "grid of 20": assign(*grid(4, 5)),
