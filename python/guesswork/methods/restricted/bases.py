@@ -61,7 +61,7 @@ def strategies(
     levels = problem.sorted_cost.levels
     count, dim = weighted.shape[:2]
     operations = dim * count * (4 * dim * dim + 50) + 30 * dim**3
-    # In the lowest dimensions, a few thousand starts find every optimum many times over.
+    # The count of operations leaves out the overhead of tiny matrices, so the starts are capped.
     starts = int(np.clip(tuning.BASIS_OPERATIONS / operations, 2, 3000))
     rng = np.random.default_rng(number)
     bases = linalg.orthonormal(rng.standard_normal((starts, dim, 2 * dim)).view(complex))

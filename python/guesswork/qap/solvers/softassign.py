@@ -52,7 +52,7 @@ class Softassign:
         weights = np.full((size, size), 1 / size, np.float32)
         favourites = np.full(size, -1)
         began = self._run.elapsed()
-        # Graphs that are alike settle within ten steps, and others may never.
+        # Graphs that are alike settle in about ten steps, and others may never.
         for _ in range(30):
             gains = self._gains(weights)
             before, favourites = favourites, gains.argmax(axis=1)
