@@ -1,6 +1,7 @@
 //! `guesswork._core`: conversion, the GIL, signals and progress. `_core.pyi` documents each name.
 
 mod check;
+mod input;
 mod operator;
 mod qap;
 mod qubit;

@@ -3,28 +3,26 @@
 use guesswork_core::operator::cells::{self, Cell, Goal, Task, Verdict};
 use guesswork_core::operator::walls::{Domain, Link};
 use guesswork_core::operator::{Family, MOST_COORDINATES, Scored, descent, master};
-use numpy::{
-    Complex64, IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2,
-    PyReadonlyArray3, PyUntypedArrayMethods,
-};
+use numpy::{Complex64, IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::PyFloatingPointError;
 use pyo3::prelude::*;
 
-use crate::run::{Indices, Limits, indices, slice, within_memory};
+use crate::input::{Input1, Input2, Input3};
+use crate::run::{Indices, Limits, indices, within_memory};
 
 /// Python's `OperatorFamily`.
 #[derive(FromPyObject)]
 pub struct Arrays<'py> {
-    pub base: PyReadonlyArray2<'py, Complex64>,
-    pub states: PyReadonlyArray3<'py, Complex64>,
-    pub weights: PyReadonlyArray1<'py, f64>,
+    pub base: Input2<'py, Complex64>,
+    pub states: Input3<'py, Complex64>,
+    pub weights: Input1<'py, f64>,
 }
 
 impl Arrays<'_> {
     pub fn family(&self) -> PyResult<Family> {
         let Self { base, states, weights } = self;
         let (dim, base, states, weights) =
-            (base.shape()[0], slice(base)?, slice(states)?, slice(weights)?);
+            (base.shape()[0], base.as_slice()?, states.as_slice()?, weights.as_slice()?);
         within_memory(|| Family::new(dim, base, states, weights))?
             .ok_or_else(|| PyFloatingPointError::new_err("a matrix holds NaN or a huge number"))
     }
@@ -60,12 +58,12 @@ pub struct CellSearch {
 pub fn descend(
     py: Python<'_>,
     family: Arrays<'_>,
-    starts: PyReadonlyArray2<Complex64>,
+    starts: Input2<Complex64>,
     steps: usize,
     limits: Limits,
 ) -> PyResult<NumberingSearch> {
     let family = family.family()?;
-    let starts = slice(&starts)?;
+    let starts = starts.as_slice()?;
     let (found, evaluated) =
         limits.run(py, |control| descent::descend(&family, starts, steps, control))?;
     Ok(NumberingSearch { found: scored_numberings(py, found)?, evaluated })
@@ -81,13 +79,13 @@ pub struct MasterOptimum {
 #[pyfunction]
 pub fn solve_master(
     py: Python<'_>,
-    operators: PyReadonlyArray3<Complex64>,
-    invariants: PyReadonlyArray3<Complex64>,
+    operators: Input3<Complex64>,
+    invariants: Input3<Complex64>,
     accuracy: f64,
     limits: Limits,
 ) -> PyResult<MasterOptimum> {
     let dim = operators.shape()[1];
-    let (operators, invariants) = (slice(&operators)?, slice(&invariants)?);
+    let (operators, invariants) = (operators.as_slice()?, invariants.as_slice()?);
     let (found, steps) =
         limits.run(py, |control| master::solve(dim, operators, invariants, accuracy, control))?;
     let effects = found.effects.into_pyarray(py).unbind();
@@ -127,7 +125,7 @@ const CELL_WIDTH: usize = 2 + MOST_COORDINATES;
 /// Python's `Task`.
 #[derive(FromPyObject)]
 pub struct CellTask<'py> {
-    start: PyReadonlyArray2<'py, f32>,
+    start: Input2<'py, f32>,
     most_steps: u64,
     is_serial: bool,
 }
@@ -140,7 +138,7 @@ impl CellTask<'_> {
             chart: chart as u16,
             depth: depth as u16,
         };
-        let start = slice(&self.start)?.as_chunks().0.iter().map(cell).collect();
+        let start = self.start.as_slice()?.as_chunks().0.iter().map(cell).collect();
         Ok(Task { start, most_cells: self.most_steps, is_serial: self.is_serial })
     }
 }

@@ -4,11 +4,12 @@ use std::sync::OnceLock;
 
 use guesswork_core::qap::exact::{self, I256, OpenNode, Outcome, Solver, Task, UNPLACED};
 use guesswork_core::qap::heuristics::{Heuristic, Problem, Settings, search};
-use numpy::{PyReadonlyArray2, PyUntypedArrayMethods};
+use numpy::PyUntypedArrayMethods;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::run::{Indices, Limits, indices, slice};
+use crate::input::Input2;
+use crate::run::{Indices, Limits, indices};
 
 /// The fields of Python's `Node`. A facility that is free has the location -1.
 type NodeFields<'py> = (Vec<i32>, Bound<'py, PyAny>, bool, Option<f64>);
@@ -66,13 +67,9 @@ pub struct QapTree(Box<dyn Solver>);
 #[pymethods]
 impl QapTree {
     #[new]
-    fn new(
-        a: PyReadonlyArray2<i64>,
-        b: PyReadonlyArray2<i64>,
-        linear: Vec<Bound<'_, PyAny>>,
-    ) -> PyResult<Self> {
+    fn new(a: Input2<i64>, b: Input2<i64>, linear: Vec<Bound<'_, PyAny>>) -> PyResult<Self> {
         let linear = linear.iter().map(wide).collect::<PyResult<Vec<_>>>()?;
-        Ok(Self(exact::solver(slice(&a)?, slice(&b)?, &linear, a.shape()[0])))
+        Ok(Self(exact::solver(a.as_slice()?, b.as_slice()?, &linear, a.shape()[0])))
     }
 
     fn search(
@@ -113,7 +110,7 @@ impl QapTree {
     }
 }
 
-type Matrix<'py> = PyReadonlyArray2<'py, f64>;
+type Matrix<'py> = Input2<'py, f64>;
 
 /// Python's `Settings` of a heuristic.
 #[derive(FromPyObject)]

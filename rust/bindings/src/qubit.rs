@@ -4,11 +4,12 @@ use guesswork_core::qubit::{
     Problem, ball, benevolent, branch_and_bound, direction, exhaustive, projective, tiles,
 };
 use guesswork_core::search::memory::gathered;
-use numpy::{IntoPyArray, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyArray2, PyArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::run::{Indices, Limits, Stretch, Units, indices, slice, within_memory};
+use crate::input::{Input1, Input2};
+use crate::run::{Indices, Limits, Stretch, Units, indices, within_memory};
 use crate::stage::{Left, StageIn, left_by, stage_of};
 
 #[pyclass(frozen, get_all, module = "guesswork._core")]
@@ -31,8 +32,8 @@ pub struct Cap {
     radius: f64,
 }
 
-fn rows<'a>(vectors: &'a PyReadonlyArray2<f64>) -> PyResult<&'a [[f64; 3]]> {
-    Ok(slice(vectors)?.as_chunks().0)
+fn rows<'a>(vectors: &'a Input2<f64>) -> PyResult<&'a [[f64; 3]]> {
+    Ok(vectors.as_slice()?.as_chunks().0)
 }
 
 #[pyfunction]
@@ -41,8 +42,8 @@ fn rows<'a>(vectors: &'a PyReadonlyArray2<f64>) -> PyResult<&'a [[f64; 3]]> {
 pub fn longest_sum(
     py: Python<'_>,
     methods: Vec<String>,
-    vectors: PyReadonlyArray2<f64>,
-    weights: PyReadonlyArray1<f64>,
+    vectors: Input2<f64>,
+    weights: Input1<f64>,
     gap: f64,
     limits: Limits,
     units: Option<Stretch>,
@@ -100,8 +101,8 @@ pub struct LongestPlacement {
 #[pyo3(signature = (vectors, weights, units, limits, *, offset, signed))]
 pub fn scan_vectors(
     py: Python<'_>,
-    vectors: PyReadonlyArray2<f64>,
-    weights: PyReadonlyArray1<f64>,
+    vectors: Input2<f64>,
+    weights: Input1<f64>,
     units: Stretch,
     limits: Limits,
     offset: [f64; 3],
@@ -120,7 +121,7 @@ pub fn scan_vectors(
 }
 
 #[pyfunction]
-pub fn baseline(vectors: PyReadonlyArray2<f64>, weights: PyReadonlyArray1<f64>) -> PyResult<f64> {
+pub fn baseline(vectors: Input2<f64>, weights: Input1<f64>) -> PyResult<f64> {
     Ok(guesswork_core::qubit::baseline::longest_sum(rows(&vectors)?, weights.as_slice()?))
 }
 
@@ -151,9 +152,9 @@ pub struct BallBracket {
 #[expect(clippy::too_many_arguments, reason = "they are Python's keywords")]
 pub fn enclosing_ball(
     py: Python<'_>,
-    vectors: PyReadonlyArray2<f64>,
-    priors: PyReadonlyArray1<f64>,
-    levels: PyReadonlyArray1<f64>,
+    vectors: Input2<f64>,
+    priors: Input1<f64>,
+    levels: Input1<f64>,
     limits: Limits,
     tolerance: f64,
     least_scale: f64,
@@ -194,9 +195,9 @@ pub struct BestAxis {
 #[expect(clippy::too_many_arguments, reason = "they are Python's keywords")]
 pub fn best_axis(
     py: Python<'_>,
-    vectors: PyReadonlyArray2<f64>,
-    priors: PyReadonlyArray1<f64>,
-    levels: PyReadonlyArray1<f64>,
+    vectors: Input2<f64>,
+    priors: Input1<f64>,
+    levels: Input1<f64>,
     limits: Limits,
     tolerance: f64,
     least_scale: f64,
@@ -211,6 +212,6 @@ pub fn best_axis(
 }
 
 #[pyfunction]
-pub fn are_collinear(vectors: PyReadonlyArray2<f64>) -> PyResult<bool> {
+pub fn are_collinear(vectors: Input2<f64>) -> PyResult<bool> {
     Ok(ball::are_collinear(rows(&vectors)?))
 }

@@ -5,8 +5,7 @@ use std::sync::OnceLock;
 use guesswork_core::Control;
 use guesswork_core::kernels::lanes::Isa;
 use guesswork_core::search::memory::{OutOfMemory, catching, collected};
-use numpy::ndarray::Dimension;
-use numpy::{Element, IntoPyArray, PyArray1, PyReadonlyArray, PyUntypedArrayMethods};
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyValueError};
 use pyo3::prelude::*;
 
@@ -88,12 +87,4 @@ pub fn indices(
     within_memory(|| {
         collected(values.into_iter().map(|value| value as i64)).into_pyarray(py).unbind()
     })
-}
-
-/// A Fortran-ordered array is a slice too, but of its transpose.
-pub fn slice<'a, T: Element, D: Dimension>(array: &'a PyReadonlyArray<T, D>) -> PyResult<&'a [T]> {
-    if !array.is_c_contiguous() {
-        return Err(PyValueError::new_err("arrays must be in C order"));
-    }
-    Ok(array.as_slice()?)
 }

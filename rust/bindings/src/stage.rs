@@ -1,13 +1,15 @@
 //! The rows of a [`Stage`], to and from NumPy tables.
 
 use guesswork_core::qubit::stage::{Row, Stage};
-use numpy::{IntoPyArray, PyArray2, PyArrayMethods, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyArray2, PyArrayMethods};
 use pyo3::prelude::*;
+
+use crate::input::Input2;
 
 type Table = Py<PyArray2<f64>>;
 
 /// The budget, tables of cells, and tables of leads.
-pub type StageIn<'py> = (u64, Vec<PyReadonlyArray2<'py, f64>>, Vec<PyReadonlyArray2<'py, f64>>);
+pub type StageIn<'py> = (u64, Vec<Input2<'py, f64>>, Vec<Input2<'py, f64>>);
 /// The open cells, the closed cells and the leads, if the call was a stage.
 pub type Left = Option<(Table, Table, Table)>;
 
@@ -23,7 +25,7 @@ pub fn left_by(py: Python<'_>, stage: Stage) -> PyResult<Left> {
     Ok(Some((table(py, stage.cells)?, table(py, stage.closed)?, table(py, stage.leads)?)))
 }
 
-fn rows(tables: &[PyReadonlyArray2<f64>]) -> Vec<Row> {
+fn rows(tables: &[Input2<f64>]) -> Vec<Row> {
     let mut rows = Vec::new();
     for table in tables {
         rows.extend(table.as_array().rows().into_iter().map(|row| row.to_vec()));

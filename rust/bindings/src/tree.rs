@@ -3,18 +3,19 @@
 use guesswork_core::Control;
 use guesswork_core::operator::tree::{self, Prefix, Problem, Task};
 use guesswork_core::search::memory::filled;
-use numpy::{Complex64, IntoPyArray, PyArray2, PyArrayMethods, PyReadonlyArray2};
+use numpy::{Complex64, IntoPyArray, PyArray2, PyArrayMethods};
 use pyo3::prelude::*;
 
+use crate::input::Input2;
 use crate::operator::{Arrays, ScoredNumbering, scored_numberings};
-use crate::run::{Limits, slice, within_memory};
+use crate::run::{Limits, within_memory};
 
 /// Python's `TreeModel`.
 #[derive(FromPyObject)]
 pub struct TreeModel<'py> {
     family: Arrays<'py>,
-    kets: PyReadonlyArray2<'py, Complex64>,
-    symmetries: PyReadonlyArray2<'py, u32>,
+    kets: Input2<'py, Complex64>,
+    symmetries: Input2<'py, u32>,
 }
 
 impl TreeModel<'_> {
@@ -25,8 +26,11 @@ impl TreeModel<'_> {
         search: impl FnOnce(&Problem, &Control) -> R + Send,
     ) -> PyResult<(R, u64)> {
         let family = &self.family.family()?;
-        let problem =
-            Problem { family, kets: slice(&self.kets)?, symmetries: slice(&self.symmetries)? };
+        let problem = Problem {
+            family,
+            kets: self.kets.as_slice()?,
+            symmetries: self.symmetries.as_slice()?,
+        };
         limits.run(py, |control| search(&problem, control))
     }
 }
@@ -34,7 +38,7 @@ impl TreeModel<'_> {
 /// Python's `Task`. A node is a row: its prefix, filled up with -1.
 #[derive(FromPyObject)]
 pub struct TreeTask<'py> {
-    start: PyReadonlyArray2<'py, i32>,
+    start: Input2<'py, i32>,
     most_steps: u64,
     is_serial: bool,
 }

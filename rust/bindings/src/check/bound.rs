@@ -2,13 +2,12 @@
 
 use guesswork_check::bound::{self, Ensemble, UniformQubits};
 use guesswork_check::symmetry::{self, Link, Map};
-use numpy::{
-    Complex64, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3, PyUntypedArrayMethods,
-};
+use numpy::{Complex64, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
 use super::cover::{SphereModel, StateModel};
-use super::{slice, watched};
+use super::watched;
+use crate::input::{Input1, Input2, Input3};
 use crate::run::{Limits, within_memory};
 
 #[pyclass(frozen, get_all, module = "guesswork._core")]
@@ -26,12 +25,12 @@ impl From<bound::LowerBound> for LowerBound {
 /// Python's `StoredQubits`.
 #[derive(FromPyObject)]
 pub struct StoredQubits<'py> {
-    vectors: PyReadonlyArray2<'py, f64>,
+    vectors: Input2<'py, f64>,
     trace_error: f64,
-    cost: PyReadonlyArray1<'py, f64>,
+    cost: Input1<'py, f64>,
     centre: [f64; 3],
     axes: [[f64; 3]; 3],
-    order: PyReadonlyArray1<'py, i64>,
+    order: Input1<'py, i64>,
 }
 
 #[pyfunction]
@@ -42,9 +41,9 @@ pub fn sphere_bound(
     limits: Limits,
 ) -> PyResult<LowerBound> {
     let StoredQubits { trace_error, centre, axes, .. } = stored;
-    let order = slice(&stored.order)?.iter().map(|&state| state as usize);
+    let order = stored.order.as_slice()?.iter().map(|&state| state as usize);
     let order = &within_memory(|| guesswork_core::search::memory::collected(order))?;
-    let (vectors, cost) = (slice(&stored.vectors)?.as_chunks().0, slice(&stored.cost)?);
+    let (vectors, cost) = (stored.vectors.as_slice()?.as_chunks().0, stored.cost.as_slice()?);
     let problem = UniformQubits { vectors, trace_error, cost, centre, axes, order };
     let model = model.model()?;
     Ok(watched(py, &limits, |watch| bound::of_sphere(&problem, &model, watch))?.0.into())
@@ -53,20 +52,20 @@ pub fn sphere_bound(
 /// Python's `StoredStates`.
 #[derive(FromPyObject)]
 pub struct StoredStates<'py> {
-    states: PyReadonlyArray3<'py, Complex64>,
-    priors: PyReadonlyArray1<'py, f64>,
-    cost: PyReadonlyArray1<'py, f64>,
-    lift: PyReadonlyArray2<'py, Complex64>,
+    states: Input3<'py, Complex64>,
+    priors: Input1<'py, f64>,
+    cost: Input1<'py, f64>,
+    lift: Input2<'py, Complex64>,
 }
 
 impl StoredStates<'_> {
     pub fn problem(&self) -> PyResult<Ensemble<'_>> {
         Ok(Ensemble {
             dim: self.states.shape()[1],
-            states: slice(&self.states)?,
-            priors: slice(&self.priors)?,
-            cost: slice(&self.cost)?,
-            lift: slice(&self.lift)?,
+            states: self.states.as_slice()?,
+            priors: self.priors.as_slice()?,
+            cost: self.cost.as_slice()?,
+            lift: self.lift.as_slice()?,
         })
     }
 }
@@ -109,7 +108,7 @@ pub fn blocks_bound(
 #[derive(FromPyObject)]
 pub struct GivenMap<'py> {
     permutation: Vec<usize>,
-    unitary: PyReadonlyArray2<'py, Complex64>,
+    unitary: Input2<'py, Complex64>,
     conjugates: bool,
 }
 
@@ -134,7 +133,7 @@ pub fn check_symmetry(
     limits: Limits,
 ) -> PyResult<CheckedSymmetry> {
     let map = |GivenMap { permutation, unitary, conjugates }| {
-        Ok(Map { permutation, unitary: slice(&unitary)?.to_vec(), conjugates })
+        Ok(Map { permutation, unitary: unitary.as_slice()?.to_vec(), conjugates })
     };
     let link = |GivenLink { leader, maps }| {
         Ok(Link { leader, maps: maps.into_iter().map(map).collect::<PyResult<_>>()? })

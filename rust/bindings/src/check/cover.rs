@@ -6,17 +6,17 @@ use guesswork_check::states::{self, States};
 use guesswork_check::symmetry::Domain;
 use guesswork_check::walk::{self, Cover};
 use guesswork_check::{Error, Result, Watch};
-use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
-use super::{Advance, slice, watched};
+use super::{Advance, watched};
+use crate::input::{Input1, Input2};
 use crate::run::Limits;
 
 /// Python's `SphereModel`.
 #[derive(FromPyObject)]
 pub struct SphereModel<'py> {
-    points: PyReadonlyArray2<'py, f64>,
-    weights: PyReadonlyArray1<'py, f64>,
+    points: Input2<'py, f64>,
+    weights: Input1<'py, f64>,
     alarm: f64,
     limit: f64,
     wedge: bool,
@@ -24,7 +24,7 @@ pub struct SphereModel<'py> {
 
 impl SphereModel<'_> {
     pub fn model(&self) -> PyResult<sphere::Model<'_>> {
-        let (points, weights) = (slice(&self.points)?.as_chunks().0, slice(&self.weights)?);
+        let (points, weights) = (self.points.as_slice()?.as_chunks().0, self.weights.as_slice()?);
         Ok(sphere::Model {
             points,
             weights,
@@ -39,9 +39,9 @@ impl SphereModel<'_> {
 #[derive(FromPyObject)]
 pub struct StateModel<'py> {
     dim: usize,
-    states: PyReadonlyArray2<'py, f64>,
-    weights: PyReadonlyArray1<'py, f64>,
-    dual: PyReadonlyArray1<'py, f64>,
+    states: Input2<'py, f64>,
+    weights: Input1<'py, f64>,
+    dual: Input1<'py, f64>,
     low: f64,
     high: Option<f64>,
     gram: f64,
@@ -53,7 +53,7 @@ pub struct StateModel<'py> {
 impl StateModel<'_> {
     pub fn model(&self) -> PyResult<states::Model<'_>> {
         let (states, weights, dual) =
-            (slice(&self.states)?, slice(&self.weights)?, slice(&self.dual)?);
+            (self.states.as_slice()?, self.weights.as_slice()?, self.dual.as_slice()?);
         Ok(states::Model {
             dim: self.dim,
             states,

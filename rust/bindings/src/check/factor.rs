@@ -4,7 +4,7 @@ use guesswork_check::factor::{self, Family, Layout};
 use numpy::PyUntypedArrayMethods;
 use pyo3::prelude::*;
 
-use super::{slice, watched};
+use super::watched;
 use crate::operator::Arrays;
 use crate::run::{Indices, Limits, Stretch, Units, indices};
 
@@ -30,7 +30,7 @@ pub fn factorise_all(
     shift: f64,
 ) -> PyResult<Factorisations> {
     let (base, states, weights) =
-        (slice(&family.base)?, slice(&family.states)?, slice(&family.weights)?);
+        (family.base.as_slice()?, family.states.as_slice()?, family.weights.as_slice()?);
     let family = Family { dim: family.base.shape()[0], base, states, weights, shift };
     let (failure, evaluated) = watched(py, &limits, |watch| {
         factor::first_failure(&family, units.start..units.stop, watch)

@@ -11,7 +11,7 @@ use guesswork_check::{Error, Watch};
 use pyo3::exceptions::{PyMemoryError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::run::{Limits, slice};
+use crate::run::Limits;
 
 /// Reading the clock after every small step would cost more than the steps. So it is read less often
 /// for as long as the steps between two readings are quick.

@@ -3,33 +3,32 @@
 use guesswork_check::bound;
 use guesswork_check::symmetry::Map;
 use guesswork_check::tree::{Model, Node, Tree};
-use numpy::{
-    Complex64, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3, PyUntypedArrayMethods,
-};
+use numpy::{Complex64, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
 use super::bound::{LowerBound, StoredStates};
-use super::{Advance, slice, watched};
+use super::{Advance, watched};
+use crate::input::{Input1, Input2, Input3};
 use crate::run::Limits;
 
 /// The verifier's `TreeModel` in Python.
 #[derive(FromPyObject)]
 pub struct TreeModel<'py> {
-    factors: PyReadonlyArray3<'py, Complex64>,
-    shared: PyReadonlyArray2<'py, Complex64>,
-    dual: PyReadonlyArray2<'py, Complex64>,
-    weights: PyReadonlyArray1<'py, f64>,
+    factors: Input3<'py, Complex64>,
+    shared: Input2<'py, Complex64>,
+    dual: Input2<'py, Complex64>,
+    weights: Input1<'py, f64>,
     lowest_level: f64,
     link_sizes: Vec<usize>,
     permutations: Vec<Vec<usize>>,
-    unitaries: PyReadonlyArray3<'py, Complex64>,
+    unitaries: Input3<'py, Complex64>,
     conjugates: Vec<bool>,
 }
 
 impl TreeModel<'_> {
     fn model(&self) -> PyResult<Model<'_>> {
         let (dim, rank) = (self.factors.shape()[1], self.factors.shape()[2]);
-        let unitaries = slice(&self.unitaries)?.chunks((dim * dim).max(1));
+        let unitaries = self.unitaries.as_slice()?.chunks((dim * dim).max(1));
         let maps = self.permutations.iter().zip(unitaries).zip(&self.conjugates);
         let mut maps = maps.map(|((permutation, unitary), &conjugates)| Map {
             permutation: permutation.clone(),
@@ -39,10 +38,10 @@ impl TreeModel<'_> {
         Ok(Model {
             dim,
             rank,
-            factors: slice(&self.factors)?,
-            shared: slice(&self.shared)?,
-            dual: slice(&self.dual)?,
-            weights: slice(&self.weights)?,
+            factors: self.factors.as_slice()?,
+            shared: self.shared.as_slice()?,
+            dual: self.dual.as_slice()?,
+            weights: self.weights.as_slice()?,
             lowest_level: self.lowest_level,
             links: self.link_sizes.iter().map(|&size| maps.by_ref().take(size).collect()).collect(),
         })
