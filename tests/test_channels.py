@@ -144,6 +144,55 @@ def test_a_channel_with_the_interface_of_pennylane():
     assert STATES.through(type("Channel", (), members)()).states == pytest.approx(by_hand(KRAUS))
 
 
+def test_a_measurement_in_a_cirq_circuit_acts_on_the_states():
+    qubit = cirq.LineQubit(0)
+    measuring = cirq.Circuit(cirq.measure(qubit))
+    nested = cirq.Circuit(cirq.CircuitOperation(measuring.freeze()))
+    for given in (
+        measuring,
+        nested,
+        cirq.measure(qubit),
+        measuring[0],
+        cirq.MeasurementGate(1, "m"),
+    ):
+        assert gw.solve(gw.ensembles.bb84().through(given)).value == pytest.approx(1.75)
+    turned = cirq.Circuit(cirq.H(qubit), cirq.measure(qubit))
+    projectors = np.eye(2)[:, None] * np.eye(2)[:, :, None]
+    assert STATES.through(turned).states == pytest.approx(by_hand(projectors @ HADAMARD))
+
+
+def test_the_lowest_qubit_is_the_first_factor():
+    def pennylane(wires, matrix):
+        members = {"__module__": "pennylane.ops", "wires": wires, "matrix": lambda _: matrix}
+        return type("Gate", (), members)()
+
+    pairs = gw.ensembles.random(5, 4, seed=0)
+    low, high = cirq.LineQubit.range(2)
+    cnot, reversed_cnot = np.eye(4)[[0, 1, 3, 2]], np.eye(4)[[0, 3, 2, 1]]
+    for given, matrix in (
+        (cirq.CNOT(low, high), cnot),
+        (cirq.CNOT(high, low), reversed_cnot),
+        (cirq.Circuit(cirq.CNOT(high, low)), reversed_cnot),
+        (cirq.Moment(cirq.CNOT(high, low)), reversed_cnot),
+        (cirq.X(high) * cirq.Z(low), np.kron(np.diag([1, -1]), np.eye(2)[::-1])),
+        (pennylane([0, 1], cnot), cnot),
+        (pennylane([1, 0], cnot), reversed_cnot),
+    ):
+        assert pairs.through(given).states == pytest.approx(by_hand(matrix[None], pairs))
+    half = np.array([np.eye(4), reversed_cnot]) / np.sqrt(2)
+    noisy = cirq.CNOT(high, low).with_probability(0.5)
+    assert pairs.through(noisy).states == pytest.approx(by_hand(half, pairs))
+
+    # A cycle of three wires differs from its inverse.
+    triples, qubits = gw.ensembles.random(3, 8, seed=0), cirq.LineQubit.range(3)
+    unitary = unitary_group.rvs(8, random_state=0)
+    circuit = cirq.Circuit(cirq.MatrixGate(unitary).on(*(qubits[k] for k in (1, 2, 0))))
+    expected = by_hand(circuit.unitary()[None], triples)
+    assert triples.through(pennylane([1, 2, 0], unitary)).states == pytest.approx(expected)
+    with pytest.raises(gw.InputError, match="cannot be sorted"):
+        pairs.through(pennylane(["a", 0], cnot))
+
+
 def test_a_rectangular_channel_that_qutip_mislabels():
     operators = unitary_group.rvs(6, random_state=1)[:, :2].reshape(2, 3, 2)
     objects = list(map(qutip.Qobj, operators))

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._base import checks, linalg
 from .._base.storage import parsing
+from .._base.text import quoted
 from .._base.types import Array, Complexes
 from ..errors import InputError, warn
 from . import arrays
@@ -139,22 +140,43 @@ def _from_qiskit(channel: Any, dim: int) -> Any:
 
 
 def _from_cirq(channel: Any, dim: int) -> Any:
+    """The qubits are sorted, as in Cirq's own matrices: the lowest is the first factor."""
     cirq = import_module("cirq")
     with parsing("Cirq channel"):
+        if isinstance(channel, cirq.Operation | cirq.Moment):
+            channel = cirq.Circuit(channel)
         _check_sizes(math.prod(cirq.qid_shape(channel)), 1, dim)
-        if cirq.has_unitary(channel) or not isinstance(channel, cirq.AbstractCircuit):
+        if not isinstance(channel, cirq.AbstractCircuit):
             return cirq.kraus(channel)
-        # A noisy circuit has no Kraus operators of its own, but each of its moments has.
+        circuit = cirq.unroll_circuit_op(channel, deep=True, tags_to_check=None)
+        qubits = sorted(channel.all_qubits())
+        # Cirq's own unitary of a circuit would leave out the measurements at its end.
+        if all(map(cirq.has_unitary, circuit.all_operations())):
+            return circuit.unitary(qubit_order=qubits)
+        # Any other circuit has no Kraus operators of its own, but each of its moments has.
+        steps = [np.array(cirq.kraus(moment.expand_to(qubits))) for moment in circuit if moment]
+        if len(steps) == 1:
+            return steps[0]
         _check_sizes(dim, dim, dim)
-        moments = (cirq.kraus(moment.expand_to(channel.all_qubits())) for moment in channel)
-        steps = (np.sum([np.kron(k.conj(), k) for k in moment], axis=0) for moment in moments)
-        return _from_superoperator(reduce(lambda first, then: then @ first, steps), dim)
+        matrices = (np.sum([np.kron(k.conj(), k) for k in step], axis=0) for step in steps)
+        return _from_superoperator(reduce(lambda first, then: then @ first, matrices), dim)
 
 
 def _from_pennylane(channel: Any, dim: int) -> Any:
-    _check_sizes(2 ** len(channel.wires), 1, dim)
+    """The wires are sorted, as on a device with numbered wires: the lowest is the first factor."""
+    wires = list(channel.wires)
+    _check_sizes(2 ** len(wires), 1, dim)
+    try:
+        order = np.array(sorted(range(len(wires)), key=wires.__getitem__))
+    except TypeError:
+        raise InputError(
+            f"the wires {quoted(wires)} cannot be sorted, so their order is unclear: number them"
+        ) from None
     with parsing("PennyLane channel"):
-        return channel.kraus_matrices() if hasattr(channel, "kraus_matrices") else channel.matrix()
+        own = channel.kraus_matrices() if hasattr(channel, "kraus_matrices") else [channel.matrix()]
+        # Its own matrices have the factors in the order in which its wires are listed.
+        factors = np.reshape(own, (len(own), *(2,) * (2 * len(wires))))
+        return factors.transpose(0, *(1 + order), *(1 + len(wires) + order)).reshape(-1, dim, dim)
 
 
 def _from_choi(choi: Array, dim: int, order: bool | str) -> Array:
