@@ -127,3 +127,21 @@ def test_the_command_gives_an_order_for_each_detector(cli, tmp_path):
     record = json.loads(cli("solve", "c.csv", "--kind", "counts", "--json")[1])
     assert record["value"] == pytest.approx(VALUE)
     assert record["detectors"]["numberings"][0] == [0, 3, 1, 2]
+
+
+@pytest.mark.filterwarnings("ignore:each column has the same sum")
+def test_numbers_in_memory_are_never_bit_strings(tmp_path):
+    import pandas as pd
+
+    table = [[100, 0], [99, 1], [90, 10], [89, 11]]
+    rows = [{"0": 100}, *({"0": a, "1": b} for a, b in table[1:])]
+    frame = pd.DataFrame(table, columns=["D0", "D1"])
+    for given in (table, rows, dict(zip("abcd", rows, strict=True)), frame, frame.iloc[:, ::-1]):
+        assert gw.solve(gw.Ensemble.from_counts(given)).value == pytest.approx(2.395)
+
+    # In a file they could be either.
+    path = tmp_path / "counts.csv"
+    frame.to_csv(path, index=False)
+    with pytest.warns(gw.InputWarning, match="bit strings.*columns"):
+        gw.load(path, kind="counts")
+    assert gw.solve(gw.load(path, kind="counts", columns="D0,D1")).value == pytest.approx(2.395)

@@ -13,7 +13,7 @@ from ..expression import is_number, to_number
 from ..reading import Options, Reading, listed, say
 from . import counts
 from .column_names import meaning_of, simplified
-from .rows import Row, counts_up, is_comment, trimmed, uncommented
+from .rows import Numeric, Row, counts_up, is_comment, trimmed, uncommented
 
 _STATE = re.compile(r"(input|sent|prepared)(state)?|statesent")
 _OUTCOME = re.compile(r"outcome|output|result|measured|received|detect(ed|or)|bitstring")
@@ -68,9 +68,10 @@ def from_cells(names: list[str], body: list[Row], options: Options, levels: int 
     # The keys are the columns that name states or outcomes. The counts are among the others.
     plain = [c for c, role in enumerate(roles) if role == "counts"]
     keys = [c for c in plain if _holds_text(cells[c], c == 0)]
+    keys += [c for c in plain if c not in keys and _holds_names(names[c], cells[c], options)]
     keys = sorted(keys + [c for c, role in enumerate(roles) if role == "labels"])
     indices = [c for c, role in enumerate(roles) if role == "index" and "labels" not in roles]
-    keys = [c for c in indices[:1] if not keys or _holds_text(cells[c], True)] + keys
+    keys = [c for c in indices[:1] if not keys or _is_key(cells[c])] + keys
     outcome = next((c for c, n in enumerate(names) if _OUTCOME.fullmatch(simplified(n))), None)
     is_repeated = [len(set(column)) < len(column) for column in cells]
     if outcome in plain and is_repeated[outcome] and any(is_repeated[c] for c in keys):
@@ -168,7 +169,26 @@ def _holds_text(cells: list[str], is_first: bool) -> bool:
     """One bad cell among numbers is a typing error."""
     words = sum(not is_number(cell) and not re.search(r"^\d|^$", cell) for cell in cells)
     is_text = words >= min(2, len(cells)) and (is_first or 2 * words >= len(cells))
-    return is_text or _are_names(cells) or (words == 1 and is_first and counts_up(cells[:-1]))
+    return is_text or (words == 1 and is_first and counts_up(cells[:-1]))
+
+
+def _is_key(cells: list[str]) -> bool:
+    """Whether an index says more than the number of each row."""
+    return _holds_text(cells, True) or _are_names(cells)
+
+
+def _holds_names(name: str, cells: list[str], options: Options) -> bool:
+    """Whether a column of digits names states or outcomes. Numbers in memory never do."""
+    if name in (options.columns or ()) or any(isinstance(cell, Numeric) for cell in cells):
+        return False
+    if not _are_names(cells):
+        return False
+    # No count is negative or starts with a zero, but 0, 1, 10 and 11 could be either.
+    could_count = all(re.fullmatch("0|1[01]*", cell) for cell in cells)
+    if could_count and options.columns is None and not options.says("long"):
+        advice = f"if they are counts, {say('columns', 'NAME,...')} with all the detectors"
+        warn(f"the digits in the column {quoted(name)} were read as bit strings: {advice}")
+    return True
 
 
 def _is_header(rows: list[Row], is_short: bool, options: Options) -> bool:

@@ -1,6 +1,7 @@
 """Tables in memory: DataFrames, arrays with named fields, mappings of counts, and Series."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ...errors import InputError, warn
 from .. import arrays
 from ..reading import Options, Reading
 from . import columns, count_cells, counts, unnamed_columns
-from .rows import Row
+from .rows import Numeric, Row
 
 
 def is_frame(given: Any) -> bool:
@@ -66,13 +67,17 @@ def read_counts(given: Any, options: Options, labels: Sequence[Any] = ()) -> Rea
 
 def _counts_in(named: Sequence[tuple[Any, Any]], options: Options, levels: int = 0) -> Reading:
     lines = zip(*(column for _, column in named), strict=True)
-    body = [Row(line, list(map(_text, cells))) for line, cells in enumerate(lines, 1)]
+    body = [Row(line, list(map(_cell, cells))) for line, cells in enumerate(lines, 1)]
     names = [_text(name) for name, _ in named]
     try:
         return count_cells.from_cells(names, body, options, levels)
     except LocatedError as error:
         name = quoted(names[error.column - 1])
         raise InputError(f"row {error.line}, {name}: {error.problem}") from None
+
+
+def _cell(value: Any) -> str:
+    return Numeric(_text(value)) if isinstance(value, Number) else _text(value)
 
 
 def _text(cell: Any) -> str:

@@ -38,6 +38,12 @@ class Quoted(str):
     __slots__ = ()
 
 
+class Numeric(str):
+    """A cell that was a number in memory, and so is no name, whatever its digits look like."""
+
+    __slots__ = ()
+
+
 def is_comment(row: Row) -> bool:
     """Whether the row starts with a comment sign."""
     first = row.cells[0]
