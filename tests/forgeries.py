@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import guesswork as gw
+from guesswork.measurement import found_for
 
 import oracles
 
@@ -35,7 +36,9 @@ def blurred(solution, loss):
     ensemble, effects, dim = solution.ensemble, solution.measurement.effects, solution.ensemble.dim
     blind = np.einsum("kii->k", effects)[:, None, None] * np.eye(dim) / dim
     numberings = solution.measurement.numberings
-    worst = gw.evaluate(ensemble, gw.Measurement(numberings, blind), solution.cost)
+    worst = gw.evaluate(
+        ensemble, found_for(ensemble, gw.Measurement(numberings, blind)), solution.cost
+    )
     if worst - solution.value <= loss:
         return None
     share = loss / (worst - solution.value)

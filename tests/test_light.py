@@ -105,9 +105,48 @@ def test_loss_in_the_fock_basis_leaves_weaker_coherent_states():
         bb84().tensor(psk(2, 1)),
     ],
 )
-def test_a_channel_on_a_private_basis_warns(light):
-    with pytest.warns(gw.InputWarning, match="cutoff"):
-        light.through(loss_channel(light.dim, 0.5))
+def test_a_private_basis_takes_no_operators_but_a_solutions_own(light, tmp_path):
+    solution = gw.solve(light, tol=1e-3)
+    basis = np.eye(light.dim)
+    plain = gw.Ensemble(light.states, light.priors)
+    counting = gw.Measurement.from_povm(basis, plain)
+    for use in (
+        lambda: light.through(loss_channel(light.dim, 0.5)),
+        lambda: gw.evaluate(light, basis),
+        lambda: gw.evaluate(light, counting),
+        lambda: gw.evaluate(light, gw.Measurement(counting.numberings, counting.effects)),
+        lambda: gw.Measurement.from_povm(basis, light),
+        lambda: counting.probabilities(light),
+        lambda: gw.simulate(light, counting),
+        lambda: gw.evaluate_sequential(light, gw.sequential_instruments(counting)),
+    ):
+        with pytest.raises(gw.InputError, match="cutoff="):
+            use()
+
+    solution.save(tmp_path / "solution.json")
+    for kept in (solution, gw.load_solution(tmp_path / "solution.json")):
+        own = pickle.loads(pickle.dumps(kept.measurement))
+        assert gw.evaluate(light, own) == pytest.approx(solution.value)
+    assert own.probabilities(light).sum() == pytest.approx(len(light))
+    assert gw.evaluate(light, gw.Measurement.from_povm(own, light)) <= solution.value + 1e-12
+    assert gw.evaluate(light, None) == gw.evaluate(plain, None)
+
+
+def test_photon_counting_needs_a_cutoff(cli):
+    # The outcomes are no photon, one, and more.
+    counting = [np.diag(np.minimum(np.arange(30), 2) == count) * 1.0 for count in range(3)]
+    value = gw.evaluate(coherent([0, 1, 2], cutoff=30), counting)
+    assert value == pytest.approx(1.2473, abs=5e-5)
+    own = gw.solve(coherent([0, 1, 2])).measurement
+    played = gw.evaluate_sequential(coherent([0, 1, 2]), gw.sequential_instruments(own))
+    assert played == pytest.approx(gw.evaluate(coherent([0, 1, 2]), own))
+    with pytest.raises(gw.InputError, match="other states of light"):
+        gw.evaluate(coherent([0, 1, 2.5]), own)
+    with pytest.raises(gw.InputError, match="cutoff="):
+        gw.solve(psk(4, 1), local="fixed", parties=(2, 2))
+    np.save("counting.npy", np.eye(3))
+    code, _, error = cli("evaluate", "psk:3,1", "--povm", "counting.npy")
+    assert (code, "--cutoff" in error) == (2, True)
 
 
 @pytest.mark.slow

@@ -85,7 +85,7 @@ def test_a_saved_ensemble_of_version_2(tmp_path):
 
 def test_saved_light_still_knows_that_its_basis_is_private(tmp_path):
     gw.ensembles.psk(2, 1).save(tmp_path / "e.json")
-    with pytest.warns(gw.InputWarning, match="Fock basis"):
+    with pytest.raises(gw.InputError, match="Fock basis"):
         gw.load(tmp_path / "e.json").through(np.eye(2))
 
 

@@ -16,7 +16,7 @@ from ._ensemble_record import to_record
 from ._input import channels
 from ._input.reading import Options, words_of
 from ._parties import Parties
-from .errors import InputError, warn
+from .errors import InputError
 
 __all__ = ["Ensemble"]
 
@@ -321,13 +321,14 @@ class Ensemble:
     def through(self, channel: Any, *, choi: bool | str = False) -> "Ensemble":
         """The states after a channel, with the same priors and labels.
 
-        States of light that were made without a `cutoff` give an `InputWarning`, since their basis
-        is private.
+        The qubits of a Cirq or PennyLane object are sorted, and the lowest is the first factor of
+        `np.kron`. In Qiskit, qubit 0 is the last factor. A measurement in a Cirq circuit acts on
+        the states, and its outcome is not kept.
 
         Args:
-            channel: Kraus operators, also in toqito's equal pairs, or one unitary, or a channel,
-                gate or circuit from Qiskit, Cirq, PennyLane or QuTiP. It may change the dimension,
-                and must preserve the trace to within 0.005.
+            channel: Kraus operators, also in toqito's equal pairs, or one unitary, or a channel or
+                gate from Qiskit, Cirq, PennyLane or QuTiP, or a circuit from Qiskit or Cirq. It may
+                change the dimension, and must preserve the trace to within 0.005.
             choi: For a bare Choi matrix, of trace d, the order of its factors. "input_first" is the
                 sum over i and j of the Kronecker product of `|i><j|` and its image, and
                 "output_first" is Cirq's order. True means the former, with a warning if the latter
@@ -338,17 +339,14 @@ class Ensemble:
 
         Raises:
             InputError: If it is no channel on these states, or applying it would take too long.
+                Also for states of light that were made without a `cutoff`, whose basis is private.
 
         Example:
             >>> dephasing = [[[1, 0], [0, 0]], [[0, 0], [0, 1]]]
             >>> gw.Ensemble.from_bloch([[0.6, 0, 0.8]]).through(dephasing).bloch_vectors
             array([[0. , 0. , 0.8]])
         """
-        if self._held.is_basis_private:
-            warn(
-                "these states of light are not in the Fock basis, so a channel that is written in "
-                "it gives a wrong result: make them with cutoff=, the number of Fock levels"
-            )
+        refuse_private_basis(self, "a channel")
         states = after_channel(channels.kraus(channel, self.dim, choi), self.states)
         keeps_parties = states.shape[1] == self.dim == math.prod(self.parties or ())
         after = Ensemble(states, self._held.priors, self._held.labels)
@@ -428,6 +426,16 @@ def weighted_states(ensemble: Ensemble) -> Complexes:
 def in_private_basis(ensemble: Ensemble) -> Ensemble:
     """The same states, marked as light in a basis of our own choice."""
     return _marked(ensemble, True, ensemble._held.parties)
+
+
+def refuse_private_basis(ensemble: Ensemble, operators: str) -> None:
+    """Raise if the caller cannot have written these `operators` in the basis of the states."""
+    if ensemble._held.is_basis_private:
+        raise InputError(
+            f"these states of light are in a private basis, and not in the Fock basis, so "
+            f"{operators} would give a wrong value: make them with cutoff= (--cutoff), the number "
+            "of Fock levels"
+        )
 
 
 def _marked(ensemble: Ensemble, is_private: bool, parties: Parties | None) -> Ensemble:

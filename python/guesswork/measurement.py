@@ -1,7 +1,7 @@
 """Measurements whose outcomes are query orders, and the Born rule on them."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ._base import checks, linalg
 from ._base.types import Complexes, Floats, Indices, ReadOnlyArrays, frozen
 from ._input import arrays, povm
 from ._sorted_cost import Cost, cost_array, sort_cost
-from .ensemble import Ensemble, check_ensemble, fitted_to
+from .ensemble import Ensemble, check_ensemble, contents_of, fitted_to, refuse_private_basis
 from .errors import InputError
 
 __all__ = ["Measurement", "evaluate"]
@@ -19,6 +19,8 @@ _POVM_TOLERANCE = 1e-6
 # A dilation leaves out the eigenvalues of an effect below this, which are a solver's noise.
 _LEAST_EIGENVALUE = 1e-9
 _MOST_DILATED = 4096
+# Another machine rounds the same states of light differently, by far less than this.
+_SAME_STATES = 1e-9
 
 
 class Dilation(NamedTuple):
@@ -52,6 +54,8 @@ class Measurement(ReadOnlyArrays):
 
     numberings: Indices
     effects: Complexes
+    # If its basis is private, the states of light that a solver found it for.
+    _light = cast(Ensemble | None, None)
 
     def __init__(self, numberings: Any, effects: Any) -> None:
         self._set(*checked_shapes(numberings, effects))
@@ -69,7 +73,7 @@ class Measurement(ReadOnlyArrays):
 
         Args:
             effects: Matrices, or QuTiP or Qiskit operators. Kets, such as the rows of a basis,
-                stand for their projectors.
+                stand for their projectors. A `Measurement` stands for its effects.
             ensemble: The states and their priors.
             cost: As in `solve`.
             project: Repair any fault. Without it, only faults up to 0.005 are repaired.
@@ -78,7 +82,8 @@ class Measurement(ReadOnlyArrays):
             The measurement, with one outcome for each effect.
 
         Raises:
-            InputError: If the effects are no POVM in the dimension of the states.
+            InputError: If the effects are no POVM in the dimension of the states, or these are
+                light without a `cutoff` and the effects are not a solution's for them.
 
         Example:
             >>> gw.Measurement.from_povm([[1, 0], [0, 1]], gw.ensembles.bb84()).numberings
@@ -87,11 +92,14 @@ class Measurement(ReadOnlyArrays):
         """
         check_ensemble(ensemble)
         sorted_cost = sort_cost(cost, len(ensemble))
-        array = povm.numbers(effects)
+        array = povm.numbers(effects.effects if isinstance(effects, Measurement) else effects)
         ensemble = fitted_to(ensemble, array.shape[-1] if array.ndim else 0)
+        light = effects._light if isinstance(effects, Measurement) else None
+        check_basis(ensemble, light)
         matrices = povm.repaired(povm.effects(array, ensemble.dim, project), project)
         self = cls.__new__(cls)
         self._set(sorted_cost.by_query(best_orders(ensemble, matrices)), matrices)
+        vars(self)["_light"] = light
         return self
 
     def probabilities(self, ensemble: Ensemble) -> Floats:
@@ -112,6 +120,7 @@ class Measurement(ReadOnlyArrays):
             array([[0. , 1. ],
                    [0.5, 0.5]])
         """
+        check_use(ensemble, self)
         return np.ascontiguousarray(likelihoods(ensemble, self).T)
 
     def dilation(self) -> Dilation:
@@ -173,15 +182,64 @@ def unchecked_measurement(numberings: Indices, effects: Complexes) -> Measuremen
     return measurement
 
 
+def found_for(ensemble: Ensemble, measurement: Measurement) -> Measurement:
+    """The measurement, as one that a solver has found in the basis of these states."""
+    if not contents_of(ensemble).is_basis_private:
+        return measurement
+    marked = unchecked_measurement(measurement.numberings, measurement.effects)
+    vars(marked)["_light"] = ensemble
+    return marked
+
+
+def fields_of(measurement: Measurement) -> dict[str, Any]:
+    """The stored form of a measurement."""
+    return {"numberings": measurement.numberings, "effects": measurement.effects}
+
+
+def light_of(measurement: Measurement) -> Ensemble | None:
+    """The states in whose private basis it is written, if it is."""
+    return measurement._light
+
+
+def check_basis(ensemble: Ensemble, light: Ensemble | None) -> None:
+    """Refuse operators in the basis of `light`, or with None in a known one, for other states."""
+    if light is None:
+        refuse_private_basis(ensemble, "any operators but those of a solution's own .measurement")
+    elif light.states.shape != ensemble.states.shape or not np.allclose(
+        light.states, ensemble.states, rtol=0, atol=_SAME_STATES
+    ):
+        raise InputError(
+            "this measurement is in the private basis of other states of light, so it would give "
+            "a wrong value: make both with the same cutoff= (--cutoff), the number of Fock levels"
+        )
+
+
+def check_use(ensemble: Ensemble, measurement: Measurement) -> None:
+    """Refuse a caller's measurement that does not fit the states, or is in another basis."""
+    check_ensemble(ensemble)
+    check_measurement(measurement)
+    ensemble = fitted_to(ensemble, measurement.effects.shape[1])
+    check_fit(ensemble, measurement)
+    # Not measuring is the same in every basis.
+    if len(measurement) > 1:
+        check_basis(ensemble, measurement._light)
+
+
 def fault_of(measurement: Measurement, tolerance: float) -> str | None:
     """Why this is no measurement, if it is none."""
     if fault := _numbering_fault(measurement.numberings):
         return fault
     effects = measurement.effects
+    diagonals = linalg.diagonals_of(effects)
+    if diagonals is None:
+        parts, total = effects, effects.sum(axis=0)
+    else:
+        # Each entry is then a matrix of its own, which spares the detectors of a table much work.
+        parts, total = diagonals.reshape(-1, 1, 1), np.diag(diagonals.sum(axis=0))
     for amount, problem in (
-        (np.abs(effects - linalg.adjoint(effects)).max(), "are not Hermitian"),
-        (-linalg.lowest(effects), "are not positive"),
-        (np.abs(effects.sum(axis=0) - np.eye(len(effects[0]))).max(), "miss the identity in sum"),
+        (np.abs(parts - linalg.adjoint(parts)).max(), "are not Hermitian"),
+        (-linalg.lowest(parts), "are not positive"),
+        (np.abs(total - np.eye(len(total))).max(), "miss the identity in sum"),
     ):
         if not amount <= tolerance:
             return f"the effects are not a POVM: they {problem}, by {amount:.3g}"
@@ -203,7 +261,8 @@ def evaluate(ensemble: Ensemble, measurement: Any, cost: Cost = None) -> float:
         The mean cost.
 
     Raises:
-        InputError: If the measurement is no POVM, or does not fit the ensemble.
+        InputError: If the measurement is no POVM, or does not fit the ensemble. Light without a
+            `cutoff` has a private basis, and takes only a solution's own measurement.
 
     Example:
         >>> gw.evaluate(gw.ensembles.bb84(), [[1, 0], [0, 1]])
@@ -212,9 +271,13 @@ def evaluate(ensemble: Ensemble, measurement: Any, cost: Cost = None) -> float:
         2.5
     """
     check_ensemble(ensemble)
-    if not isinstance(measurement, Measurement) and not hasattr(measurement, "measurement"):
-        effects = [np.eye(ensemble.dim)] if measurement is None else measurement
-        measurement = Measurement.from_povm(effects, ensemble, cost)
+    if measurement is None:
+        identity = np.eye(ensemble.dim, dtype=complex)[None]
+        order = sort_cost(cost, len(ensemble)).by_query(best_orders(ensemble, identity))
+        measurement = unchecked_measurement(order, identity)
+    elif not isinstance(measurement, Measurement) and not hasattr(measurement, "measurement"):
+        measurement = Measurement.from_povm(measurement, ensemble, cost)
+    check_use(ensemble, measurement)
     return float(query_distribution(ensemble, measurement) @ cost_array(cost, len(ensemble)))
 
 

@@ -12,12 +12,25 @@ from ._input import arrays
 from ._sorted_cost import Cost, cost_array
 from .ensemble import Ensemble, check_ensemble, weighted_states
 from .errors import InputError
-from .measurement import Measurement, check_measurement, likelihoods
+from .measurement import (
+    Measurement,
+    check_basis,
+    check_measurement,
+    check_use,
+    light_of,
+    likelihoods,
+)
 
 __all__ = ["evaluate_sequential", "sequential_instruments", "simulate"]
 
 _MOST_ROUNDS = 10_000_000
 _MOST_KRAUS_ENTRIES = 50_000_000
+
+
+class _Instruments(list[dict[int, Array]]):
+    """A list that knows in whose private basis its operators are written, if they are."""
+
+    light: Ensemble | None = None
 
 
 def sequential_instruments(measurement: Measurement) -> list[dict[int, Array]]:
@@ -49,7 +62,8 @@ def sequential_instruments(measurement: Measurement) -> list[dict[int, Array]]:
         )
     roots = linalg.spectral(measurement.effects, lambda values: np.sqrt(np.maximum(values, 0)))
     register = np.eye(outcomes, dtype=complex)
-    instruments = []
+    instruments = _Instruments()
+    instruments.light = light_of(measurement)
     for step, queries in enumerate(measurement.numberings.T):
         operators: defaultdict[int, list[Array]] = defaultdict(list)
         for outcome, query in enumerate(queries.tolist()):
@@ -84,6 +98,7 @@ def evaluate_sequential(
         1.709431
     """
     check_ensemble(ensemble)
+    check_basis(ensemble, instruments.light if isinstance(instruments, _Instruments) else None)
     count = len(ensemble)
     prices = cost_array(cost, count)
     if not isinstance(instruments, Sequence) or len(instruments) != count:
@@ -156,6 +171,7 @@ def simulate(
         >>> print(f"{paid.mean():.2f} {best.value:.2f}")
         1.71 1.71
     """
+    check_use(ensemble, measurement)
     joint = likelihoods(ensemble, measurement) * ensemble.priors
     prices = cost_array(cost, len(ensemble))
     rounds = checks.whole_number(rounds, "rounds", 1, _MOST_ROUNDS)

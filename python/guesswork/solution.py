@@ -18,7 +18,7 @@ from ._base.text import (
     html_table,
     short_label,
 )
-from ._base.types import Complexes, FilePath, Floats, ReadOnlyArrays, frozen
+from ._base.types import EPSILON, Complexes, FilePath, Floats, ReadOnlyArrays, frozen
 from ._claims import AnyMeasurement, Outcomes, WorstPriors, claim_of
 from ._input import arrays, json_text
 from ._parties import checked_dims
@@ -31,6 +31,8 @@ from .measurement import (
     basis_of,
     check_fit,
     checked_shapes,
+    fields_of,
+    found_for,
     likelihoods,
     query_distribution,
     unchecked_measurement,
@@ -137,6 +139,9 @@ class Solution(ReadOnlyArrays):
     local: str | None = None
     parties: tuple[int, ...] | None = None
     povms: Povms | None = None
+
+    def __post_init__(self) -> None:
+        vars(self)["measurement"] = found_for(self.ensemble, self.measurement)
 
     @property
     def claim(self) -> AnyMeasurement:
@@ -259,6 +264,26 @@ def measurement_rows(ensemble: Ensemble, measurement: Measurement) -> list[tuple
     return rows
 
 
+def is_same_problem(first: Solution, second: Solution) -> bool:
+    """Whether they make the same claim of the same states, priors and cost."""
+    return (
+        first.claim == second.claim
+        and np.array_equal(first.cost, second.cost)
+        and np.array_equal(first.ensemble.states, second.ensemble.states)
+        and (first.worst_priors or np.array_equal(first.ensemble.priors, second.ensemble.priors))
+    )
+
+
+def is_closed(solution: Solution) -> bool:
+    """Whether the stated bounds agree to the solution's own tolerance, or the value is zero."""
+    cost = SortedCost(solution.cost)
+    excess = solution.value / cost.unit - cost.offset
+    allowed = (solution.tol or GENERAL_TOLERANCE) * cost.true_scale(excess)
+    # The two numbers were rounded at the size of the cheapest cost.
+    allowed += 16 * EPSILON * abs(cost.offset) + 2 * cost.imbalance
+    return cost.is_zero(excess) or 0 <= solution.gap / cost.unit <= allowed
+
+
 def check_solution(value: object) -> None:
     """Refuse anything but a `Solution`."""
     checks.instance_of(value, Solution, "solution", "get one from solve() or load_solution()")
@@ -281,7 +306,7 @@ def to_record(solution: Solution) -> dict[str, Any]:
         "method": solution.method,
         "stats": {name: field for name, field in vars(solution.stats).items() if field is not None},
         "dual": solution.dual,
-        "measurement": vars(solution.measurement),
+        "measurement": fields_of(solution.measurement),
         "cost": solution.cost,
         "ensemble": _ensemble_record.to_record(contents_of(solution.ensemble)),
     }

@@ -49,7 +49,7 @@ def test_noise_labels_and_priors(load, cli, tmp_path):
     assert ensemble.states == pytest.approx(gw.ensembles.coherent(POINTS, **noise).states)
     assert (ensemble.labels, ensemble.priors[0]) == (tuple("abcd"), 0.4)
     assert ensemble.through(np.eye(30)).dim == 30
-    with pytest.warns(gw.InputWarning, match="Fock basis"):
+    with pytest.raises(gw.InputError, match="Fock basis"):
         load(text).through(np.eye(4))
     assert json.loads(cli("show", tmp_path / "points", "--cutoff", 25, "--json")[1])["dim"] == 25
 

@@ -46,6 +46,14 @@ def traces(matrices: Array) -> Floats:
     return result
 
 
+def diagonals_of(matrices: Array) -> Array | None:
+    """The diagonal of each matrix of a stack, if every other entry is zero."""
+    count, dim = matrices.shape[:2]
+    # Between two diagonal entries lie d others.
+    others = matrices.reshape(count, -1)[:, 1:].reshape(count, dim - 1, dim + 1)[:, :, :-1]
+    return None if others[:1].any() or others.any() else np.einsum("mii->mi", matrices)
+
+
 def spectral(matrices: Array, function: Callable[[Floats], Array]) -> Array:
     """Each matrix with `function` applied to its ascending eigenvalues."""
 

@@ -8,10 +8,10 @@ from typer import Option
 from .._base.text import aligned, bounds_text
 from .._base.types import Array
 from .._input.reading import EffectsWanted, Options
-from ..ensemble import in_full
+from ..ensemble import in_full, refuse_private_basis
 from ..errors import InputWarning
 from ..formats import files
-from ..measurement import Measurement, evaluate
+from ..measurement import Measurement, evaluate, fields_of
 from ..solution import Status, measurement_rows
 from ..solve import solve
 from . import shared, sources
@@ -66,6 +66,7 @@ def command(
     options = Options(kind, select, project, layout, columns=columns, encoding=encoding)
     loaded = sources.read(source, options, noise)
     ensemble = in_full(loaded.ensemble.copies(copies))
+    refuse_private_basis(ensemble, "your own POVM")
     if priors is not None:
         ensemble = sources.with_priors(ensemble, priors, encoding)
     prices = sources.cost_from(cost, len(ensemble), encoding)
@@ -97,7 +98,7 @@ def command(
         "lower_bound": best.lower_bound,
         "status": best.status,
         "no_measurement": blind,
-        "measurement": vars(measurement),
+        "measurement": fields_of(measurement),
     }
     if loaded.detectors:
         record["read_as"] = loaded.how
