@@ -95,7 +95,9 @@ def _searched(goal: VectorGoal | OperatorGoal, value: Value, options: Options) -
         return Bound(goal, finding, "cover", sorts)
     search, trusted = _search_for(goal, value, options)
     # An enumeration needs no help in finding a counterexample, and reports the best in a shard.
-    hunted = None if search and search.method == "enumeration" else goal.hunted()
+    # Nor does a search that has ended already.
+    needs_hunt = search is None or not (search.method == "enumeration" or search.is_settled())
+    hunted = goal.hunted() if needs_hunt else None
     if search is None:
         doubt = _BOUND_OUT_OF_REACH if goal.is_of_bound else _OUT_OF_REACH
         finding = Finding(0, goal.allowed, hunted, doubt)

@@ -68,10 +68,9 @@ class Check(Work, ABC):
         """What, beside the solution, a checkpoint must have in common with this search."""
         return {}
 
-    @abstractmethod
     def saved(self) -> Fields:
         """The fields that a checkpoint stores: its tally, and whatever that rests on."""
+        return {}
 
-    @abstractmethod
     def restore(self, saved: Fields) -> None:
         """Go on from the fields of a checkpoint."""
