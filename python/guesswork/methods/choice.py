@@ -40,15 +40,13 @@ def solve(problem: Problem, method: str, run: RunContext) -> Choice:
             raise
     if not found:
         return Choice(problem.blind_bracket(), "sdp" if method == "auto" else method)
-    return _best_of(found)
+    return best_of(found)
 
 
-def _best_of(found: list[Choice]) -> Choice:
+def best_of(found: list[Choice]) -> Choice:
     """The best measurement and the best proof of any attempt, since progress showed both."""
     upper = min(found, key=lambda choice: choice.bracket.value)
     lower = max(found, key=lambda choice: choice.bracket.bound)
-    if upper is lower:
-        return upper
     finished = found[-1].bracket.finished
     remaining = found[-1].bracket.remaining
     proof = lower.bracket

@@ -18,7 +18,7 @@ from ..._base.types import EPSILON, Array
 from ..._claims import Local
 from ..._strategy import Povms
 from ..bracket import DEFAULT_SECONDS, Bracket, Guess, Problem, merged
-from ..choice import Choice
+from ..choice import Choice, best_of
 from ..qubit import stages
 from ..sdp import povm
 from . import bases, seesaw
@@ -38,7 +38,12 @@ def with_few_outcomes(
     """The best measurement with at `most` so many outcomes."""
     if most == 1:
         return _without_measuring(problem)
-    free = _solved(free_of, problem, run)
+    # The best measurement needs at most d^2 outcomes, so a higher limit is no restriction.
+    share = 1.0 if most >= problem.ensemble.dim**2 else _UNRESTRICTED_SHARE
+    free = _solved(free_of, problem, run, share)
+    has_time = run.time_limit is not None and run.remaining() > 0
+    if len(free.bracket.effects) <= most and has_time and not free.bracket.finished:
+        free = _gone_on(free, problem, free_of, most, run)
     if len(free.bracket.effects) <= most:
         return free
     bracket = free.bracket.for_the_given_cost()
@@ -57,9 +62,23 @@ def with_few_outcomes(
     return found._replace(bracket=found.bracket._replace(numberings=numberings, effects=effects))
 
 
+def _gone_on(
+    free: Choice, problem: Problem, free_of: Unrestricted, most: int, run: RunContext
+) -> Choice:
+    """The limit on outcomes is not in the way so far, so the rest of the time goes the same way."""
+    first = free.bracket.for_the_given_cost()
+    guess = Guess(first.numberings, first.effects, first.dual, problem.ensemble.priors)
+    with run.display.without_bounds():
+        later = free_of(replace(problem, guess=guess), run).bracket.for_the_given_cost()
+    if len(later.effects) > most:
+        later = _with(later, seesaw.Strategy(first.value, first.numberings, first.effects))
+    later = later._replace(evaluated=first.evaluated + later.evaluated)
+    return best_of([free._replace(bracket=first), free._replace(bracket=later)])
+
+
 def projective(problem: Problem, free_of: Unrestricted, run: RunContext) -> Choice:
     """The best measurement in one orthonormal basis, with an outcome for each ket."""
-    free = _solved(free_of, problem, run)
+    free = _solved(free_of, problem, run, _UNRESTRICTED_SHARE)
     bracket = free.bracket.for_the_given_cost()
     # The best measurement of any kind is often projective already.
     first = _with(
@@ -135,10 +154,10 @@ def _guessing(problem: Problem, strategy: seesaw.Strategy) -> Problem:
     return replace(problem, guess=guess)
 
 
-def _solved(unrestricted: Unrestricted, problem: Problem, run: RunContext) -> Choice:
+def _solved(unrestricted: Unrestricted, problem: Problem, run: RunContext, share: float) -> Choice:
     # Its upper bound is not that of the restricted problem, so progress leaves its bounds out.
     with run.display.without_bounds():
-        return unrestricted(problem, run.part(_UNRESTRICTED_SHARE))
+        return unrestricted(problem, run.part(share))
 
 
 def _without_measuring(problem: Problem) -> Choice:
