@@ -22,6 +22,8 @@ from .setting import Setting, Strategy, Written
 
 # With more states, one round of column generation outlasts the default limit.
 MOST_STATES = 100_000
+# An effect with a lower trace than this is rounding.
+_ROUNDING = 1e-13
 
 
 def optimiser_for(setting: Setting, tol: float, meter: Meter) -> Optimiser:
@@ -55,9 +57,15 @@ class BlockSearch:
         """Try these numberings first, and these effects, with the numberings that suit them now."""
         self._hints = list(numberings)
         self._trusted = trusted
-        if effects is not None:
-            joint = linalg.overlaps(effects, self._given.weighted)
-            self._hold(Strategy(*merged(np.argsort(-joint, axis=1, kind="stable"), effects)))
+        if effects is None:
+            return
+        # The outcomes of the other blocks leave only rounding in this one.
+        is_used = linalg.traces(effects) > _ROUNDING
+        if not is_used.all():
+            self._hints = list(numberings[is_used])
+            effects = povm.completed(effects[is_used])
+        joint = linalg.overlaps(effects, self._given.weighted)
+        self._hold(Strategy(*merged(np.argsort(-joint, axis=1, kind="stable"), effects)))
 
     def saved(self) -> Fields:
         """The fields for a checkpoint."""
