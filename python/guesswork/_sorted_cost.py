@@ -21,6 +21,10 @@ _IMBALANCE_ULPS = 8
 _IMBALANCE_SHARE = 1e-6
 # A value at the cheapest cost would allow no gap, so the scale is at least this much of a step.
 _LEAST_SCALE_STEPS = 0.01
+# That floor may not exceed the value itself. But no search can aim at a lower one than this.
+_SMALL_STEPS = 1e-6
+# A value this close to the cheapest cost cannot be told from it by the Born rule.
+_ZERO_STEPS = 4 * EPSILON
 
 
 def cost_array(cost: Cost, count: int) -> Floats:
@@ -44,6 +48,7 @@ class SortedCost:
         weights: For a balanced cost, the levels less their mean; reversal negates them exactly.
         is_balanced: Whether the levels are `spread / 2 + weights` up to the rounding of the cost.
         imbalance: For a balanced cost, the largest such rounding; otherwise 0.
+        usual_floor: The least scale, unless the cheapest cost is nearer to zero than this.
     """
 
     def __init__(self, cost: Floats) -> None:
@@ -65,6 +70,8 @@ class SortedCost:
         )
         self.imbalance = imbalance if self.is_balanced else 0.0
         self._step = float(self.levels[(self.levels > 0).argmax()])
+        self.usual_floor = _LEAST_SCALE_STEPS * self._step
+        self._floor = min(self.usual_floor, abs(self.offset))
         self.least_qubit_scale = self.scale(self.spread / 2 - float(np.abs(self.weights).mean()))
 
     @cached_property
@@ -73,8 +80,24 @@ class SortedCost:
         return np.argsort(self.given, kind="stable")
 
     def scale(self, excess: float) -> float:
-        """What `tol` is relative to, for a value this far above the cheapest cost."""
-        return max(excess, _LEAST_SCALE_STEPS * self._step)
+        """What a search takes `tol` to be relative to, at this much above the cheapest cost."""
+        return max(self.true_scale(excess), _SMALL_STEPS * self._step)
+
+    def true_scale(self, excess: float) -> float:
+        """What `tol` is relative to in a status. It differs from `scale` for small values only."""
+        return max(excess, self._floor)
+
+    def is_near_zero(self, excess: float) -> bool:
+        """Whether the value itself is below the usual floor of the scale, as a chance may be."""
+        return self.true_scale(excess) < self.usual_floor
+
+    def is_small(self, excess: float) -> bool:
+        """Whether the value is too small for a search to resolve, as a chance of 1e-9 is."""
+        return self.true_scale(excess) < _SMALL_STEPS * self._step
+
+    def is_zero(self, excess: float) -> bool:
+        """Whether a small value is the cheapest cost, within rounding."""
+        return self.is_small(excess) and excess <= _ZERO_STEPS * self._step
 
     def to_cost(self, excess: float) -> float:
         """A value in these units as a cost."""

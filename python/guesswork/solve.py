@@ -10,13 +10,13 @@ from ._base.progress import ProgressOption
 from ._base.run import RunContext
 from ._base.text import quoted
 from ._base.types import FilePath
-from ._claims import FewOutcomes, Local, Outcomes, WorstPriors, claim_of
+from ._claims import AnyMeasurement, FewOutcomes, Local, Outcomes, WorstPriors, claim_of
 from ._parties import checked_dims
 from ._runner.runner import Runner
 from ._sorted_cost import Cost, sort_cost
-from .ensemble import Ensemble, check_ensemble, fitted_to, in_full
+from .ensemble import Ensemble, check_ensemble, fitted_to, in_full, refuse_private_basis
 from .errors import InputError, NotApplicableError
-from .methods import choice, sitting
+from .methods import choice, sitting, small_values
 from .methods.bracket import Problem, to_solution
 from .methods.choice import Choice
 from .methods.qubit import uniform
@@ -70,13 +70,13 @@ def solve(
             thousandfold. The value does not depend on it.
         tol: The gap allowed between the bounds, relative to the value less the cheapest cost.
             By default 1e-11 for qubits with uniform priors and a balanced cost, unless the method
-            is "sdp" or "classical", and otherwise 1e-6.
+            is "sdp" or "classical" or the value is near zero, and otherwise 1e-6.
         time_limit: Seconds after which the best bounds so far are returned. By default 60 for
             "sdp" and none for the others; `math.inf` lifts the limit. A search under `outcomes`,
             `projective` or `local` that has no proof uses all of a limit that you give, on more
             starts.
-        threads: By default, one for each core. It does not change a result that comes well
-            within the time limit, with no checkpoint or executor.
+        threads: By default, one for each core. It limits the BLAS too. It does not change a result
+            that comes well within the time limit, with no checkpoint or executor.
         progress: Whether to show progress on standard error; by default, if that is a terminal.
             A function is instead called with a `Progress` several times a second.
         checkpoint: A file to save the work to, about every second and on any stop. The same call
@@ -84,13 +84,14 @@ def solve(
         executor: A Dask `Client` or a `concurrent.futures.Executor` for the proofs of "sdp" and
             "exhaustive". By default, local threads.
         start: An earlier solution for as many states, whose measurement is tried first. For the
-            same problem neither bound gets worse, but its lower bound is taken on trust.
+            same problem its lower bound is kept too, as far as its dual bears that out.
 
     Returns:
         The best measurement found, with a lower bound that is true whatever the status.
 
     Raises:
-        InputError: For a bad argument, or a checkpoint that is damaged or of another problem.
+        InputError: For a bad argument, or a checkpoint that is damaged, in use or of another
+            problem.
         NotApplicableError: If `method` does not apply or could not finish, or a local measurement
             could have too many outcomes.
         KeyboardInterrupt: On Ctrl-C, with the best result so far as its attribute `solution`.
@@ -126,8 +127,7 @@ def solve(
     def search(problem: Problem) -> Solution:
         povms = None
         if not claim.restriction() and not _suits_a_local_start(problem):
-            found = unrestricted(problem, run)
-            return run.in_any_case(lambda: to_solution(*found, problem, run))
+            return _concluded(unrestricted(problem, run), problem, claim, run)
         from .methods.restricted import search
 
         if isinstance(claim, Local):
@@ -139,21 +139,31 @@ def solve(
         else:
             assert ensemble.parties is not None
             found = unrestricted(search.with_a_local_start(problem, ensemble.parties, run), run)
-        solution = run.in_any_case(lambda: to_solution(*found, problem, run))
-        solution = replace(solution, projective=bool(projective))
+        solution = replace(_concluded(found, problem, claim, run), projective=bool(projective))
         return replace(solution, **vars(claim), povms=povms)
 
     with run, Runner(run, executor, checkpoint) as runner:
         problem = Problem(ensemble, sorted_cost, gap, runner, symmetry)
+        problem.near_zero_tol = GENERAL_TOLERANCE if tol is None else None
         solution = sitting.continued(search, problem, claim, method, start, run)
     run.raise_if_interrupted(solution)
     return solution
+
+
+def _concluded(found: Choice, problem: Problem, claim: AnyMeasurement, run: RunContext) -> Solution:
+    def conclude() -> Solution:
+        bracket = small_values.refined(found.bracket, problem, claim, run)
+        return to_solution(bracket, found.method, problem, run)
+
+    return run.in_any_case(conclude)
 
 
 def _split(ensemble: Ensemble, parties: Any) -> tuple[Ensemble, tuple[int, ...]]:
     """The states in the whole space of their parties, and the dimension of each party."""
     if parties is not None:
         dims = checked_dims(parties)
+        if dims not in (ensemble.parties, (ensemble.dim,)):
+            refuse_private_basis(ensemble, "a split into these parties")
         ensemble = fitted_to(ensemble, math.prod(dims))
         if math.prod(dims) != ensemble.dim:
             raise InputError(
@@ -209,7 +219,8 @@ def worst_case_prior(
         measurement costs at most `value` on every single state. It has up to d^2 + N outcomes.
 
     Raises:
-        InputError: For a bad argument, or a checkpoint that is damaged or of another problem.
+        InputError: For a bad argument, or a checkpoint that is damaged, in use or of another
+            problem.
         NotApplicableError: If the ensemble is too large.
         KeyboardInterrupt: On Ctrl-C, with the best result so far as its attribute `solution`.
         OSError: If the checkpoint cannot be written or a cluster fails, with that attribute too.
@@ -229,7 +240,7 @@ def worst_case_prior(
     def worst(problem: Problem) -> Solution:
         bracket, priors = search.solve(problem, run)
         problem = replace(problem, ensemble=ensemble.with_priors(priors))
-        solution = run.in_any_case(lambda: to_solution(bracket, "sdp", problem, run))
+        solution = _concluded(Choice(bracket, "sdp"), problem, WorstPriors(), run)
         return replace(solution, worst_priors=True)
 
     with run, Runner(run, executor, checkpoint) as runner:

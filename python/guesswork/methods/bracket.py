@@ -40,7 +40,11 @@ class Guess(NamedTuple):
 
 @dataclass
 class Problem:
-    """What to solve, the relative gap that counts as optimal, and what may help."""
+    """What to solve, the relative gap that counts as optimal, and what may help.
+
+    Attributes:
+        near_zero_tol: A wider gap that counts, where a value near zero cannot meet `tol`.
+    """
 
     ensemble: Ensemble
     sorted_cost: SortedCost
@@ -48,6 +52,7 @@ class Problem:
     runner: Runner
     use_symmetry: bool = True
     guess: Guess | None = None
+    near_zero_tol: float | None = None
 
     @cached_property
     def average(self) -> Array:
@@ -62,7 +67,7 @@ class Problem:
         """Bounds as costs for progress, moved outwards by the rounding that is still to come."""
         cost = self.sorted_cost
         rounding = 8 * EPSILON * abs(cost.offset) + _CROSSING * cost.spread
-        return cost.to_cost(lower - rounding), cost.to_cost(upper + rounding)
+        return cost.to_cost(max(lower - rounding, 0.0)), cost.to_cost(upper + rounding)
 
     def blind_bracket(self) -> "Bracket":
         """No measurement, and the trivial bound: all there is to say if time runs out at once."""
@@ -108,12 +113,20 @@ class Bracket(NamedTuple):
         )
 
     def is_within(self, tol: float, sorted_cost: SortedCost) -> bool:
-        """Whether the bounds agree to `tol`."""
+        """Whether the bounds agree to `tol`, or as closely as a search resolves a small value."""
+        return self._is_narrower(tol * sorted_cost.scale(self.value), sorted_cost)
+
+    def is_optimal(self, tol: float, sorted_cost: SortedCost) -> bool:
+        """Whether the bounds agree to `tol`, however small the value, or that is zero."""
+        if self.is_ordered(sorted_cost) and sorted_cost.is_zero(self.value):
+            return True
+        return self._is_narrower(tol * sorted_cost.true_scale(self.value), sorted_cost)
+
+    def _is_narrower(self, allowed: float, sorted_cost: SortedCost) -> bool:
         gap = self.value - self.bound
-        scale = sorted_cost.scale(self.value)
         # The value is rounded too, at the size of the dearest query however rarely it is reached.
         rounding = 8 * EPSILON * sorted_cost.spread if self.rounding is None else self.rounding
-        return self.is_ordered(sorted_cost) and gap <= tol * scale - rounding
+        return self.is_ordered(sorted_cost) and gap <= allowed - rounding
 
     def is_ordered(self, sorted_cost: SortedCost) -> bool:
         """Whether both bounds are finite and in order, as they are unless a step has failed."""
@@ -128,7 +141,11 @@ def to_solution(bracket: Bracket, method: str, problem: Problem, run: RunContext
             f"method '{method}' failed: it found the value {bracket.value} and the lower bound "
             f"{bracket.bound}, so neither can be trusted"
         )
-    is_closed = problem.is_closed_by(bracket)
+    tol = problem.tol
+    is_closed = bracket.is_optimal(tol, sorted_cost)
+    if not is_closed and problem.near_zero_tol and sorted_cost.is_near_zero(bracket.value):
+        tol = problem.near_zero_tol
+        is_closed = bracket.is_optimal(tol, sorted_cost)
     if is_closed:
         status = Status.OPTIMAL
     else:
@@ -139,9 +156,11 @@ def to_solution(bracket: Bracket, method: str, problem: Problem, run: RunContext
     dual = (bracket.dual + (sorted_cost.offset - lowering) * bracket.average) * sorted_cost.unit
     value = sorted_cost.to_cost(bracket.value + bracket.imbalance)
     bound = sorted_cost.to_cost(min(bracket.bound, bracket.value) - lowering)
+    # No strategy pays less than the cheapest cost, whatever the rounding.
+    bound = max(math.nextafter(bound, -math.inf), sorted_cost.to_cost(0.0))
     return Solution(
         value=value,
-        lower_bound=math.nextafter(bound, -math.inf) if sorted_cost.spread else bound,
+        lower_bound=bound,
         dual=frozen(dual.astype(complex, copy=False)),
         status=status,
         method=method,
@@ -151,7 +170,7 @@ def to_solution(bracket: Bracket, method: str, problem: Problem, run: RunContext
         stats=Stats(
             bracket.evaluated, run.elapsed(), 0.0 if is_closed else bracket.remaining or None
         ),
-        tol=problem.tol,
+        tol=tol,
         interrupted=run.is_interrupted(),
     )
 

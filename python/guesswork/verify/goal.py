@@ -54,15 +54,20 @@ class Goal:
         unit = sorted_cost.unit
         offset = sorted_cost.offset
         self.attained = solution.claim.attained(self.ensemble, solution.measurement, sorted_cost)
-        self.allowed = tol * sorted_cost.scale(self.attained) + 64 * EPSILON * sorted_cost.spread
         self.rounding = 32 * EPSILON * abs(offset) + 2 * sorted_cost.imbalance + 1e-300
         self.rounding += 4 * self.ensemble.dim * (math.ulp(0.0) / unit)
         self.average = linalg.total(self.ensemble.states, self.ensemble.priors)
         self.dual = linalg.hermitian(linalg.divided(solution.dual, unit) - offset * self.average)
         self.value = solution.value / unit - offset
         self.bound = solution.lower_bound / unit - offset
+        # Nothing can beat a value of zero, so a search for that needs no fine resolution.
+        scale = sorted_cost.usual_floor if sorted_cost.is_zero(self.value) else self._scale()
+        self.allowed = tol * scale + 64 * EPSILON * sorted_cost.spread
         self.claimed = max(self.attained, max(self.value, self.bound) - self.rounding)
         self.is_of_bound = False
+
+    def _scale(self) -> float:
+        return self.sorted_cost.scale(self.attained)
 
     def is_met_by_dual(self) -> bool:
         """Whether the trace of the dual is high enough to prove the value."""
@@ -88,6 +93,10 @@ class Goal:
 
 class VectorGoal(Goal):
     """For uniform qubits: no weighted sum of Bloch vectors is longer than the value implies."""
+
+    def _scale(self) -> float:
+        # Sums of vectors are rounded far less than matrices, so a small value needs no floor.
+        return self.sorted_cost.true_scale(self.attained)
 
     def as_operators(self) -> "OperatorGoal":
         """The same goal, resting on the dual."""

@@ -137,7 +137,7 @@ class Verification(ReadOnlyArrays):
         if self.bounds_confirmed and not self.confirmed:
             rows.insert(1, ("bounds", "confirmed"))
         rows.append(
-            ("claim", str(self.claim) + (f", to a relative {self.tol:g}" if self.tol else ""))
+            ("claim", str(self.claim) + (f", to a relative {self.tol:.3g}" if self.tol else ""))
         )
         if words := self.claim.restriction():
             rows.append(("restricted", words))

@@ -19,6 +19,8 @@ _ABSURD = 1e20
 # Two computations of one number agree to these shares of the scale and of the spread.
 _SAME_IN_SCALE = 1e-9
 _SAME_IN_SPREAD = 1e-13
+# For a value near zero that would be too wide, and the Born rule has no large terms to round.
+_SAME_IF_SMALL = 5e-15
 
 
 class Value(NamedTuple):
@@ -69,6 +71,8 @@ def _faults(goal: Goal) -> list[str]:
     faults = [fault_of(measurement, _POVM_TOLERANCE), claim.fault_of(measurement, _POVM_TOLERANCE)]
     faults.append(claim.strategy_fault(goal.solution.povms, measurement, _POVM_TOLERANCE))
     same = _SAME_IN_SCALE * cost.scale(goal.attained) + _SAME_IN_SPREAD * cost.spread
+    if cost.is_small(goal.attained):
+        same = _SAME_IF_SMALL * cost.spread
     close = min(goal.allowed, same) + goal.rounding
     if not -close <= goal.value - goal.attained <= goal.allowed + goal.rounding:
         faults.append(f"{claim.attaining(cost.to_cost(goal.attained))}, not the stated value")

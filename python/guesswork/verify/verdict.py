@@ -8,6 +8,9 @@ from .bound import Bound
 from .report import Verification, covering_all
 from .value import Value
 
+# For a small value, rounding may widen the relative gap by this factor. The report then says so.
+_MOST_WIDENING = 100
+
 
 def verdict(solution: Solution, value: Value, bound: Bound | None, method: str) -> Verification:
     """The report. Only a fault that was found makes a solution wrong, and never a doubt."""
@@ -29,13 +32,30 @@ def verdict(solution: Solution, value: Value, bound: Bound | None, method: str) 
         gap = value.goal.gap()
         faults.append(f"the dual leaves a gap of {gap:.3g}, so it does not prove the value")
         faults += [bound.rival.fault] if bound.rival else []
+    # A small value is confirmed to the share of it that the search could resolve, if that is small.
+    tol = goal.tol
+    cost = goal.sorted_cost
+    is_resolved = True
+    if (
+        holds
+        and not goal.is_of_bound
+        and cost.is_small(goal.value)
+        and not cost.is_zero(goal.value)
+    ):
+        share = finding.tolerance / cost.true_scale(goal.value)
+        is_resolved = share <= _MOST_WIDENING * tol
+        if is_resolved:
+            tol = max(tol, share)
+        else:
+            faults.append("the value is too small beside the rounding to be proven to this share")
+
     # A better strategy settles that the value is not the minimum. That is the verdict where the
     # bounds are confirmed, or where the solution says that it is optimal.
     is_beaten = bound.rival is not None and (holds or solution.status == Status.OPTIMAL)
     shown = finding.refutation or bound.rival
     numbering = shown.numbering if shown else None
     report = Verification(
-        confirmed=holds and not goal.is_of_bound,
+        confirmed=holds and is_resolved and not goal.is_of_bound,
         evaluated=bound.evaluated,
         covered=finding.covered or 0,
         counterexample=None if numbering is None else frozen(goal.sorted_cost.by_query(numbering)),
@@ -45,7 +65,7 @@ def verdict(solution: Solution, value: Value, bound: Bound | None, method: str) 
         method=bound.method,
         undecided=bool(faults) and not (is_wrong or is_beaten),
         bounds_confirmed=holds,
-        tol=goal.tol,
+        tol=tol,
         trusted=bound.trusted,
         **claimed,
     )
