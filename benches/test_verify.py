@@ -12,6 +12,7 @@ import pytest
 import guesswork as gw
 from guesswork import _core
 from guesswork._base.run import Limits, RunContext
+from guesswork._runner.runner import Runner
 from guesswork.ensembles import SOLIDS, random, solid
 from guesswork.verify.bound import plan
 from guesswork.verify.running import Options
@@ -143,7 +144,8 @@ def test_enumeration_against_the_bare_tile_loop(row):
         *((f"{count} random states", random(count, seed=0)) for count in (16, 18, 20)),
         ("the icosidodecahedron", solid("icosidodecahedron")),
     ):
-        options = Options.checked("enumeration", True, None, None, RunContext())
+        run = RunContext()
+        options = Options("enumeration", True, Runner(run), run)
         scored = plan(check_value(gw.solve(ensemble), None), options)["to_score"]
         hours = f"{2 * scored / rate / 3600:,.1f} core-hours, {scored:.2g} scored"
         row(f"Enumerate {name}, projected from that rate", hours)
@@ -158,3 +160,14 @@ def test_dask_against_threads(row):
         )
     measured = f"{threads / dask:.0%} of two threads' rate"
     row("Enumerate 14 random states on two Dask workers", measured, "85%", threads / dask >= 0.85)
+
+
+def test_a_table_of_counts(row):
+    code = "gw.Ensemble.from_counts(np.random.default_rng(0).integers(1000, size=(70, 256)))"
+    _, verifying, _ = isolated_verify(code)
+    row(
+        "Verify simulated counts of 70 states and 256 outcomes",
+        shown(verifying),
+        "1 s",
+        verifying <= 1,
+    )

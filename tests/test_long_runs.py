@@ -155,3 +155,17 @@ def test_progress_reaches_a_function_and_its_error_comes_back(capsys, monkeypatc
         gw.solve(ensemble, method="exhaustive", time_limit=0.5, progress=progress, threads=1)
         output = capsys.readouterr()
         assert (output.out, " left" in output.err) == ("", is_shown)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda limit: gw.solve(gw.ensembles.random(30, 8, seed=0), outcomes=500, time_limit=limit),
+        lambda limit: gw.solve(gw.ensembles.random(30, 8, seed=0), outcomes=60, time_limit=limit),
+        lambda limit: gw.worst_case_prior(gw.ensembles.random(2000, seed=0), time_limit=limit),
+    ],
+)
+def test_the_status_time_limit_comes_no_sooner_than_the_limit(call):
+    solution = call(1.0)
+    assert (solution.status, solution.stats.seconds >= 1.0) == ("time_limit", True)

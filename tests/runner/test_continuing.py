@@ -235,7 +235,7 @@ def test_a_damaged_checkpoint_is_refused_and_kept(name, tmp_path):
     path = tmp_path / "run"
     stopped(CALLS[name], path, 3)
     whole = path.read_bytes()
-    for damaged in (b"", whole[: len(whole) // 2], whole[:-3], whole.replace(b"1", b"2", 9)):
+    for damaged in (whole[: len(whole) // 2], whole[:-3], whole.replace(b"1", b"2", 9)):
         path.write_bytes(damaged)
         with pytest.raises(gw.InputError, match="damaged"):
             CALLS[name](checkpoint=path)

@@ -32,7 +32,11 @@ CALLS = {
 MATRICES = np.random.default_rng(0).integers(30, size=(2, 12, 12))
 
 
-@pytest.mark.parametrize("name", CALLS)
+# The dual of a restricted result holds for any measurement, and may fall short of its bound.
+BORNE_OUT = [name for name in CALLS if name != "one_basis"]
+
+
+@pytest.mark.parametrize("name", BORNE_OUT)
 def test_an_optimal_start_is_returned_without_work(name):
     first = CALLS[name]()
     again = CALLS[name](start=first, time_limit=0)
@@ -40,7 +44,17 @@ def test_an_optimal_start_is_returned_without_work(name):
     assert (again.status, again.stats.evaluated) == ("optimal", 0)
 
 
-@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize("restriction", [{"outcomes": 2}, {"projective": True}])
+def test_a_bound_above_the_trace_of_its_dual_is_proven_again(restriction):
+    call = partial(gw.solve, trine().with_priors([0.4, 0.3, 0.3]), **restriction)
+    first = call()
+    cut, again = (call(start=first, time_limit=limit) for limit in (0, None))
+    assert (cut.status, cut.value) == ("time_limit", first.value)
+    assert np.trace(first.dual).real - 1e-12 <= cut.lower_bound < first.lower_bound
+    assert (again.status, again.value) == ("optimal", pytest.approx(first.value))
+
+
+@pytest.mark.parametrize("name", BORNE_OUT)
 def test_the_bounds_of_a_start_are_kept_but_prove_nothing(name):
     start = replace(CALLS[name](), status=gw.Status.TIME_LIMIT)
     cut = CALLS[name](start=start, time_limit=0)
@@ -72,15 +86,39 @@ def test_a_forged_start_gets_no_false_value_called_optimal():
     understated = replace(best, measurement=blind.measurement, value=1.0, lower_bound=1.0)
     assert CALLS["decreasing"](start=understated).value == pytest.approx(best.value)
     assert CALLS["decreasing"](start=understated, time_limit=0).value == pytest.approx(blind.value)
-    overstated = replace(blind, outcomes=None, status=gw.Status.TIME_LIMIT)
-    with pytest.warns(gw.InputWarning, match="is not used"):
+    for status in gw.Status:
+        overstated = replace(blind, outcomes=None, status=status)
         found = CALLS["decreasing"](start=overstated)
-    assert (found.status, found.value) == ("optimal", pytest.approx(best.value))
-    oracles.assert_sound(found)
+        assert (found.status, found.value) == ("optimal", pytest.approx(best.value))
+        oracles.assert_sound(found)
+        infeasible = replace(overstated, dual=blind.value * np.eye(3) / 3)
+        with pytest.warns(gw.InputWarning, match="is not used"):
+            cut = CALLS["decreasing"](start=infeasible, time_limit=0)
+        assert (cut.status, cut.lower_bound <= best.value) == ("time_limit", True)
     numberings, effects = best.measurement.numberings, best.measurement.effects
     for forged in ((numberings, effects / 2), (0 * numberings, effects)):
         with pytest.raises(gw.InputError, match="start"):
             CALLS["decreasing"](start=replace(best, measurement=unchecked_measurement(*forged)))
+
+
+@pytest.mark.parametrize("call", [CALLS["symmetric"], partial(qap.solve, *MATRICES)])
+def test_no_start_concludes_a_checkpoint(call, tmp_path):
+    best, path = call(), tmp_path / "run"
+    unfinished = call(checkpoint=path, time_limit=0)
+    assert call(checkpoint=path, start=best).status == "optimal"
+    call(checkpoint=path, start=replace(best, status=gw.Status.TIME_LIMIT), time_limit=0)
+    later = call(checkpoint=path, time_limit=0)
+    bound = "bound" if isinstance(best, qap.Result) else "lower_bound"
+    assert (later.status, getattr(later, bound)) == ("time_limit", getattr(unfinished, bound))
+
+
+def test_an_edited_bound_of_a_qap_does_not_count():
+    best, rough = qap.solve(*MATRICES), qap.solve(*MATRICES, time_limit=0)
+    identity = np.arange(12)
+    objective = qap.objective(*MATRICES, identity)
+    forged = replace(best, permutation=identity, objective=objective, bound=objective)
+    assert qap.solve(*MATRICES, start=forged).objective == best.objective
+    assert qap.solve(*MATRICES, start=forged, time_limit=0).bound == rough.bound
 
 
 @pytest.mark.slow
@@ -170,10 +208,14 @@ def test_the_commands_take_a_start(cli):
         assert json.loads(again)["objective"] == json.loads(out)["objective"]
 
 
-def test_a_stored_result_of_a_qap_is_a_start(cli):
-    files = [samples.FIXTURES / name for name in ("ball-8-1.dat", "qap_result_v1.json")]
-    out = cli("qap", "solve", files[0], "--start", files[1], "--json")[1]
-    assert (json.loads(out)["status"], json.loads(out)["stats"]["evaluated"]) == ("optimal", 0)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_result_of_a_qap_is_a_start(version, cli):
+    files = [samples.FIXTURES / name for name in ("ball-8-1.dat", f"qap_result_v{version}.json")]
+    found = json.loads(cli("qap", "solve", files[0], "--start", files[1], "--json")[1])
+    stored = json.loads(files[1].read_text("utf-8"))
+    assert (found["status"], found["objective"]) == ("optimal", stored["objective"])
+    # Version 1 has no seal, so its bound is proven again.
+    assert (found["stats"]["evaluated"] == 0) == (version == 2)
 
 
 @pytest.mark.slow

@@ -85,7 +85,6 @@ def test_a_foreign_or_damaged_checkpoint_is_refused_and_kept(size, tmp_path):
         (good, solution if size[1] == 2 else other, False, "another problem"),
         (good[:-20], solution, True, "damaged"),
         (good.replace('"shards": ', '"shards": 9'), solution, True, "damaged"),
-        ("", solution, True, "damaged"),
         ('{"notes": "mine"}', solution, True, "not a saved guesswork checkpoint"),
     ):
         path.write_text(text)

@@ -115,7 +115,7 @@ class RunContext:
             return last_step()
         return last_step()
 
-    def stop_for(self, error: OSError) -> None:
+    def stop_for(self, error: Exception) -> None:
         """Let a failed disk or cluster end the run as Ctrl-C does, if work is kept."""
         if not self._keeps_work:
             raise error

@@ -137,7 +137,13 @@ def header(kind: str, version: int) -> dict[str, Any]:
 @contextmanager
 def opening(record: Any, kind: str, latest: int) -> Iterator[None]:
     """Check the header of a stored record, and report missing or mistyped fields as damage."""
-    if not isinstance(record, dict) or record.get("format") != f"guesswork.{kind}":
+    found = record.get("format") if isinstance(record, dict) else None
+    if found == "guesswork.checkpoint" and kind != "checkpoint":
+        raise InputError(
+            f"this is a checkpoint, and not a saved guesswork {kind}: run its command again with "
+            "--checkpoint, and save the result with --output"
+        )
+    if found != f"guesswork.{kind}":
         raise InputError(f"this is not a saved guesswork {kind}")
     if not isinstance(record.get("version"), int | float):
         raise InputError(f"the saved {kind} is damaged: its version is not a number")

@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from .._base import atomic, storage
+from .._base.text import printable
 from .._base.types import FilePath
 from ..errors import InputError
+from .lock import locked
 
 # Versions 1 to 4 are those of `verify`. Version 5 holds the work of a solver.
 LATEST_VERSION = 5
@@ -65,9 +67,28 @@ class Checkpoint:
         self.record: Fields | None = None
         if atomic.is_stream(self._path):
             raise InputError(f"{self.name}: a checkpoint needs the name of a plain file")
-        if os.path.lexists(path):
-            with storage.reading(self._path) as data:
-                self.record = _parsed(data)
+
+    @contextmanager
+    def opened(self) -> Iterator[None]:
+        """Lock the file and read it. An empty one, as from `mktemp`, counts as new.
+
+        Raises:
+            InputError: If it is damaged, or another run is using it.
+        """
+        with locked(self._path):
+            if os.path.exists(self._path) and os.path.getsize(self._path):
+                with storage.reading(self._path) as data:
+                    self.record = _parsed(data)
+            yield
+
+    def refuse_another_call(self, call: str) -> None:
+        """Raise unless the file is new, or was written by the function of this name."""
+        writer = self.record.get("solver", "verify") if self.record else call
+        if writer != call:
+            raise InputError(
+                f"{self.name}: the checkpoint belongs to another problem: it holds the work of "
+                f"{printable(str(writer))}, and {call} needs a file of its own; {_REMEDY}"
+            )
 
     def check_writable(self) -> None:
         """Raise now the `OSError` that a save would raise for lack of a folder or of permission."""

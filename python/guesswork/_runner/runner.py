@@ -1,14 +1,14 @@
 """Takes work through its shards, on threads or on an executor, and saves its checkpoint."""
 
 from collections.abc import Callable, Generator
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from .._base.run import Limits, RunContext
 from .._base.types import FilePath
 from .checkpoint import LATEST_VERSION, SAVE_SECONDS, Checkpoint, Fields, restored, stored
-from .work import Work
+from .work import ExecutorError, Work
 
 if TYPE_CHECKING:
     from .workers import Workers
@@ -37,15 +37,18 @@ class Runner:
             # This also refuses anything but an executor at once.
             self.workers.recount()
         self.file = None if path is None else Checkpoint(path)
+        self._held = ExitStack()
         self._write: Callable[[], object] | None = None
         self._sections: dict[str, Callable[[], Any]] = {}
 
     def __enter__(self) -> Self:
+        if self.file:
+            self._held.enter_context(self.file.opened())
         return self
 
     def __exit__(self, kind: object, *_: object) -> None:
-        if kind is not None and self._sections:
-            with suppress(OSError):
+        with self._held, suppress(OSError):
+            if kind is not None and self._sections:
                 self.save()
 
     @cached_property
@@ -116,8 +119,8 @@ class Runner:
                     pause()
                     if work.is_settled():
                         return
-        except ConnectionError as error:
-            run.stop_for(error)
+        except ExecutorError as failure:
+            run.stop_for(failure.cause)
             run.check()
 
     def saves_by(self, write: Callable[[], object]) -> None:
@@ -129,12 +132,11 @@ class Runner:
 
         Raises:
             InputError: If it belongs to another.
-            OSError: If it cannot be written.
         """
         file = self.file
         assert file is not None
+        file.refuse_another_call(solver)
         file.refuse_another(problem, kinds)
-        file.check_writable()
 
         def write() -> None:
             # A section stays as it was until its search has been reached again.

@@ -9,6 +9,13 @@ from .._base.run import Limits
 Shard = Callable[[Limits], Any]
 
 
+class ExecutorError(Exception):
+    """The executor has failed. The `cause` is for the caller, once the work so far is safe."""
+
+    def __init__(self, cause: Exception) -> None:
+        self.cause = cause
+
+
 class Work(Protocol):
     """A queue of shards, whose results are taken in order."""
 

@@ -3,7 +3,7 @@
 import itertools
 import threading
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import (
     BrokenExecutor,
     CancelledError,
@@ -12,13 +12,15 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
+from contextlib import contextmanager
 from time import perf_counter
 from typing import Any
+from weakref import WeakSet
 
 from .._base.run import Limits, RunContext
 from ..errors import InputError
 from . import cluster
-from .work import Shard
+from .work import ExecutorError, Shard
 
 # Results are taken in order, so each worker needs a few shards in hand to stay busy.
 _IN_FLIGHT_PER_WORKER = 4
@@ -28,6 +30,7 @@ _TURNS_BETWEEN_COUNTS = 64
 _PATIENCE_SECONDS = 1.0
 # A shard that has outlived its worker this often is taken to be what kills them.
 _MOST_TRIES = 4
+_BROKEN = "a worker died and broke the executor"
 
 
 class Workers:
@@ -47,6 +50,7 @@ class Workers:
                 f"not {type(executor).__name__}"
             )
         self.last_count = 1
+        self._local: WeakSet[Future[Any]] = WeakSet()
 
     @property
     def window(self) -> int:
@@ -57,8 +61,12 @@ class Workers:
         """Find out how many shards can run at once, as far as that can be known."""
         if self._cluster:
             self.last_count = max(self._cluster.threads(), 1)
-        else:
-            self.last_count = int(getattr(self._given, "_max_workers", self._run.threads))
+            return
+        count = getattr(self._given, "_max_workers", None)
+        if count == 0:
+            # That is how the pool of mpi4py shows that it is broken.
+            self._give_up_executor("the executor has no workers")
+        self.last_count = int(count or self._run.threads)
 
     def results(
         self, shard_at: Callable[[int], Shard | None], idle: Callable[[], None]
@@ -69,7 +77,8 @@ class Workers:
         try:
             for turn in itertools.count():
                 if turn % _TURNS_BETWEEN_COUNTS == 0:
-                    self.recount()
+                    with self._asking_the_executor():
+                        self.recount()
                 while len(flying) < self.window and (shard := shard_at(len(flying))):
                     flying.append((shard, self._submit(shard, threads)))
                 if not flying:
@@ -83,10 +92,13 @@ class Workers:
     def _submit(self, shard: Shard, threads: "_Threads") -> "Future[Any]":
         if self._given is not None:
             try:
-                return (self._cluster or self._given).submit(shard, Limits())
+                with self._asking_the_executor():
+                    return (self._cluster or self._given).submit(shard, Limits())
             except BrokenExecutor:
-                self._give_up_executor()
-        return threads.submit(shard)
+                self._give_up_executor(_BROKEN)
+        future = threads.submit(shard)
+        self._local.add(future)
+        return future
 
     def _first_result(
         self,
@@ -97,22 +109,40 @@ class Workers:
         """Wait for the first shard, and hand it out again if its worker dies."""
         for _ in range(_MOST_TRIES):
             shard, future = flying[0]
-            self._wait_for(future, idle)
             try:
-                result = self._cluster.result(future) if self._cluster else future.result()
+                self._wait_for(future, idle)
+                with self._asking_the_executor():
+                    result = self._cluster.result(future) if self._cluster else future.result()
             except BrokenExecutor:
                 # A cluster replaces a worker. A pool of processes breaks as a whole.
                 if not self._cluster:
-                    self._give_up_executor()
+                    self._give_up_executor(_BROKEN)
                 flying[0] = shard, self._submit(shard, threads)
             else:
                 flying.popleft()
                 return result
-        raise ConnectionError("one job killed every worker that took it: they may lack memory")
+        reason = "one job killed every worker that took it: they may lack memory"
+        raise ExecutorError(ConnectionError(reason))
 
-    def _give_up_executor(self) -> None:
+    @contextmanager
+    def _asking_the_executor(self) -> Iterator[None]:
+        """Mark whatever the caller's executor raises, so that the run can keep its work."""
+        try:
+            yield
+        except BrokenExecutor:
+            raise
+        except Exception as error:
+            if self._given is None:
+                raise
+            # One that was shut down refuses new shards, and may have cancelled the others.
+            if type(error) in (RuntimeError, CancelledError):
+                reason = str(error) or "it cancelled a shard"
+                raise ExecutorError(ConnectionError(f"the executor failed: {reason}")) from error
+            raise ExecutorError(error) from error
+
+    def _give_up_executor(self, reason: str) -> None:
         if self._given is not None and not self._run.display.is_silenced():
-            self._run.display.say("a worker died and broke the executor: going on with threads")
+            self._run.display.say(f"{reason}: going on with threads")
         self._given = None
 
     def _wait_for(self, future: "Future[Any]", idle: Callable[[], None]) -> None:
@@ -121,11 +151,17 @@ class Workers:
         # `wait` overlooks a future that was cancelled behind the executor's back.
         while not (future.done() or wait([future], timeout=0.05).done):
             idle()
-            if self._cluster and perf_counter() > asked_at + _PATIENCE_SECONDS:
-                if self._cluster.threads() == 0 and not is_announced:
+            if future not in self._local and perf_counter() > asked_at + _PATIENCE_SECONDS:
+                with self._asking_the_executor():
+                    self.recount()
+                    is_empty = self._cluster is not None and self._cluster.threads() == 0
+                if is_empty and not is_announced:
                     self._run.display.say("waiting for a Dask worker: the scheduler has none")
                     is_announced = True
                 asked_at = perf_counter()
+            if self._given is None and future not in self._local:
+                # No result will come from an executor that has been given up.
+                raise BrokenExecutor
 
 
 class _Threads:

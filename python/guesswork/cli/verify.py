@@ -47,10 +47,13 @@ def command(
     from ..verify.value import check_value
     from ..verify.verdict import verdict
 
-    shared.check_outputs([checkpoint], [result])
+    shared.check_outputs([], [result], checkpoints=[checkpoint])
     solution = load_solution(result)
-    with shared.cluster(scheduler) as executor, RunContext(threads, None, progress) as run:
-        options = running.Options.checked(method, symmetry, checkpoint, executor, run)
+    with (
+        shared.cluster(scheduler) as executor,
+        RunContext(threads, None, progress) as run,
+        running.Options.opened(solution, method, symmetry, checkpoint, executor, run) as options,
+    ):
         value = check_value(solution, tol)
         if dry_run:
             plan = bound.plan(value, options)

@@ -1,11 +1,9 @@
 """One call of a solver, which may begin from a start and from a checkpoint, and leaves one."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import replace
 
-from .._base import checks
-from .._base.blas import one_blas_thread
+from .._base import blas, checks
 from .._base.run import RunContext
 from .._base.types import frozen
 from .._claims import AnyMeasurement
@@ -13,12 +11,10 @@ from .._runner.checkpoint import Fields, digest_of
 from .._runner.runner import Runner
 from .._strategy import from_lists
 from ..measurement import unchecked_measurement
-from ..solution import Solution, Stats, Status
+from ..solution import Solution, Stats, Status, is_closed
 from .bracket import Problem
 from .start import Start
 
-# Up to this dimension the threads of the BLAS gain nothing, and hold up ours while they wait.
-_MOST_FOR_SERIAL_BLAS = 16
 _KINDS = (
     "problem, or was made with another method, tol or symmetry setting (start= can use a result)"
 )
@@ -38,25 +34,37 @@ def continued(
     if start is not None:
         checks.instance_of(start, Solution, "start", "get one from solve() or load_solution()")
     earlier = _begin(runner, problem, claim, method) if runner.file else None
+    # Release 0.4 called a value near zero optimal at a wider gap than `tol`.
+    if earlier and earlier.status == Status.OPTIMAL and not is_closed(earlier):
+        earlier = replace(earlier, status=Status.TIME_LIMIT)
     # More time would change nothing, except in a local search, where it buys more starts.
     if earlier and earlier.status == Status.UNPROVEN and not claim.restriction() and start is None:
         return earlier
     if earlier and earlier.status == Status.OPTIMAL:
         return earlier
+    if runner.file:
+        runner.file.check_writable()
 
-    starts = [Start(one, problem, claim) for one in (start, earlier) if one is not None]
-    if start is not None and method in ("auto", start.method) and starts[0].is_final():
-        solution = replace(starts[0].as_result(), stats=Stats(0, run.elapsed(), 0.0))
-    else:
-        is_serial = 2 < problem.ensemble.dim <= _MOST_FOR_SERIAL_BLAS
-        with one_blas_thread() if is_serial else nullcontext():
-            solution = search(replace(problem, guess=starts[-1].guess) if starts else problem)
-        for one in starts:
-            solution = one.improved(solution)
+    given = None if start is None else Start(start, problem, claim)
+    if start and given and method in ("auto", start.method) and given.is_final():
+        return replace(given.as_result(), stats=Stats(0, run.elapsed(), 0.0))
+    saved = None if earlier is None else Start(earlier, problem, claim, is_trusted=True)
+    starts = [one for one in (given, saved) if one]
+    guess = starts[-1].guess if starts else None
+    if guess and runner.file and not saved:
+        # A bound that steers the search could make it give up, which the checkpoint would keep.
+        guess = guess._replace(dual=None)
+    # The search for the worst priors has matrices with a row for each state.
+    dim = problem.ensemble.dim if claim.is_minimum else max(problem.ensemble.dim, 3)
+    with blas.limited_for(dim, len(problem.ensemble), run.threads):
+        solution = search(replace(problem, guess=guess) if guess else problem)
+    for one in starts:
+        solution = one.with_better_value(solution)
+    solution = saved.with_better_bound(solution) if saved else solution
     if runner.file:
         is_final = solution.status == Status.OPTIMAL
         run.in_any_case(lambda: runner.conclude(_fields_of(solution), is_final))
-    return solution
+    return given.with_better_bound(solution) if given else solution
 
 
 def _begin(runner: Runner, problem: Problem, claim: AnyMeasurement, method: str) -> Solution | None:

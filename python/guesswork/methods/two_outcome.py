@@ -6,7 +6,7 @@ from itertools import combinations, permutations, product
 
 import numpy as np
 
-from .._base import linalg
+from .._base import blas, linalg
 from .._base.progress import ProgressOption
 from .._base.run import RunContext
 from .._base.text import abridged, aligned, factorial_size
@@ -15,7 +15,7 @@ from .._runner.runner import Runner
 from .._sorted_cost import Cost, SortedCost, sort_balanced_cost
 from ..ensemble import Ensemble, check_ensemble, weighted_states
 from ..errors import NotApplicableError
-from ..measurement import Measurement
+from ..measurement import Measurement, found_for
 from ..solution import QUBIT_TOLERANCE
 from .bracket import Problem, measurement_of, merged
 from .operators import family
@@ -95,13 +95,15 @@ def two_outcome(
     """
     check_ensemble(ensemble)
     sorted_cost = sort_balanced_cost(cost, len(ensemble), "Theorem 1")
-    with RunContext(threads, None, progress) as run:
+    run = RunContext(threads, None, progress)
+    with run, blas.limited_for(ensemble.dim, len(ensemble), run.threads):
         if uniform.obstacle(ensemble, sorted_cost) is not None:
             return _search(ensemble, sorted_cost, run)
         problem = Problem(ensemble, sorted_cost, QUBIT_TOLERANCE, Runner(run))
         bracket, _ = uniform.solve(problem, "auto", run)
     measurement = measurement_of(bracket.numberings, bracket.effects, sorted_cost)
-    return TwoOutcome(True, sorted_cost.to_cost(bracket.value), measurement, None)
+    value = sorted_cost.to_cost(bracket.value)
+    return TwoOutcome(True, value, found_for(ensemble, measurement), None)
 
 
 def _search(ensemble: Ensemble, sorted_cost: SortedCost, run: RunContext) -> TwoOutcome:
@@ -124,7 +126,7 @@ def _search(ensemble: Ensemble, sorted_cost: SortedCost, run: RunContext) -> Two
     )
     advantage = float(_trace_norms(half))
     value = sorted_cost.to_cost(sorted_cost.spread / 2 - advantage)
-    measurement = measurement_of(*outcomes, sorted_cost)
+    measurement = found_for(ensemble, measurement_of(*outcomes, sorted_cost))
     return TwoOutcome(counterexample is None, value, measurement, counterexample)
 
 

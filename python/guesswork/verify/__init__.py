@@ -57,8 +57,8 @@ def verify(
     from .verdict import verdict
 
     check_solution(solution)
-    with RunContext(threads, None, progress) as run:
-        options = Options.checked(method, symmetry, checkpoint, executor, run)
+    run = RunContext(threads, None, progress)
+    with run, Options.opened(solution, method, symmetry, checkpoint, executor, run) as options:
         value = check_value(solution, tol)
         bound = check_bound(value, options._replace(announce=run.display.is_shown()))
     return verdict(solution, value, bound, options.method)

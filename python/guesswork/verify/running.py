@@ -1,14 +1,17 @@
 """Hands a search to the runner, and shows its plan and how far it has come."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from time import perf_counter
 from typing import Any, NamedTuple, Self
 
-from .._base import checks
+from .._base import blas, checks
 from .._base.run import Limits, RunContext
 from .._base.text import aligned, duration
 from .._base.types import FilePath
 from .._runner.runner import Runner
 from .._runner.work import Shard
+from ..solution import Solution
 from . import choice, resuming
 from .check import Check
 from .report import WORK, all_numberings, all_numberings_text
@@ -30,15 +33,26 @@ class Options(NamedTuple):
     announce: bool = False
 
     @classmethod
-    def checked(
-        cls, method: str, symmetry: bool, path: FilePath | None, executor: Any, run: RunContext
-    ) -> Self:
+    @contextmanager
+    def opened(
+        cls,
+        solution: Solution,
+        method: str,
+        symmetry: bool,
+        path: FilePath | None,
+        executor: Any,
+        run: RunContext,
+    ) -> Iterator[Self]:
         """From the arguments of `verify`. A checkpoint goes on by the method that began it."""
         method = checks.choice(method, "method", choice.METHODS)
-        runner = Runner(run, executor, path)
-        if method == "auto":
-            method = resuming.method_in(runner.file) or method
-        return cls(method, symmetry, runner, run)
+        ensemble = solution.ensemble
+        limit = blas.limited_for(ensemble.dim, len(ensemble), run.threads)
+        with limit, Runner(run, executor, path) as runner:
+            if runner.file:
+                runner.file.refuse_another_call("verify")
+            if method == "auto":
+                method = resuming.method_in(runner.file) or method
+            yield cls(method, symmetry, runner, run)
 
 
 def run_all(search: Check, count: int, has_faults: bool, options: Options) -> None:
@@ -57,7 +71,9 @@ def run_all(search: Check, count: int, has_faults: bool, options: Options) -> No
         progress.show()
 
     work = _Brief(search) if has_faults else search
-    runner.save()
+    # A finished checkpoint is only read.
+    if not (work.is_settled() and runner.file and runner.file.record):
+        runner.save()
     if work.is_settled():
         return
     try:

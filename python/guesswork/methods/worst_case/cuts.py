@@ -10,12 +10,15 @@ that stays below the target.
 
 import numpy as np
 
-from ..._base.run import LATE_SECONDS, RunContext
+from ..._base import blas
+from ..._base.run import RunContext
 from ..._base.types import Floats
 from ..._runner.checkpoint import Fields
 
 # A condition may be broken by this share of the gap.
 _SLACK = 1e-3
+# A projection with more operations than this takes longer than the solve that it prepares.
+_MOST_OPERATIONS = 2e8
 
 
 class Cuts:
@@ -79,8 +82,10 @@ class Cuts:
         allowed = np.where(np.arange(len(rows)) < count, 1e-14, _SLACK * gap)
         chosen = np.union1d(self._binding, [len(rows) - 1])
         while True:
-            # With 2,000 conditions a projection takes seconds.
-            run.check(needed=6e-10 * count * len(chosen) ** 2 - LATE_SECONDS)
+            run.check()
+            # Too many conditions: let the weights go below zero, and cut them off there afterwards.
+            is_rough = count * len(chosen) ** 2 > _MOST_OPERATIONS
+            chosen = chosen[chosen >= count] if is_rough else chosen
             weights, multipliers = _nearest(self.best, rows[chosen])
             self._binding = chosen[multipliers > 0]
             shares = np.zeros(len(rows))
@@ -91,7 +96,7 @@ class Cuts:
             # Few conditions matter, so only those that turn out to be broken are taken in.
             room = rows @ weights + allowed
             room[chosen] = 0
-            if not room.min() < 0:
+            if is_rough or not room.min() < 0:
                 weights = np.maximum(weights, 0)
                 return weights / weights.sum() if 0 < weights.sum() < np.inf else self.best
             chosen = np.union1d(chosen, np.flatnonzero(room < 0))
@@ -121,7 +126,9 @@ def _nearest(start: Floats, rows: Floats) -> tuple[Floats, Floats]:
     system = np.vstack([(centred / lengths[:, None]).T, shortfalls / unit])
     target = np.append(np.zeros(len(start)), 1.0)
     try:
-        multipliers = nnls(system, target, maxiter=30 * len(rows))[0]
+        # The BLAS of SciPy may have been loaded only now, after the run set its limit.
+        with blas.limited(1):
+            multipliers = nnls(system, target, maxiter=30 * len(rows))[0]
     except RuntimeError:
         return start, np.zeros(len(rows))
     residual = system @ multipliers - target

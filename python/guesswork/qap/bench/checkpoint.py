@@ -44,7 +44,11 @@ class Finished:
         if os.path.exists(path) and os.path.getsize(path):
             with storage.reading(path) as data:
                 self._resume(json_text.parse(storage.decode(data)))
-        atomic.check_writable(path)
+
+    def check_writable(self) -> None:
+        """Raise now the `OSError` that a save would raise for lack of a folder or of permission."""
+        if self._path is not None:
+            atomic.check_writable(self._path)
 
     def _resume(self, stored: Record) -> None:
         records = records_in(stored)

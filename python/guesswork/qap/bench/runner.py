@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from contextlib import closing
+from contextlib import closing, nullcontext
 from itertools import product
 from typing import Any
 
@@ -11,6 +11,7 @@ from ..._base.progress import ProgressOption
 from ..._base.run import MOST_THREADS, RunContext
 from ..._base.text import quoted, unused_name
 from ..._base.types import FilePath
+from ..._runner.lock import locked
 from ...errors import InputError, warn
 from ..instances.problem import Instance, matrices_of
 from ..instances.terms import Number
@@ -84,11 +85,23 @@ def benchmark(
         raise InputError("a benchmark needs at least one instance, one heuristic and one seed")
     _check_terms(problems, named)
     _warn_of_overflow(problems, named)
-    schedule = _Schedule(problems, named, budget, Finished(checkpoint, problems, named, budget))
+    with nullcontext() if checkpoint is None else locked(checkpoint):
+        schedule = _Schedule(problems, named, budget, Finished(checkpoint, problems, named, budget))
+        results = _completed(schedule, keys, count, progress)
+    for note in notes.misleading(results.records):
+        warn(note)
+    return results
 
+
+def _completed(
+    schedule: "_Schedule", keys: list[Key], count: int, progress: ProgressOption
+) -> Benchmark:
+    """The results, once the runs that are still owed have been made on so many workers."""
     try:
         with RunContext(progress=progress) as context:
             due = [key for key in keys if schedule.is_due(key)]
+            if due:
+                schedule.finished.check_writable()
             if schedule.finished.records and not context.display.is_silenced():
                 context.display.say(notes.on_reuse(keys, due))
             schedule.run(due, len(keys), count, context)
@@ -102,10 +115,7 @@ def benchmark(
         raise
     finally:
         schedule.finished.close()
-    results = schedule.results(keys)
-    for note in notes.misleading(results.records):
-        warn(note)
-    return results
+    return schedule.results(keys)
 
 
 class _Schedule:

@@ -6,11 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 from ... import _core
+from ..._base import blas
 from ..._base.progress import ProgressOption
 from ..._base.run import RunContext
 from ..._base.types import EPSILON, FilePath, Indices, frozen
 from ..._runner.runner import Runner
-from ...errors import InputError, NotApplicableError, warn
+from ...errors import InputError, NotApplicableError
 from ...solution import Stats, Status
 from ..instances import given
 from ..instances.reduction import Reduction
@@ -18,7 +19,7 @@ from ..instances.terms import Matrices, Number, largest
 from . import descent, low_rank, rounding
 from .branch_and_bound import BranchAndBound
 from .low_rank import PermutationAndGap
-from .result import Result, fields_of, from_fields
+from .result import Result, fields_of, from_fields, is_sealed, sealed
 
 # Up to this size the tree takes milliseconds, so it closes any gap that a search by direction left.
 _MOST_INSTANT = 12
@@ -65,7 +66,7 @@ def solve(
         checkpoint: As in `guesswork.solve`.
         executor: As in `guesswork.solve`, for the branch and bound.
         start: An earlier `Result` or a permutation, which is scored afresh and improved. A result
-            for the same problem also passes on its bound, which is taken on trust.
+            for the same problem also passes on its bound, unless that has been edited.
 
     Returns:
         The best permutation found, with a bound that is true whatever the status.
@@ -87,19 +88,26 @@ def solve(
     problem = Reduction(matrices, fixed, maximize)
     digest = _digest(matrices, problem)
     first = None if start is None else problem.reduced(start)
-    with run, Runner(run, executor, checkpoint) as runner:
+    limit = blas.limited_for(matrices.size, 2, run.threads)
+    with run, limit, Runner(run, executor, checkpoint) as runner:
         if runner.file:
             runner.begin("qap.solve", digest, "problem")
         saved = runner.saved("result")
         earlier = from_fields(saved, matrices.size) if saved else None
+        earlier = earlier and sealed(earlier, digest)
         if earlier and earlier.status == Status.OPTIMAL:
             return earlier
+        if runner.file:
+            runner.file.check_writable()
         if _is_final(start, problem, digest):
-            result = replace(start, stats=Stats(0, run.elapsed(), 0.0))
-        else:
-            result = replace(_searched(problem, first, run, runner), problem=digest)
-            result = _improved(_improved(result, start, problem), earlier, problem)
-        run.in_any_case(lambda: runner.conclude(fields_of(result), result.status == Status.OPTIMAL))
+            return replace(start, stats=Stats(0, run.elapsed(), 0.0))
+        own = sealed(_searched(problem, first, run, runner), digest)
+        for one in (start, earlier):
+            own = _with_better_permutation(own, one, problem)
+        own = _with_better_bound(own, earlier, problem, digest)
+        # The bound of a start is only trusted, so it stays out of the checkpoint.
+        run.in_any_case(lambda: runner.conclude(fields_of(own), own.status == Status.OPTIMAL))
+    result = _with_better_bound(own, start, problem, digest)
     run.raise_if_interrupted(result)
     return result
 
@@ -157,7 +165,7 @@ def _searched(problem: Reduction, first: Indices | None, run: RunContext, runner
 
 def _is_final(start: Any, problem: Reduction, digest: str) -> bool:
     """Whether it was optimal for this very problem, and is so with its objective computed anew."""
-    if not (isinstance(start, Result) and start.problem == digest):
+    if not is_sealed(start, digest):
         return False
     permutation = problem.lifted(problem.reduced(start))
     objective = problem.whole.score(permutation)
@@ -169,20 +177,21 @@ def _is_final(start: Any, problem: Reduction, digest: str) -> bool:
     )
 
 
-def _improved(own: Result, start: Any, problem: Reduction) -> Result:
-    """A new result, with each bound of a start that is better. Its status stays."""
+def _with_better_permutation(own: Result, start: Any, problem: Reduction) -> Result:
     if start is None:
         return own
-    sign = problem.sign
     permutation = problem.lifted(problem.reduced(start))
     objective = problem.shown(problem.whole.score(permutation))
-    if sign * objective < sign * own.objective:
-        own = replace(own, permutation=frozen(permutation), objective=objective)
-    is_same = isinstance(start, Result) and start.problem == own.problem
-    if is_same and sign * start.bound > sign * own.objective:
-        warn("the bound of start is beyond an objective that was attained, and is not used")
-    elif is_same and sign * start.bound > sign * own.bound:
-        own = replace(own, bound=start.bound)
+    if problem.sign * objective < problem.sign * own.objective:
+        return replace(own, permutation=frozen(permutation), objective=objective)
+    return own
+
+
+def _with_better_bound(own: Result, start: Any, problem: Reduction, digest: str) -> Result:
+    """The status stays."""
+    sign = problem.sign
+    if is_sealed(start, digest) and sign * own.bound < sign * start.bound <= sign * own.objective:
+        return sealed(replace(own, bound=start.bound), digest)
     return own
 
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 from time import perf_counter
 from typing import NamedTuple
 
-from ..._base.blas import one_blas_thread
+from ..._base import blas
 from ..._base.run import Limits
 from ..._base.types import Array, Floats
 from . import tuning
@@ -85,7 +85,7 @@ def examine(tree: Tree, task: TreeTask, large: Large, orders: Orders, limits: Li
     elif limits.seconds < _STEPS_IN_RESERVE * tuning.step_seconds(large.size()):
         examined = Examined([large], None, 0.0, is_late=True)
     else:
-        with one_blas_thread():
+        with blas.limited(1):
             examined = _relaxed(tree, tree.cutoff(task), large, orders, limits)
     return examined._replace(core_seconds=perf_counter() - start)
 

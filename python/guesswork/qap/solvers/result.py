@@ -1,7 +1,8 @@
 """What `qap.solve` returns, and how the command and a checkpoint store it."""
 
-from dataclasses import dataclass
-from typing import Any
+import hashlib
+from dataclasses import dataclass, replace
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from ...solution import Stats, Status
 from ..instances import given, qaplib
 from ..instances.terms import Matrices, Number
 
-_VERSION = 1
+# Version 2 adds the seal.
+_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +32,8 @@ class Result(ReadOnlyArrays):
         method: "direction" for the low-rank structure, otherwise "branch_and_bound".
         stats: The directions or nodes scored, the time, and an estimate for the rest of a proof.
         problem: A digest of the problem, by which `start=` knows it again.
+        seal: A digest of the problem and the bound that was proven for it. `start=` takes over a
+            bound only if this still fits.
 
     Example:
         >>> result = qap.solve([[0, 1], [2, 0]], [[0, 10], [100, 0]])
@@ -44,6 +48,7 @@ class Result(ReadOnlyArrays):
     method: str
     stats: Stats
     problem: str | None = None
+    seal: str | None = None
 
     def __repr__(self) -> str:
         rows = [
@@ -52,6 +57,19 @@ class Result(ReadOnlyArrays):
         if self.stats.remaining:
             rows.append(("proof needs", core_time(self.stats.remaining)))
         return aligned([*rows, ("permutation", abridged(self.permutation, most=60))])
+
+
+def sealed(result: Result, problem: str) -> Result:
+    """The result, marked as one whose bound was proven for the problem with this digest."""
+    seal = hashlib.sha256(f"{problem} {result.bound}".encode()).hexdigest()
+    return replace(result, problem=problem, seal=seal)
+
+
+def is_sealed(result: object, problem: str) -> TypeGuard[Result]:
+    """Whether this is a result for that problem whose bound is as the solver left it."""
+    if not (isinstance(result, Result) and result.problem == problem):
+        return False
+    return result.seal == sealed(result, problem).seal
 
 
 def fields_of(result: Result) -> dict[str, Any]:
@@ -77,6 +95,7 @@ def from_fields(fields: dict[str, Any], size: int) -> Result:
             method=str(fields["method"]),
             stats=Stats(**fields["stats"]),
             problem=fields["problem"],
+            seal=fields["seal"] if fields["version"] > 1 else None,
         )
 
 
