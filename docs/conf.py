@@ -14,7 +14,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 # The source is the whole repository, so that a link works on the site as it does in a clone.
 root_doc = "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**.md"]
+include_patterns = ["README.md", "CONTRIBUTING.md", "CHANGELOG.md", "docs/**.md"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 html_math_renderer = "mathml"
@@ -29,7 +29,7 @@ SECTIONS = {
     "How to": "docs/how-to/*",
     "Explanation": "docs/explanation/*",
     "Reference": "docs/reference/*",
-    "Development": "CONTRIBUTING",
+    "Development": "CONTRIBUTING\nCHANGELOG",
 }
 
 

@@ -14,7 +14,7 @@ import guesswork as gw
 
 import samples
 
-PAGES = [samples.ROOT / "README.md", samples.ROOT / "CONTRIBUTING.md"]
+PAGES = [samples.ROOT / name for name in ("README.md", "CONTRIBUTING.md", "CHANGELOG.md")]
 PAGES += sorted((samples.ROOT / "docs").rglob("*.md"))
 # The referees' checkers take a file, and have tests of their own.
 SCRIPTS = sorted(p for p in (samples.ROOT / "examples").glob("*.py") if "check_" not in p.stem)

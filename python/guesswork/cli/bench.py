@@ -95,7 +95,7 @@ def command(
       guesswork qap bench nug30.dat --heuristic tabu --command mine=./solver
     """
     inputs = [str(path) for file in files or [] for path in paths_of(file)]
-    shared.check_outputs([csv, latex, checkpoint], inputs, plot)
+    shared.check_outputs([csv, latex], inputs, plot, [checkpoint])
     names = heuristic or (() if command else _DEFAULT_HEURISTICS)
     with _printing_to_standard_error():
         heuristics = {name: _heuristic(name) for name in names}

@@ -4,17 +4,17 @@ import re
 from functools import partial
 from typing import Annotated
 
+import numpy as np
 from typer import Argument, Option
 
 from .. import qap
-from .._base import atomic
 from .._base.text import aligned, printable, quoted
 from ..errors import InputError
 from ..qap.instances import given, qaplib
 from ..qap.instances.matrix_file import read_matrix
 from ..qap.instances.problem import paths_of
 from ..qap.solvers.result import fields_of, read_start
-from . import shared
+from . import keeping, shared
 
 FAMILY_HELP = f"One of {', '.join(qap.FAMILIES)}."
 Int32 = Annotated[
@@ -64,7 +64,7 @@ def solve_command(
       guesswork qap solve a.mtx b.mtx --maximize --fixed 0:3,1:7 --time-limit 5
     """
     inputs = [file, str(paths_of(file)[0]), *filter(None, [second, linear])]
-    shared.check_outputs([output, checkpoint], inputs)
+    shared.check_outputs([output], inputs, checkpoints=[checkpoint])
     pairs = _pairs(fixed or [])
     if second is None:
         problem = qap.read(file)
@@ -74,19 +74,27 @@ def solve_command(
         a, b, costs = read_matrix(file), read_matrix(second), None
     if linear is not None and costs is not None:
         raise InputError("the file has a linear term already: leave out --linear")
+    own_costs = costs
     costs = costs if linear is None else read_matrix(linear)
     matrices = given.checked_matrices(a, b, costs, padding)
     earlier = None if start is None else read_start(start, matrices)
 
-    def deliver(result: qap.Result) -> None:
-        # A .sln file is read as that of the .dat file, which knows nothing of these options.
-        is_minimum = result.status == "optimal" and not (maximize or fixed or linear)
-        text = qaplib.format_solution(
-            qaplib.Claim(result.objective, result.permutation, is_minimum, is_minimum)
+    # A .sln file is read as that of the .dat file, which knows nothing of these options.
+    is_plain = not (maximize or fixed or linear)
+    if output and not is_plain:
+        keeping.refuse_to_replace_minimum(output, matrices._replace(linear=own_costs))
+
+    def save(result: qap.Result, path: str) -> None:
+        is_minimum = result.status == "optimal" and is_plain
+        claim = qaplib.Claim(result.objective, result.permutation, is_minimum, is_minimum)
+        keeping.save_permutation(
+            claim, path, matrices, maximize, np.reshape(pairs, (-1, 2)).astype(int)
         )
+
+    def deliver(result: qap.Result) -> None:
         record = fields_of(result)
         shared.deliver(
-            lambda: atomic.write_text(output, text) if output else None,
+            lambda: save(result, output) if output else None,
             lambda: shared.show(as_json, record, repr(result)),
         )
 

@@ -3,8 +3,9 @@
 import errno
 import logging
 import os
+import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Annotated, Any, TypeVar
 
@@ -16,6 +17,9 @@ from .._input.reading import KINDS
 from ..errors import InputError, require
 
 Result = TypeVar("Result")
+_CHECKPOINT = re.compile(
+    rb'{"format": "guesswork.(checkpoint"|benchmark", "version": \d+, "budget")'
+)
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
 Threads = Annotated[
@@ -141,10 +145,15 @@ def deliver(*steps: Callable[[], object]) -> None:
         raise errors[0]
 
 
-def check_outputs(outputs: list[str | None], inputs: list[str], plot: str | None = None) -> None:
-    """Refuse, before any long work, an output that cannot be written or would replace an input."""
+def check_outputs(
+    outputs: list[str | None],
+    inputs: list[str],
+    plot: str | None = None,
+    checkpoints: Collection[str | None] = (),
+) -> None:
+    """Refuse, before any long work, an output that cannot be written or would replace work."""
     taken = {_identity(path) for path in inputs if path == "-" or os.path.exists(path)}
-    for path in filter(None, [*outputs, plot]):
+    for path in filter(None, [*outputs, plot, *checkpoints]):
         name = storage.name_of(path)
         if path == "-":
             raise InputError("an output needs a file name; for standard output, use --json")
@@ -152,8 +161,12 @@ def check_outputs(outputs: list[str | None], inputs: list[str], plot: str | None
             raise InputError(f"{name} is a folder: give the name of a file")
         if not atomic.is_stream(path) and _identity(path) in taken:
             raise InputError(f"{name} is already an input or another output: choose another name")
+        if path not in checkpoints:
+            refuse_checkpoint(path)
         try:
-            atomic.check_writable(path)
+            # A finished checkpoint is only read, so the run itself checks one that exists.
+            if not (path in checkpoints and os.path.isfile(path)):
+                atomic.check_writable(path)
         except OSError as error:
             reason = "its folder is missing" if error.errno == errno.ENOENT else error.strerror
             raise InputError(f"{name} cannot be written: {reason}") from None
@@ -162,6 +175,18 @@ def check_outputs(outputs: list[str | None], inputs: list[str], plot: str | None
         from ..plot import format_of
 
         format_of(plot)
+
+
+def refuse_checkpoint(path: str) -> None:
+    """Raise if a result would replace a checkpoint, which its first bytes show."""
+    with suppress(OSError):
+        if not atomic.is_stream(path):
+            with open(path, "rb") as file:
+                if _CHECKPOINT.match(file.read(200)):
+                    raise InputError(
+                        f"{storage.name_of(path)} is a checkpoint, which a result may not "
+                        "replace: choose another name, or continue from it with --checkpoint"
+                    )
 
 
 def _identity(path: str) -> object:

@@ -17,7 +17,7 @@ from ..exact import exact as exact_value
 from ..measurement import Measurement
 from ..solution import Solution, load_solution, rows_of, to_record
 from ..solve import solve, worst_case_prior
-from . import shared, sources, sweep
+from . import keeping, shared, sources, sweep
 from .exits import ExitCode, VerdictError
 from .table import Table
 
@@ -126,9 +126,9 @@ def command(
     outputs = sweep.files_in(output, names, ".json") if more else {source: output}
     checkpoints = sweep.files_in(checkpoint, names, ".checkpoint") if more else {source: checkpoint}
     inputs = [*names, cost or "", priors or ""]
-    shared.check_outputs([*outputs.values(), *checkpoints.values(), csv], inputs, plot)
+    shared.check_outputs([*outputs.values(), csv], inputs, plot, checkpoints.values())
     # A result may replace its own start, which it is no worse than.
-    shared.check_outputs([*checkpoints.values(), csv], [start or ""], plot)
+    shared.check_outputs([csv], [start or ""], plot, checkpoints.values())
     options: dict[str, Any] = {
         "tol": tol,
         "time_limit": time_limit,
@@ -163,7 +163,7 @@ def command(
     def deliver_all(result: _Result) -> None:
         table.add(source, result.solution)
         shared.deliver(
-            lambda: result.solution.save(output) if output else None,
+            lambda: keeping.save_solution(result.solution, output) if output else None,
             table.save,
             lambda: shared.show(as_json, _record(result) if as_json else {}, _text(result)),
             lambda: shared.draw(result.solution, plot),
@@ -206,7 +206,7 @@ def _solve_several(
         records.extend([{"source": name} | _record(result)] if as_json else [])
         solved.update({name: solution} if plot else {})
         shared.deliver(
-            lambda: solution.save(output) if output else None,
+            lambda: keeping.save_solution(solution, output) if output else None,
             table.save_so_far,
             lambda: None if as_json else shared.show(False, {}, _text(result, name) + "\n"),
         )
