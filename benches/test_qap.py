@@ -43,7 +43,7 @@ def test_long_proofs(row, qaplib, tmp_path, name, target):
     (objective, bound, taken, ratios), peak = isolated(
         f"p = gw.qap.read({str(path)!r})\nseen = []\n"
         f"r = gw.qap.solve(p.a, p.b, checkpoint={str(tmp_path / 'run')!r}, progress=seen.append)\n"
-        "whole, cores = r.stats.seconds, gw._base.cores.core_count()\n"
+        "whole, cores = r.stats.seconds, gw._base.run.core_count()\n"
         "middle = [x for x in seen if x.remaining and 0.1 < x.seconds / whole < 0.9]\n"
         "ratios = [x.remaining / cores / (whole - x.seconds) for x in middle]\n"
         "result = r.objective, r.bound, whole, (min(ratios), max(ratios))"

@@ -43,7 +43,7 @@ def test_stops_and_estimates(row, name, tmp_path):
     row(f"Stop five times: {name}", figures, "1.3 times", ratio <= 1.3)
 
     # Compare each estimate from the first three quarters of the run with the time that was left.
-    cores = gw._base.cores.core_count()
+    cores = gw._base.run.core_count()
     early = [one for one in seen if one.remaining and one.seconds < 0.75 * whole]
     if "directions" in name:
         # A search over directions gives no estimate.

@@ -15,7 +15,7 @@ from guesswork._base.run import Limits, RunContext
 from guesswork._runner.runner import Runner
 from guesswork.ensembles import SOLIDS, random, solid
 from guesswork.verify.bound import plan
-from guesswork.verify.running import Options
+from guesswork.verify.running import CheckOptions
 from guesswork.verify.value import check_value
 
 import samples
@@ -145,7 +145,7 @@ def test_enumeration_against_the_bare_tile_loop(row):
         ("the icosidodecahedron", solid("icosidodecahedron")),
     ):
         run = RunContext()
-        options = Options("enumeration", True, Runner(run), run)
+        options = CheckOptions("enumeration", True, Runner(run), run)
         scored = plan(check_value(gw.solve(ensemble), None), options)["to_score"]
         hours = f"{2 * scored / rate / 3600:,.1f} core-hours, {scored:.2g} scored"
         row(f"Enumerate {name}, projected from that rate", hours)

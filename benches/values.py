@@ -52,7 +52,7 @@ def local_row(name):
 
 
 def standard_row(name):
-    noise = sources.Noise(None, None, None)
+    noise = sources.NoiseFlags(None, None, None)
     ensemble = sources.read(name, Options(), noise).ensemble
     with tempfile.TemporaryDirectory() as folder:
         # With a checkpoint, the time goes to the full proof.

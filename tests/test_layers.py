@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 
@@ -15,10 +16,11 @@ PACKAGE = samples.ROOT / "python" / "guesswork"
 
 
 def documented_layers():
-    """The names in the first column of the manual's table, from the top down."""
+    """For each name in the first column of the manual's table, the number of its row."""
     page = (samples.ROOT / "docs" / "explanation" / "architecture.md").read_text("utf-8")
     table = page.partition("| Layer |")[2].partition("\n\n")[0]
-    return re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\|([^|]*)", table)))
+    rows = enumerate(re.findall(r"(?m)^\|([^|]*)", table))
+    return {name: row for row, cell in rows for name in re.findall(r"`(\w+)`", cell)}
 
 
 def imports():
@@ -31,6 +33,9 @@ def imports():
     graph = {}
     for module, (path, package) in files.items():
         graph[module] = set()
+        # The stub of the compiled core names some types, but the core imports nothing.
+        if path.suffix == ".pyi":
+            continue
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level:
                 source = resolve_name("." * node.level + (node.module or ""), package)
@@ -45,14 +50,20 @@ def test_layers_and_no_cycles():
     del graph["guesswork"]
     assert {module.split(".")[1] for module in graph} == set(order)
     for module, used in graph.items():
-        own = order.index(module.split(".")[1])
-        assert all(order.index(other.split(".")[1]) <= own for other in used), module
+        own = order[module.split(".")[1]]
+        assert all(order[other.split(".")[1]] <= own for other in used), module
 
 
 def test_a_qubit_solve_imports_only_numpy():
     heavy = {"scipy", "sympy", "matplotlib", "typer", "rich", "distributed", "openpyxl"}
     code = "import sys, guesswork as gw; gw.solve(gw.ensembles.bb84()); print(*sys.modules)"
     assert not heavy & set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+
+
+def test_no_two_classes_share_a_name():
+    sources = (path.read_text("utf-8") for path in PACKAGE.rglob("*.py"))
+    names = Counter(name for text in sources for name in re.findall(r"(?m)^class (\w+)", text))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_only_the_top_level_has_names_with_an_underscore():

@@ -1,4 +1,4 @@
-"""`run.py`, and the count of cores."""
+"""`run.py`."""
 
 import os
 import runpy
@@ -8,8 +8,6 @@ import subprocess
 import sys
 
 import pytest
-
-from guesswork._base import cores
 
 import samples
 
@@ -61,27 +59,3 @@ def test_the_tests_after_a_solve_install_only_what_is_missing(tmp_path, monkeypa
     assert (builds_and_fetches("plot"), commands) == ([False, False], [])
     (tmp_path / "Cargo.toml").write_text("changed")
     assert builds_and_fetches("plot", "dev") == [True, False]
-
-
-@pytest.mark.parametrize(
-    ("files", "expected"),
-    [
-        ({"cpu.max": "150000 100000\n"}, 2),
-        ({"cpu.max": "max 100000\n"}, sys.maxsize),
-        ({"cpu/cpu.cfs_quota_us": "50000\n", "cpu/cpu.cfs_period_us": "100000\n"}, 1),
-        ({"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, sys.maxsize),
-        ({}, sys.maxsize),
-    ],
-)
-def test_a_containers_quota(files, expected, tmp_path):
-    (tmp_path / "cpu").mkdir()
-    for name, text in files.items():
-        (tmp_path / name).write_text(text)
-    assert cores.quota(str(tmp_path)) == expected
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has quotas")
-def test_the_quota_limits_the_cores(monkeypatch):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(64)))
-    monkeypatch.setattr(cores, "quota", lambda _: 3)
-    assert cores.core_count() == 3

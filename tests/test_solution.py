@@ -72,12 +72,20 @@ def test_results_stay_read_only_in_a_pickle_or_a_copy():
             assert not any(array.flags.writeable for array in arrays)
 
 
+def as_version_1(record, old):
+    """The fields of a record that the old one has, and so for the ensemble in it."""
+    kept = {key: record[key] for key in old} | {"version": 1}
+    if "ensemble" in old:
+        kept["ensemble"] = as_version_1(record["ensemble"], old["ensemble"])
+    return kept
+
+
 def test_version_1_files_open_whole(tmp_path):
     for name, load in (("ensemble", gw.load), ("solution", gw.load_solution)):
         stored = samples.FIXTURES / f"{name}_v1.json"
         load(stored).save(tmp_path / "again.json")
         again, first = (json.loads(path.read_text()) for path in (tmp_path / "again.json", stored))
-        assert {key: again[key] for key in first} | {"version": 1} == first
+        assert as_version_1(again, first) == first
     assert str(gw.exact(gw.load(samples.FIXTURES / "ensemble_v1.json"))) == "2 - sqrt(3)/3"
     solution = gw.load_solution(samples.FIXTURES / "solution_v1.json")
     assert solution.value == pytest.approx(1.4)

@@ -5,14 +5,15 @@
 1.709430585
 """
 
-import sys
 from typing import TYPE_CHECKING
+
+import lazy_loader as _lazy_loader
 
 from . import costs, ensembles
 from ._base.progress import Progress
-from ._claims import Claim
 from ._core import VERSION as _VERSION
-from ._strategy import LocalStrategy
+from ._values.claims import Claim
+from ._values.strategy import LocalStrategy
 from .ensemble import Ensemble
 from .errors import InputError, InputWarning, NotApplicableError
 from .exact import exact
@@ -23,8 +24,6 @@ from .solve import solve, worst_case_prior
 from .verify import Verification, verify
 
 __version__ = _VERSION
-# Pickles from release 0.1 look for `Progress` under this name.
-sys.modules["guesswork._run"] = sys.modules[Progress.__module__]
 
 __all__ = [
     "Claim",
@@ -59,30 +58,19 @@ __all__ = [
 ]
 
 # These load on first use, which keeps `import guesswork` quick.
-_DEFERRED = {
-    "paper": "paper",
-    "plot": "plot",
-    "qap": "qap",
-    "TwoOutcome": "methods.two_outcome",
-    "two_outcome": "methods.two_outcome",
-    "evaluate_sequential": "sequential",
-    "sequential_instruments": "sequential",
-    "simulate": "sequential",
-}
-
 if TYPE_CHECKING:
     from . import paper, plot, qap
     from .methods.two_outcome import TwoOutcome, two_outcome
     from .sequential import evaluate_sequential, sequential_instruments, simulate
 else:
-
-    def __getattr__(name: str) -> object:
-        from importlib import import_module
-
-        if name not in _DEFERRED:
-            raise AttributeError(f"module 'guesswork' has no attribute '{name}'")
-        module = import_module(f"guesswork.{_DEFERRED[name]}")
-        return module if name == _DEFERRED[name] else getattr(module, name)
+    __getattr__, *_ = _lazy_loader.attach(
+        __name__,
+        submodules=["paper", "plot", "qap"],
+        submod_attrs={
+            "methods.two_outcome": ["TwoOutcome", "two_outcome"],
+            "sequential": ["evaluate_sequential", "sequential_instruments", "simulate"],
+        },
+    )
 
 
 def __dir__() -> list[str]:

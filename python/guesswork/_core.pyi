@@ -11,6 +11,9 @@ MOST_COORDINATES: int
 MOST_COVER_COORDINATES: int
 MOST_FACILITIES: int
 
+def available_cores() -> int:
+    """The cores that this process may run on, but no more than its container has time for."""
+
 def instruction_sets() -> list[str]:
     """Those that this processor has, the widest last."""
 

@@ -5,7 +5,7 @@ import numpy as np
 from ._base import checks
 from ._base.types import Floats
 from ._input import arrays
-from ._sorted_cost import SortedCost
+from ._values.sorted_cost import SortedCost
 from .errors import InputError
 
 __all__ = ["is_balanced", "limited", "linear", "power", "within"]

@@ -7,15 +7,16 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from . import _contents, _parties
 from ._base import atomic, checks, linalg, powers, storage
 from ._base.kraus import after_channel
 from ._base.types import EPSILON, Array, Complexes, FilePath, Floats, frozen
-from ._contents import Contents, ExactStates, checked_labels  # noqa: F401 (for old pickles)
-from ._ensemble_record import to_record
 from ._input import channels
 from ._input.reading import Options, words_of
-from ._parties import Parties
+from ._values import contents as _contents
+from ._values import parties as _parties
+from ._values.contents import Contents, checked_labels
+from ._values.ensemble_record import to_record
+from ._values.parties import Parties
 from .errors import InputError
 
 __all__ = ["Ensemble"]
@@ -240,7 +241,7 @@ class Ensemble:
         checks.ensemble_size(count, dim)
         states = np.einsum("iab,jcd->ijacbd", self.states, other.states).reshape(count, dim, dim)
         labels = [f"{a}\u2297{b}" for a in self.labels for b in other.labels]
-        pairs = Ensemble(states, np.outer(self.priors, other.priors).ravel(), labels)
+        pairs = derived(states, np.outer(self.priors, other.priors).ravel(), labels)
         parties = _parties.of_pairs(_split(self), _split(other), (self.states, other.states))
         return _marked(pairs, self._held.is_basis_private or other._held.is_basis_private, parties)
 
@@ -270,9 +271,9 @@ class Ensemble:
         kets = powers.kets_of(self.states)
         held = self._held
         if kets is not None:
-            copied = Ensemble.from_kets(powers.of_kets(kets, k), held.priors, held.labels)
+            copied = derived(powers.of_kets(kets, k), held.priors, held.labels)
         else:
-            copied = Ensemble(powers.of_matrices(self.states, k), held.priors, held.labels)
+            copied = derived(powers.of_matrices(self.states, k), held.priors, held.labels)
         parties = _parties.of_copies(_split(self), self.states, k, copied.dim)
         return _marked(copied, held.is_basis_private, parties)
 
@@ -315,7 +316,7 @@ class Ensemble:
             parties = Parties(())
         states = np.zeros((len(numbers), whole.dim, whole.dim), complex)
         np.add.at(states, groups, whole.states * weights[:, None, None])
-        mixed = Ensemble(states, priors / priors.sum(), list(numbers))
+        mixed = derived(states, priors / priors.sum(), list(numbers))
         return _marked(mixed, self._held.is_basis_private, parties)
 
     def through(self, channel: Any, *, choi: bool | str = False) -> "Ensemble":
@@ -349,7 +350,7 @@ class Ensemble:
         refuse_private_basis(self, "a channel")
         states = after_channel(channels.kraus(channel, self.dim, choi), self.states)
         keeps_parties = states.shape[1] == self.dim == math.prod(self.parties or ())
-        after = Ensemble(states, self._held.priors, self._held.labels)
+        after = derived(states, self._held.priors, self._held.labels)
         return _marked(after, False, self._held.parties if keeps_parties else None)
 
     def save(self, path: FilePath) -> None:
@@ -375,13 +376,9 @@ class Ensemble:
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)
 
-    def __getstate__(self) -> tuple[Any, ...]:
-        return *self._held[:-1], self._held.parties and tuple(self._held.parties)
-
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        # The first three releases stored four fields.
-        contents = Contents(*state)
-        self._set(contents._replace(parties=contents.parties and Parties(*contents.parties)))
+    def __reduce__(self) -> tuple[Any, ...]:
+        # What is cached can be made again.
+        return holding, (self._held, type(self))
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -406,6 +403,11 @@ def holding(contents: Contents, kind: type[_Kind]) -> _Kind:
     ensemble = kind.__new__(kind)
     ensemble._set(contents)
     return ensemble
+
+
+def derived(states: Array, priors: Any = None, labels: Any = None) -> Ensemble:
+    """The ensemble of kets or matrices that were computed here, so that their layout is known."""
+    return holding(_contents.of_states(states, priors, labels, False), Ensemble)
 
 
 def contents_of(ensemble: Ensemble) -> Contents:
@@ -456,7 +458,7 @@ def in_full(ensemble: Ensemble) -> Ensemble:
     parties = _split(ensemble)
     if parties.dims and math.prod(parties.dims) == ensemble.dim:
         return ensemble
-    full = Ensemble(parties.full_states(), ensemble._held.priors, ensemble._held.labels)
+    full = derived(parties.full_states(), ensemble._held.priors, ensemble._held.labels)
     return _marked(full, ensemble._held.is_basis_private, Parties(parties.dims))
 
 

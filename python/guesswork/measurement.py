@@ -8,7 +8,7 @@ import numpy as np
 from ._base import checks, linalg
 from ._base.types import Complexes, Floats, Indices, ReadOnlyArrays, frozen
 from ._input import arrays, povm
-from ._sorted_cost import Cost, cost_array, sort_cost
+from ._values.sorted_cost import Cost, cost_array, sort_cost
 from .ensemble import Ensemble, check_ensemble, contents_of, fitted_to, refuse_private_basis
 from .errors import InputError
 

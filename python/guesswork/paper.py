@@ -8,7 +8,7 @@ from . import _core
 from ._base import checks
 from ._base.types import Array, Complexes, Floats, Indices
 from ._input import arrays
-from ._sorted_cost import Cost, cost_array, sort_balanced_cost
+from ._values.sorted_cost import Cost, cost_array, sort_balanced_cost
 from .ensemble import Ensemble, check_ensemble, weighted_states
 from .errors import InputError
 from .measurement import checked_numbering

@@ -9,7 +9,7 @@ import numpy as np
 from ._base import checks, linalg
 from ._base.types import Array, Floats
 from ._input import arrays
-from ._sorted_cost import Cost, cost_array
+from ._values.sorted_cost import Cost, cost_array
 from .ensemble import Ensemble, check_ensemble, weighted_states
 from .errors import InputError
 from .measurement import (

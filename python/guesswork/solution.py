@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from . import _ensemble_record, _strategy
 from ._base import atomic, checks, storage
 from ._base.text import (
     abridged,
@@ -19,11 +18,13 @@ from ._base.text import (
     short_label,
 )
 from ._base.types import EPSILON, Complexes, FilePath, Floats, ReadOnlyArrays, frozen
-from ._claims import AnyMeasurement, Outcomes, WorstPriors, claim_of
 from ._input import arrays, json_text
-from ._parties import checked_dims
-from ._sorted_cost import SortedCost, cost_array
-from ._strategy import LocalStrategy, Povms
+from ._values import ensemble_record as _ensemble_record
+from ._values import strategy as _strategy
+from ._values.claims import AnyMeasurement, Outcomes, WorstPriors, claim_of
+from ._values.parties import checked_dims
+from ._values.sorted_cost import SortedCost, cost_array
+from ._values.strategy import LocalStrategy, Povms
 from .ensemble import Ensemble, contents_of, holding, label_of, summary_of
 from .measurement import (
     Measurement,

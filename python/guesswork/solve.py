@@ -10,10 +10,10 @@ from ._base.progress import ProgressOption
 from ._base.run import RunContext
 from ._base.text import quoted
 from ._base.types import FilePath
-from ._claims import AnyMeasurement, FewOutcomes, Local, Outcomes, WorstPriors, claim_of
-from ._parties import checked_dims
 from ._runner.runner import Runner
-from ._sorted_cost import Cost, sort_cost
+from ._values.claims import AnyMeasurement, FewOutcomes, Local, Outcomes, WorstPriors, claim_of
+from ._values.parties import checked_dims
+from ._values.sorted_cost import Cost, sort_cost
 from .ensemble import Ensemble, check_ensemble, fitted_to, in_full, refuse_private_basis
 from .errors import InputError, NotApplicableError
 from .methods import choice, sitting, small_values

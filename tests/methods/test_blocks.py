@@ -5,7 +5,7 @@ import pytest
 
 import guesswork as gw
 from guesswork._base.run import RunContext
-from guesswork._sorted_cost import SortedCost
+from guesswork._values.sorted_cost import SortedCost
 from guesswork.ensembles import bb84, mub, psk, qam, random
 from guesswork.methods import preparation
 from guesswork.methods.bracket import Problem

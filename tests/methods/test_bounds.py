@@ -7,11 +7,11 @@ import pytest
 
 import guesswork as gw
 from guesswork._base.run import RunContext
-from guesswork._sorted_cost import SortedCost
+from guesswork._values.sorted_cost import SortedCost
 from guesswork.methods import operators
 from guesswork.methods.sdp import cells, collision, greedy, tree
 from guesswork.methods.sdp.meter import Meter
-from guesswork.methods.sdp.setting import Setting
+from guesswork.methods.setting import Setting
 
 import oracles
 import samples
@@ -67,7 +67,7 @@ def test_a_margin_buys_a_true_bound_for_less_work(seed):
     meter = Meter(RunContext())
     for prover in (
         cells.CellProver(setting, raised, 1e-9 * loss, meter),
-        tree.TreeProver(tree.Tree(setting, 1e-9 * loss), raised, meter),
+        tree.TreeProver(tree.TreeStates(setting, 1e-9 * loss), raised, meter),
     ):
         wide = prover.proof(loss, math.inf).carry_out()
         assert_feasible(wide.dual, ensemble, cost)

@@ -11,11 +11,11 @@ from numpy.random import default_rng
 
 import guesswork as gw
 from guesswork._base import progress, run
-from guesswork._sorted_cost import SortedCost
 from guesswork._symmetry.group import Group
+from guesswork._values.sorted_cost import SortedCost
 from guesswork.ensembles import bb84, psk, qam, random
-from guesswork.methods import choice, preparation
-from guesswork.methods.sdp import cells, collision, generation, loop, povm, promise, tuning
+from guesswork.methods import choice, povm, preparation, promise
+from guesswork.methods.sdp import cells, collision, generation, loop, tuning
 from guesswork.methods.sdp.meter import Meter
 
 import oracles

@@ -7,7 +7,8 @@ import pytest
 
 import guesswork as gw
 from guesswork._base.run import RunContext
-from guesswork.methods.sdp import master, povm, proof, tree_model
+from guesswork.methods import povm
+from guesswork.methods.sdp import master, proof, tree_model
 from guesswork.methods.sdp.meter import Meter
 
 import oracles
@@ -69,7 +70,7 @@ def test_sdp_agrees_with_the_qubit_methods():
 def test_a_search_that_finds_no_columns_does_not_earn_optimal(monkeypatch):
     ensemble = gw.ensembles.random(14, 3, seed=1)
     expected = gw.solve(ensemble)
-    monkeypatch.setattr("guesswork.methods.sdp.columns.Columns.search", lambda *_: 0)
+    monkeypatch.setattr("guesswork.methods.sdp.pool.Pool.search", lambda *_: 0)
     assert_optimal(gw.solve(ensemble), expected.value)
     for kind in ("tree.TreeProof", "cell_proof.CellProof"):
         failing = lambda _: proof.Attempt(None, [])  # noqa: E731

@@ -8,12 +8,12 @@ import pytest
 import guesswork as gw
 from guesswork import _core, _symmetry
 from guesswork._base.run import Limits, RunContext
-from guesswork._sorted_cost import SortedCost
+from guesswork._values.sorted_cost import SortedCost
 from guesswork.ensembles import bb84, psk, qam, random, trine
 from guesswork.methods.sdp import cells, tree, tree_model
 from guesswork.methods.sdp.meter import Meter
 from guesswork.methods.sdp.proof import Task
-from guesswork.methods.sdp.setting import Setting
+from guesswork.methods.setting import Setting
 
 import oracles
 import samples
@@ -41,7 +41,7 @@ def assert_sharp(setting, dual, operators):
     """The tree proves a barely feasible dual, and takes the full error off an infeasible one."""
     dim = len(dual)
     loss = 1e-9 * setting.sorted_cost.spread
-    prepared = tree_model.Tree(setting, loss)
+    prepared = tree_model.TreeStates(setting, loss)
     for excess in (0, 5 * loss, 1e6 * loss):
         raised = dual + excess * np.eye(dim)
         attempt = (
@@ -83,7 +83,7 @@ def test_a_search_that_overruns_ends_with_a_wider_margin(rank):
     ensemble = gw.Ensemble(samples.mixed_states(9, 4, np.random.default_rng(1), rank))
     cost = SortedCost(np.arange(9.0))
     dual, operators = touching_dual(ensemble, cost, None)
-    prepared = tree_model.Tree(Setting(ensemble.states / 9, cost), 1e-9)
+    prepared = tree_model.TreeStates(Setting(ensemble.states / 9, cost), 1e-9)
     prover = tree.TreeProver(prepared, dual + 1e-3 * np.eye(4), Meter(RunContext()))
     assert prover.proof(1e-9, 0.0).carry_out().dual is None
     attempt = prover.proof(1e-9, 0.0, widest=10.0).carry_out()
@@ -113,7 +113,7 @@ def test_a_dual_that_lacks_the_symmetry_is_allowed_for():
     ensemble, cost = bb84(3), SortedCost(np.arange(6.0))
     ideal = _symmetry.idealised(ensemble.states / 6, RunContext())
     operators = oracles.operators(gw.Ensemble(6 * ideal.states), cost.levels)
-    prepared = tree_model.Tree(Setting(ideal.states, cost, ideal.group), 1e-9)
+    prepared = tree_model.TreeStates(Setting(ideal.states, cost, ideal.group), 1e-9)
     for axis in np.eye(3):
         dual = np.linalg.eigvalsh(operators).min() * (np.eye(3) + 1e-4 * np.diag(axis - 0.99))
         attempt = (
@@ -127,7 +127,7 @@ def test_neither_threads_nor_instructions_change_the_search(rank):
     ensemble = gw.Ensemble(samples.mixed_states(11, 5, np.random.default_rng(0), rank))
     cost = SortedCost(np.arange(11.0))
     dual = 1.003 * gw.solve(ensemble, cost.levels, tol=1e-4).dual
-    model, _ = tree_model.Tree(Setting(ensemble.states / 11, cost), 1e-9).model_for(dual)
+    model, _ = tree_model.TreeStates(Setting(ensemble.states / 11, cost), 1e-9).model_for(dual)
     searches = [
         _core.search_tree(model, 1e-9, Task(tree.ROOT), Limits(threads, instruction_set=name))
         for threads in (1, 5)

@@ -92,7 +92,7 @@ def test_the_tree_alone_with_a_linear_term(kind, number):
     least, worst = oracles.qap_extremes(a, b, problem.linear)
     root = tree.Node([tree.FREE] * 8, problem.sorted_bound())
     task = tree.TreeTask([root], worst.tolist(), tree.granularity_of(problem))
-    found = pickle.loads(pickle.dumps(tree.Tree(problem))).search(task, 1e6, Limits())
+    found = pickle.loads(pickle.dumps(tree.PermutationTree(problem))).search(task, 1e6, Limits())
     assert (found.open, problem.score(np.array(found.best))) == ([], least)
 
 

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from guesswork import qap
 from guesswork._base.run import OutOfTimeError, RunContext
-from guesswork.qap.instances.reduction import Reduction
+from guesswork.qap.instances.reduction import ReducedQap
 from guesswork.qap.instances.terms import Matrices
 from guesswork.qap.solvers import faq
 
@@ -71,12 +71,12 @@ def test_no_time_at_all_is_still_as_good_as_scipy(size, seeds, maximize):
 @pytest.mark.slow
 def test_scipy_runs_to_the_same_end_in_a_thread_and_can_be_stopped():
     a, b, _ = graphs(260, 0.1, 0.5, seed=0)
-    problem = Reduction(Matrices(a, b), maximize=True)
+    problem = ReducedQap(Matrices(a, b), maximize=True)
     found = faq.default_faq(problem, RunContext())
     assert found.col_ind.tolist() == scipys(a, b, maximize=True).col_ind.tolist()
     threads = threading.active_count()
     with pytest.raises(OutOfTimeError):
-        faq.default_faq(Reduction(Matrices(*graphs(900, 0.1, 0, 0)[:2])), RunContext(time_limit=0))
+        faq.default_faq(ReducedQap(Matrices(*graphs(900, 0.1, 0, 0)[:2])), RunContext(time_limit=0))
     wait_until(lambda: threading.active_count() <= threads)
 
 

@@ -69,7 +69,7 @@ def test_the_tree_alone_against_enumeration(kind):
         both = terms.Matrices(np.ascontiguousarray(a), np.ascontiguousarray(b))
         root = tree.Node([tree.FREE] * len(a), both.sorted_bound())
         task = tree.TreeTask([root], worst.tolist(), tree.granularity_of(both))
-        solver = tree.Tree(both)
+        solver = tree.PermutationTree(both)
         for found in (solver.search(task, 1e6, Limits()), solver.raised(task, Limits())):
             assert (found.open, qap.objective(a, b, found.best)) == ([], least)
 

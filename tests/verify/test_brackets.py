@@ -2,7 +2,6 @@
 
 import json
 import math
-import pickle
 import shutil
 from dataclasses import replace
 
@@ -106,8 +105,3 @@ def test_an_old_checkpoint_of_a_bracket_starts_again(tmp_path):
     path = shutil.copy(samples.FIXTURES / "checkpoint_v2_bracket.json", tmp_path / "run.json")
     with pytest.warns(gw.InputWarning, match="starting again"):
         assert verdict(gw.verify(forged, checkpoint=path)) == (False, False, False)
-
-
-def test_a_released_report_has_its_bounds_confirmed():
-    report = pickle.loads((samples.FIXTURES / "results_0.1.0.pickle").read_bytes())[2]
-    assert (report.confirmed, report.bounds_confirmed) == (True, True)

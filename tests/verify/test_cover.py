@@ -16,7 +16,7 @@ from guesswork.ensembles import antiprism, bb84, polygon, random, solid
 from guesswork.verify.bound import check_bound
 from guesswork.verify.cover import search, sphere, states
 from guesswork.verify.goal import OperatorGoal, VectorGoal
-from guesswork.verify.running import Options
+from guesswork.verify.running import CheckOptions
 from guesswork.verify.value import check_value
 
 import forgeries
@@ -277,7 +277,7 @@ def test_the_share_that_progress_shows_never_falls(monkeypatch):
     monkeypatch.setattr(import_module("guesswork.verify.running"), "_OVERDUE_SECONDS", 0.0)
     with RunContext(progress=seen.append) as run:
         monkeypatch.setattr(run.display, "say", said.append)
-        options = Options("cover", True, Runner(run), run, announce=True)
+        options = CheckOptions("cover", True, Runner(run), run, announce=True)
         check_bound(check_value(gw.solve(random(14, 4, seed=0)), None), options)
     shares = [progress.done / progress.total for progress in seen]
     assert (shares == sorted(shares), shares[-1] > 0.5, len(calls) > 3) == (True, True, True)

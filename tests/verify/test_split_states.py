@@ -80,6 +80,6 @@ def test_a_checkpoint_of_version_4_resumes(tmp_path):
     assert (tallies[0]["shards"], tallies[-1]["shards"]) == (1, 0)
     report = gw.verify(solution, checkpoint=path)
     assert (report.confirmed, report.reductions[0]) == (True, "blocks")
-    assert json.loads(path.read_text())["version"] == 4
+    assert json.loads(path.read_text())["version"] > 4
     with pytest.raises(gw.InputError, match="another problem"):
         gw.verify(solved(0), checkpoint=path)

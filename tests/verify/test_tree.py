@@ -11,7 +11,7 @@ import pytest
 import guesswork as gw
 from guesswork import _symmetry
 from guesswork._base.run import Limits, RunContext
-from guesswork._sorted_cost import SortedCost
+from guesswork._values.sorted_cost import SortedCost
 from guesswork.ensembles import bb84, psk, qam, random, trine
 from guesswork.verify.goal import OperatorGoal
 from guesswork.verify.tree import model

@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import copy
+from functools import cache
 from time import perf_counter
 from typing import NamedTuple, Self, TypeVar
 
+from .._core import available_cores
 from . import checks, linalg
-from .cores import core_count
 from .progress import ProgressDisplay, ProgressOption
 
 MOST_THREADS = 1024
@@ -16,6 +17,10 @@ MOST_THREADS = 1024
 LATE_SECONDS = 0.5
 
 Result = TypeVar("Result")
+
+
+# Asking takes as long as a small solve.
+core_count = cache(available_cores)
 
 
 class Limits(NamedTuple):

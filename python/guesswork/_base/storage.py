@@ -1,8 +1,8 @@
 """Bounded reading, and the versioned JSON records that guesswork stores."""
 
 import base64
-import codecs
 import json
+import math
 import os
 import sys
 from collections.abc import Iterator, Mapping
@@ -17,13 +17,8 @@ from .types import Array, FilePath
 
 MOST_BYTES = 4 << 30
 MOST_NESTING = 32
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_RANKS = {"utf_8": 0, "cp1252": 1}
 
 
 class LocatedError(InputError):
@@ -96,26 +91,39 @@ def _read_at_most(file: BinaryIO, limit: int) -> bytes | None:
 def decode(data: bytes, encoding: str | None = None) -> str:
     """The text in `data`, with every line ending as a newline."""
     if encoding is None:
-        encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and 0 in (head := data[:4096]):
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-        if head.count(0) < len(head) // 4:
-            raise InputError("is neither text nor a .npy, .npz, .mat or .xlsx file")
+        encoding = _encoding_of(data)
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(encoding)
     except LookupError:
         raise InputError(f"unknown encoding {quoted(encoding)}") from None
     except UnicodeError as error:
-        if encoding is not None:
-            raise InputError(f"is not valid {encoding} text: {error}") from None
+        raise InputError(f"is not valid {encoding} text: {error}") from None
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _encoding_of(data: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    # A table of numbers and signs looks like a mess to it, so no amount of that may rule one out.
+    matches = from_bytes(
+        data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False
+    )
+    # It ranks them as prose, which can make Chinese of a table. So valid UTF-8 goes first.
+    plain = (one for one in matches if "\0" not in str(one))
+    match = min(plain, key=lambda one: _RANKS.get(one.encoding, len(_RANKS)), default=None)
+    if match is None:
+        raise InputError(
+            "is neither text nor a .npy, .npz, .mat or .xlsx file; if it is text, name its code "
+            "page with encoding= (--encoding on the command line)"
+        )
+    if match.encoding == "cp1252":
         warn(
             "the file is not UTF-8, so it was read as Windows-1252; if its labels look wrong, "
             "name the code page with encoding= (--encoding on the command line)"
         )
-        text = data.decode("cp1252", errors="replace")
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").removesuffix("\x1a")
+    return match.encoding
 
 
 def to_json(record: Mapping[str, Any]) -> str:

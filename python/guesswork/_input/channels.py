@@ -81,7 +81,8 @@ def _checked(operators: Complexes, dim: int) -> Complexes:
         raise InputError(f"Kraus operators are matrices, not of the shape {operators.shape}")
     rows, columns = operators.shape[-2:]
     may_be_choi = operators.size == rows * columns == columns**2 and columns % dim == 0
-    _check_sizes(columns, 0, dim, ". If this is a Choi matrix, say choi=True" * may_be_choi)
+    hint = ". If this is a Choi matrix, say choi=True" if may_be_choi else ""
+    _check_sizes(columns, 0, dim, hint)
     stacked = operators.reshape(-1, dim)
     total = stacked.conj().T @ stacked
     fault = float(abs(total - np.eye(dim)).max())

@@ -99,9 +99,9 @@ class Checkpoint:
         if self.record is not None and self.record.get("problem") != problem:
             raise InputError(f"{self.name}: the checkpoint belongs to another {kinds}; {_REMEDY}")
 
-    def write(self, version: int, fields: Fields) -> None:
+    def write(self, fields: Fields) -> None:
         """Replace the file, atomically."""
-        text = storage.to_json(storage.header("checkpoint", version) | fields).encode()
+        text = storage.to_json(storage.header("checkpoint", LATEST_VERSION) | fields).encode()
         checksum = hashlib.sha256(text).hexdigest()
         with atomic.writing(self._path) as file:
             # The checksum becomes the last field, without the rest being written out twice.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from .._base.run import Limits, RunContext
 from .._base.types import FilePath
-from .checkpoint import LATEST_VERSION, SAVE_SECONDS, Checkpoint, Fields, restored, stored
+from .checkpoint import SAVE_SECONDS, Checkpoint, Fields, restored, stored
 from .work import ExecutorError, Work
 
 if TYPE_CHECKING:
@@ -144,7 +144,7 @@ class Runner:
             sections |= {name: stored(current()) for name, current in self._sections.items()}
             if any(sections.values()):
                 fields = {"solver": solver, "problem": problem, "sections": sections}
-                file.write(LATEST_VERSION, fields)
+                file.write(fields)
 
         self.saves_by(write)
 

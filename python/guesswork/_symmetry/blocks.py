@@ -126,7 +126,7 @@ def splits(states: Array, priors: Floats, most_error: float, run: RunContext) ->
 
     # What the given basis splits already is kept as it is, free of rounding.
     samples = _samples(states, priors, run)
-    parts = [_Part(samples, indices) for indices in given]
+    parts = [_Component(samples, indices) for indices in given]
     most_error = max(most_error, _ROUNDING * float(linalg.norms(samples).max()))
     tried = []
     for threshold in _THRESHOLDS:
@@ -168,7 +168,7 @@ def _components(is_joined: Array) -> list[Indices]:
     return [np.flatnonzero(labels == label) for label in np.unique(labels)]
 
 
-class _Part:
+class _Component:
     """The samples on some of the given basis vectors, which no state connects to the others.
 
     Attributes:

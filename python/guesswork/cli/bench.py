@@ -12,7 +12,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from .. import qap
-from .._base.cores import core_count
+from .._base.run import core_count
 from .._base.text import quoted, unused_name
 from ..errors import InputError
 from ..qap.bench.results import to_record

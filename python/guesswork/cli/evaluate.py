@@ -62,7 +62,7 @@ def command(
     Example:
       guesswork evaluate bb84 --povm effects.json
     """
-    noise = sources.Noise(thermal, phase_noise, cutoff)
+    noise = sources.NoiseFlags(thermal, phase_noise, cutoff)
     options = Options(kind, select, project, layout, columns=columns, encoding=encoding)
     loaded = sources.read(source, options, noise)
     ensemble = in_full(loaded.ensemble.copies(copies))

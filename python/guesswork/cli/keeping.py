@@ -72,7 +72,7 @@ def refuse_to_replace_minimum(path: str, matrices: Matrices) -> None:
 
 
 def save_permutation(
-    claim: qaplib.Claim, path: str, matrices: Matrices, maximize: bool, pairs: Array
+    claim: qaplib.StatedSolution, path: str, matrices: Matrices, maximize: bool, pairs: Array
 ) -> None:
     """Write a .sln file, unless it holds a better permutation that has the fixed `pairs`."""
     shared.refuse_checkpoint(path)
@@ -90,7 +90,7 @@ def save_permutation(
     atomic.write_text(path, qaplib.format_solution(claim))
 
 
-def _claim_in(path: str, matrices: Matrices) -> qaplib.Claim | None:
+def _claim_in(path: str, matrices: Matrices) -> qaplib.StatedSolution | None:
     """What the file states, if its permutation has that objective under these matrices."""
     if atomic.is_stream(path) or not os.path.isfile(path):
         return None

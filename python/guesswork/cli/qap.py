@@ -86,7 +86,7 @@ def solve_command(
 
     def save(result: qap.Result, path: str) -> None:
         is_minimum = result.status == "optimal" and is_plain
-        claim = qaplib.Claim(result.objective, result.permutation, is_minimum, is_minimum)
+        claim = qaplib.StatedSolution(result.objective, result.permutation, is_minimum, is_minimum)
         keeping.save_permutation(
             claim, path, matrices, maximize, np.reshape(pairs, (-1, 2)).astype(int)
         )

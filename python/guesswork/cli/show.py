@@ -35,7 +35,7 @@ def command(
       guesswork show states.csv --first 3
     """
     first = checks.whole_number(first, "--first", 1)
-    noise = sources.Noise(thermal, phase_noise, cutoff)
+    noise = sources.NoiseFlags(thermal, phase_noise, cutoff)
     options = Options(kind, select, project, layout, columns=columns, encoding=encoding)
     ensemble, how, _ = sources.read(source, options, noise)
     count = min(first, len(ensemble))
@@ -58,7 +58,8 @@ def command(
         (short_label(label), f"{prior:<10.6g}  {entries_of(state)}")
         for label, prior, state in zip(labels, priors, states, strict=True)
     ]
-    rows += [("...", f"{len(ensemble) - count:,} more")] * (count < len(ensemble))
+    if count < len(ensemble):
+        rows.append(("...", f"{len(ensemble) - count:,} more"))
     head = aligned([("read as", "; ".join(how)), ("ensemble", summary_of(ensemble))])
     record = {"read_as": how, "count": len(ensemble), "dim": ensemble.dim}
     shared.show(

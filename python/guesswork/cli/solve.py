@@ -8,9 +8,9 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from typer import Argument, Option
 
-from .. import _strategy
 from .._base.text import abridged, aligned, printable, quoted, short_label
 from .._input.reading import Options
+from .._values import strategy as _strategy
 from ..ensemble import label_of
 from ..errors import InputError
 from ..exact import exact as exact_value
@@ -19,7 +19,7 @@ from ..solution import Solution, load_solution, rows_of, to_record
 from ..solve import solve, worst_case_prior
 from . import keeping, shared, sources, sweep
 from .exits import ExitCode, VerdictError
-from .table import Table
+from .table import CsvSummary
 
 _DERIVED = ("query_distribution", "gap", "axis")
 _MOST_DETECTORS_SHOWN = 32
@@ -142,7 +142,7 @@ def command(
         options |= {"local": local, "parties": None if parties is None else _dimensions(parties)}
 
     def solve_one(name: str, deliver: Callable[[_Result], None]) -> None:
-        noise = sources.Noise(thermal, phase_noise, cutoff)
+        noise = sources.NoiseFlags(thermal, phase_noise, cutoff)
         reading = Options(kind, select, project, layout, columns=columns, encoding=encoding)
         loaded = sources.read(name, reading, noise)
         ensemble = loaded.ensemble.copies(copies)
@@ -169,7 +169,7 @@ def command(
             lambda: shared.draw(result.solution, plot),
         )
 
-    table = Table(csv)
+    table = CsvSummary(csv)
     with shared.cluster(scheduler) as options["executor"]:
         if more:
             _solve_several(names, solve_one, outputs, table, plot, as_json)
@@ -188,7 +188,7 @@ def _solve_several(
     names: list[str],
     solve_one: Callable[[str, Callable[[_Result], None]], None],
     outputs: dict[str, str | None],
-    table: Table,
+    table: CsvSummary,
     plot: str | None,
     as_json: bool,
 ) -> None:

@@ -37,7 +37,7 @@ _ENSEMBLES: dict[str, Callable[..., Ensemble]] = {
 }
 
 
-class Noise(NamedTuple):
+class NoiseFlags(NamedTuple):
     """The flags for states of light. Those that were not given are None."""
 
     thermal: float | None
@@ -70,7 +70,7 @@ def list_command() -> None:
     print(aligned(rows))
 
 
-def read(source: str, options: Options, noise: Noise) -> files.Loaded:
+def read(source: str, options: Options, noise: NoiseFlags) -> files.Loaded:
     """A file, if there is one of this name, and otherwise a named ensemble."""
     is_name = re.match(r"[\w -]{2,}($|[:(*])", source)
     is_file = source == "-" or os.path.exists(source) or not is_name

@@ -23,7 +23,7 @@ _COLUMNS = (
 )
 
 
-class Table:
+class CsvSummary:
     """Collects rows, and writes them to `path` if there is one."""
 
     def __init__(self, path: str | None) -> None:

@@ -52,7 +52,9 @@ def command(
     with (
         shared.cluster(scheduler) as executor,
         RunContext(threads, None, progress) as run,
-        running.Options.opened(solution, method, symmetry, checkpoint, executor, run) as options,
+        running.CheckOptions.opened(
+            solution, method, symmetry, checkpoint, executor, run
+        ) as options,
     ):
         value = check_value(solution, tol)
         if dry_run:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.types import Array, Floats
-from ..ensemble import Ensemble, in_private_basis
+from ..ensemble import Ensemble, derived, in_private_basis
 from ..errors import InputError
 
 # The weight that a state may have beyond the cutoff: about the rounding in a sum of 256 entries.
@@ -50,7 +50,7 @@ def ensemble(amplitudes: Array, noise: Noise) -> Ensemble:
     turned = np.exp(1j * np.angle(amplitudes)[:, None, None] * apart)
     states = _displaced_thermal(np.abs(amplitudes), noise.thermal, levels) * blurred * turned
     states /= np.einsum("mii->m", states).real[:, None, None]
-    made = Ensemble(states)
+    made = derived(states)
     return in_private_basis(made) if noise.cutoff is None else made
 
 

@@ -9,7 +9,7 @@ from .._base import checks
 from .._base.types import Complexes
 from .._input import arrays
 from .._input.reading import Reading
-from ..ensemble import Ensemble, in_private_basis
+from ..ensemble import Ensemble, derived, in_private_basis
 from ..errors import InputError
 from . import fock
 
@@ -67,7 +67,7 @@ def psk(
     below = np.cumprod(np.arange(peak, max(peak - reach, 0), -1) / max(mean, 1))
     weights = np.concatenate([below[::-1], [1.0], above])
     shares = np.bincount((np.arange(len(weights)) + peak - len(below)) % n, weights, n)
-    return in_private_basis(Ensemble.from_kets(np.sqrt(shares / shares.sum()) * phases))
+    return in_private_basis(derived(np.sqrt(shares / shares.sum()) * phases))
 
 
 def coherent(
@@ -108,7 +108,7 @@ def coherent(
         return fock.ensemble(amplitudes.astype(complex), noise)
     distinct, index = np.unique(amplitudes.astype(complex), return_inverse=True)
     checks.ensemble_size(len(amplitudes), len(distinct))
-    return in_private_basis(Ensemble.from_kets(_spanning_kets(distinct)[index]))
+    return in_private_basis(derived(_spanning_kets(distinct)[index]))
 
 
 def qam(
@@ -152,7 +152,7 @@ def qam(
 def from_reading(reading: Reading, **noise: Any) -> Ensemble:
     """The coherent states whose amplitudes, priors and labels a file held."""
     states = coherent(reading.states.ravel(), **noise).states
-    made = Ensemble(states, reading.priors, reading.labels)
+    made = derived(states, reading.priors, reading.labels)
     return made if noise.get("cutoff") else in_private_basis(made)
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from .._base.progress import ProgressOption
 from .._base.run import RunContext
-from .._sorted_cost import Cost
+from .._values.sorted_cost import Cost
 from ..ensemble import Ensemble, check_ensemble
 
 

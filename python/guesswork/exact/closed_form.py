@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.run import RunContext
 from .._input import arrays, expression
-from .._sorted_cost import Cost, cost_array, tabulated
+from .._values.sorted_cost import Cost, cost_array, tabulated
 from ..ensemble import Ensemble, contents_of, is_uniform
 from ..errors import InputError, NotApplicableError, require
 from ..methods.qubit import refine

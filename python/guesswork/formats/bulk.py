@@ -14,7 +14,7 @@ from .._input.expression import MINUS_SIGNS
 from .._input.tables import text_table
 from .._input.tables.columns import Columns
 from .._input.tables.rows import Row
-from .._input.tables.text_table import Block
+from .._input.tables.text_table import NumberBlock
 
 # A comment or a fraction sends only this much to the reader that goes row by row.
 _STRETCH = 100_000
@@ -22,12 +22,14 @@ _STRETCH = 100_000
 Splitter = Callable[[str, int], Iterator[Row]]
 
 
-def blocks(text: str, line: int, separator: str, columns: Columns, rows: Splitter) -> list[Block]:
+def blocks(
+    text: str, line: int, separator: str, columns: Columns, rows: Splitter
+) -> list[NumberBlock]:
     """The table in `text` from this `line` on. `rows` splits text that starts at a given line."""
     found = []
     start = len(text) - len(text.split("\n", line - 1)[-1])
 
-    def careful(start: int, end: int, line: int) -> Block:
+    def careful(start: int, end: int, line: int) -> NumberBlock:
         return text_table.parsed(columns, rows(text[start:end], line))
 
     while start < len(text):
@@ -38,7 +40,7 @@ def blocks(text: str, line: int, separator: str, columns: Columns, rows: Splitte
             end = len(text) if _quotes(text[start:end]) % 2 else end
         quick = _quickly(text[start:end], separator, columns)
         slowly = partial(careful, start, end, line)
-        found.append(slowly() if quick is None else Block(*quick, slowly))
+        found.append(slowly() if quick is None else NumberBlock(*quick, slowly))
         line += text.count("\n", start, end)
         start = end
     return found

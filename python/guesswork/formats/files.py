@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from .._base import checks, storage
 from .._base.types import FilePath
-from .._contents import of_reading
-from .._ensemble_record import from_record
 from .._input.layouts import candidates, povm_layout
 from .._input.reading import KINDS, Options, Reading, words_of
+from .._values.contents import of_reading
+from .._values.ensemble_record import from_record
 from ..ensemble import Ensemble, holding
 from ..ensembles import light
 from ..errors import InputError

@@ -43,7 +43,9 @@ def read(data: bytes, options: Options) -> Reading:
         if text_table.find_header(text_table.head_of(iter(rows))) is not None
     ]
     # The priors, the cost or the measurement may have a sheet of their own beside the states.
-    own_name = options.vector.name if options.vector else "povm" * bool(options.effects)
+    own_name = "povm" if options.effects else ""
+    if options.vector:
+        own_name = options.vector.name
     own = [name for name in sheets if name.lower() == own_name]
     chosen = own or tables or list(sheets)
     if len(chosen) > 1:

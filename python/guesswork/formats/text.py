@@ -101,7 +101,7 @@ def _with_whole_numbers(text: str) -> str:
     if lines and all(map(_SIGNED_ROW.fullmatch, lines)):
         return _SIGNED_COMPLEX.sub(r"\1\2", text)
     if any(len(COMPLEX_PAIR.findall(line)) > 1 and "." in line for line in lines):
-        return COMPLEX_PAIR.sub(lambda m: f"{m[1]}{'+' * (m[2][0] not in '+-')}{m[2]}j", text)
+        return COMPLEX_PAIR.sub(lambda m: f"{m[1]}{'' if m[2][0] in '+-' else '+'}{m[2]}j", text)
     return text
 
 

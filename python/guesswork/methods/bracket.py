@@ -11,7 +11,7 @@ from .._base import linalg
 from .._base.run import RunContext
 from .._base.types import EPSILON, Array, Floats, Indices, frozen
 from .._runner.runner import Runner
-from .._sorted_cost import SortedCost
+from .._values.sorted_cost import SortedCost
 from ..ensemble import Ensemble
 from ..measurement import Measurement, unchecked_measurement
 from ..solution import Solution, Stats, Status

@@ -18,7 +18,7 @@ from .._symmetry.blocks import Block, Split
 from .bracket import DEFAULT_SECONDS, Bracket, Guess, Problem, merged, outcome_groups
 from .sdp import tuning
 from .sdp.meter import Meter
-from .sdp.setting import Setting
+from .setting import Setting
 
 # The relative rounding of a sum of products that NumPy adds pairwise.
 _SUM_ROUNDING = 32 * EPSILON
@@ -60,7 +60,7 @@ def _sorted(chances: Floats, levels: Floats, run: RunContext) -> _Lines:
     return _Lines(numberings, prices, float(np.maximum(terms, 0).sum()), float(sizes.sum()))
 
 
-class _Part:
+class _Summand:
     """A block, and the search for its states once their traces sum to 1.
 
     Attributes:
@@ -125,7 +125,9 @@ class _DirectSum:
         if method_for(split) == "sdp" or self._is_whole:
             run = run.with_default_limit(DEFAULT_SECONDS)
         self._meter = Meter(run, self._note_bounds, runner)
-        self._parts = [_Part(block, self._is_whole, problem, self._meter) for block in split.blocks]
+        self._parts = [
+            _Summand(block, self._is_whole, problem, self._meter) for block in split.blocks
+        ]
         for index, part in enumerate(self._parts):
             if saved:
                 part.restore(saved["parts"][index])

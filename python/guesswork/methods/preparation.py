@@ -17,7 +17,7 @@ from .._symmetry.blocks import Split
 from ..solution import GENERAL_TOLERANCE
 from .bracket import ROUNDING_GAP, Problem
 from .sdp import tuning
-from .sdp.setting import Setting, Strategy
+from .setting import Setting, Strategy
 
 # The coupling between blocks may cost this share of the gap, on top of what each block takes.
 _COUPLING_GAP = 0.25

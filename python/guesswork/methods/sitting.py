@@ -6,10 +6,10 @@ from dataclasses import replace
 from .._base import blas, checks
 from .._base.run import RunContext
 from .._base.types import frozen
-from .._claims import AnyMeasurement
 from .._runner.checkpoint import Fields, digest_of
 from .._runner.runner import Runner
-from .._strategy import from_lists
+from .._values.claims import AnyMeasurement
+from .._values.strategy import from_lists
 from ..measurement import unchecked_measurement
 from ..solution import Solution, Stats, Status, is_closed
 from .bracket import Problem

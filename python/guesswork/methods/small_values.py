@@ -10,7 +10,7 @@ import numpy as np
 from .._base import linalg
 from .._base.run import RunContext
 from .._base.types import EPSILON, Array, Floats, Indices
-from .._claims import AnyMeasurement, Local, OneBasis
+from .._values.claims import AnyMeasurement, Local, OneBasis
 from .bracket import Bracket, Problem, merged
 
 # The turns end once so many of them have gained less than this share, or there have been too many.

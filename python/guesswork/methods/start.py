@@ -13,10 +13,10 @@ from .. import _core
 from .._base import linalg
 from .._base.run import Limits
 from .._base.types import EPSILON, Array
-from .._claims import AnyMeasurement, Local
 from .._input.povm import repaired
-from .._sorted_cost import SortedCost
-from .._strategy import as_kind
+from .._values.claims import AnyMeasurement, Local
+from .._values.sorted_cost import SortedCost
+from .._values.strategy import as_kind
 from ..ensemble import Ensemble, weighted_states
 from ..errors import InputError, warn
 from ..measurement import Measurement, best_orders, checked_numbering

@@ -12,7 +12,7 @@ from .._base.run import RunContext
 from .._base.text import abridged, aligned, factorial_size
 from .._base.types import Array, Floats, Indices, ReadOnlyArrays, frozen
 from .._runner.runner import Runner
-from .._sorted_cost import Cost, SortedCost, sort_balanced_cost
+from .._values.sorted_cost import Cost, SortedCost, sort_balanced_cost
 from ..ensemble import Ensemble, check_ensemble, weighted_states
 from ..errors import NotApplicableError
 from ..measurement import Measurement, found_for
@@ -22,9 +22,9 @@ from .operators import family
 from .preparation import prepared
 from .qubit import uniform
 from .sdp.meter import Meter
-from .sdp.setting import Setting
 from .sdp.tree import TreeProver
-from .sdp.tree_model import Tree
+from .sdp.tree_model import TreeStates
+from .setting import Setting
 
 # Where the condition holds, it holds with equality somewhere, so rounding needs this much room.
 _TOLERANCE = 1e-10
@@ -176,7 +176,7 @@ def _counterexample(setting: Setting, best: Indices, run: RunContext) -> Indices
     modulus = linalg.spectral(np.tensordot(cost.weights, states[best], 1), np.abs)
     dual = cost.spread / 2 * linalg.total(states) - modulus
     margin = _TOLERANCE * (cost.spread or 1.0)
-    prover = TreeProver(Tree(setting, margin), dual, Meter(run))
+    prover = TreeProver(TreeStates(setting, margin), dual, Meter(run))
     attempt = prover.proof(margin, math.inf).carry_out()
     # The tree also reports numberings that only its allowance for rounding fails to cover.
     suspects = np.array([best, *attempt.violated])

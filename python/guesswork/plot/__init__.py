@@ -60,7 +60,8 @@ def save(result: Solution | Benchmark | Mapping[Any, Solution], path: FilePath) 
         check_solution(result)
         is_qubit = result.ensemble.dim == 2
         panels = [bloch if is_qubit else probabilities, queries]
-        panels += [directions] * (is_qubit and len(result.ensemble) <= MOST_FOR_DIRECTIONS)
+        if is_qubit and len(result.ensemble) <= MOST_FOR_DIRECTIONS:
+            panels.append(directions)
         figure = figure_type(figsize=(4.6 * len(panels), 4.4), layout="constrained")
         figure.get_layout_engine().set(w_pad=0.12)
         axes = [

@@ -9,8 +9,6 @@ The objective is the sum of `a[i, j] * b[p[i], p[j]]`, as in SciPy and QAPLIB.
 (True, 'optimal')
 """
 
-import sys
-
 from .bench.programs import external
 from .bench.results import Benchmark
 from .bench.runner import benchmark
@@ -51,21 +49,3 @@ __all__ = [
     "swap_descent",
     "tabu_search",
 ]
-
-# A pickle names the module that held its class or function, so these names must still import.
-_EARLIER_MODULES: dict[str, object] = {
-    "_benchmark": Benchmark,
-    "_instance": Instance,
-    "_solver": solve,
-    "families": instance,
-    "heuristics": tabu_search,
-    "instances.scoring": objective,
-    "problem": Instance,
-    "programs": external,
-    "results": Benchmark,
-    "runner": benchmark,
-    "scoring": objective,
-    "solver": solve,
-}
-for _name, _member in _EARLIER_MODULES.items():
-    sys.modules[f"{__name__}.{_name}"] = sys.modules[_member.__module__]

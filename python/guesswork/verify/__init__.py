@@ -52,13 +52,13 @@ def verify(
         (True, 384, 479001600)
     """
     from .bound import check_bound
-    from .running import Options
+    from .running import CheckOptions
     from .value import check_value
     from .verdict import verdict
 
     check_solution(solution)
     run = RunContext(threads, None, progress)
-    with run, Options.opened(solution, method, symmetry, checkpoint, executor, run) as options:
+    with run, CheckOptions.opened(solution, method, symmetry, checkpoint, executor, run) as options:
         value = check_value(solution, tol)
         bound = check_bound(value, options._replace(announce=run.display.is_shown()))
     return verdict(solution, value, bound, options.method)

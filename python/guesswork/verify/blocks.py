@@ -23,8 +23,8 @@ from .cover.search import Cover
 from .cover.states import StateModel
 from .frames import StoredStates, within
 from .goal import OperatorGoal, VectorGoal
-from .tree.model import TreeModel
-from .tree.search import Tree
+from .tree.model import FactoredModel
+from .tree.search import TreeCheck
 
 # The share of the allowed gap that the coupling between blocks may cost.
 _COUPLING = 0.6
@@ -43,7 +43,7 @@ class _Place(NamedTuple):
     is_diagonal: bool
 
 
-class _Part(NamedTuple):
+class _CheckedBlock(NamedTuple):
     """A block's own goal, the chance of each of its copies, and its search."""
 
     place: _Place
@@ -73,7 +73,8 @@ def of(goal: OperatorGoal, method: str, plan: Planner, run: RunContext) -> Check
         return None
 
     places = [_Place(block.bases, False) for block in split.blocks]
-    places += [_Place(split.axes[None], True)] * bool(split.axes.size)
+    if split.axes.size:
+        places.append(_Place(split.axes[None], True))
     parts = []
     for place in places:
         own, weights = _goal_in(place, goal)
@@ -82,7 +83,7 @@ def of(goal: OperatorGoal, method: str, plan: Planner, run: RunContext) -> Check
         search = plan(own, "cover" if place.is_diagonal else method)
         if search is None:
             return None
-        parts.append(_Part(place, own, weights, search))
+        parts.append(_CheckedBlock(place, own, weights, search))
     longest = max(parts, key=lambda part: part.search.total().seconds, default=None)
     whole = longest and Blocks(goal, longest.search.method if method == "auto" else method, parts)
     return whole if whole and whole.could_confirm() else None
@@ -108,20 +109,22 @@ def _goal_in(place: _Place, goal: OperatorGoal) -> tuple[OperatorGoal, Floats]:
 class Blocks(Check):
     """The searches of the blocks, one after another."""
 
-    def __init__(self, goal: OperatorGoal, method: str, parts: list[_Part]) -> None:
+    def __init__(self, goal: OperatorGoal, method: str, parts: list[_CheckedBlock]) -> None:
         self._goal = goal
         self.method = method
         self._adopt(parts)
 
-    def _adopt(self, parts: list[_Part]) -> None:
+    def _adopt(self, parts: list[_CheckedBlock]) -> None:
         self._parts = parts
         self._searches = [part.search for part in parts]
         self._bound: _core.LowerBound | None = None
         own = [
             name for part in parts if not part.place.is_diagonal for name in part.search.reductions
         ]
-        has_copies = any(len(part.weights) > 1 for part in parts)
-        self.reductions = ["blocks", *["equal blocks"] * has_copies, *dict.fromkeys(own)]
+        self.reductions = ["blocks"]
+        if any(len(part.weights) > 1 for part in parts):
+            self.reductions.append("equal blocks")
+        self.reductions += dict.fromkeys(own)
 
     def _current(self) -> AnyBranching | None:
         """The first search that has not ended, unless an earlier one has failed."""
@@ -208,10 +211,10 @@ class Blocks(Check):
             own, weights = _goal_in(place, self._goal)
             search: AnyBranching
             if fields["method"] == "tree":
-                search = Tree.resumed(own, TreeModel, fields)
+                search = TreeCheck.resumed(own, FactoredModel, fields)
             else:
                 search = Cover.resumed(own, StateModel, fields)
-            parts.append(_Part(place, own, weights, search))
+            parts.append(_CheckedBlock(place, own, weights, search))
         self._adopt(parts)
 
 

@@ -6,7 +6,7 @@ from ..errors import InputError, NotApplicableError
 from . import choice, restricted, resuming, running
 from .check import Check, Finding
 from .goal import OperatorGoal, Refutation, VectorGoal
-from .running import Options
+from .running import CheckOptions
 from .value import Value
 
 # A lower bound that is not the optimum gets a core-hour, unless the caller prepares for more.
@@ -35,7 +35,7 @@ class Bound(NamedTuple):
     rival: Refutation | None = None
 
 
-def check_bound(value: Value, options: Options) -> Bound | None:
+def check_bound(value: Value, options: CheckOptions) -> Bound | None:
     """Search for the most that the solution could prove. None if its numbers allow no search."""
     goal = value.goal
     if goal is None:
@@ -51,7 +51,7 @@ def check_bound(value: Value, options: Options) -> Bound | None:
     return weaker._replace(rival=bound.finding.refutation)
 
 
-def plan(value: Value, options: Options) -> dict[str, Any]:
+def plan(value: Value, options: CheckOptions) -> dict[str, Any]:
     """The size of the search, and the time that it should take."""
     goal = value.goal
     if goal is None:
@@ -69,14 +69,14 @@ def _needs_restriction(goal: VectorGoal | OperatorGoal) -> bool:
     return bool(goal.solution.claim.restriction()) and not goal.is_met_by_dual()
 
 
-def _is_bracket(goal: VectorGoal | OperatorGoal, options: Options) -> bool:
+def _is_bracket(goal: VectorGoal | OperatorGoal, options: CheckOptions) -> bool:
     """Whether the search rests on the dual, and that is too low to prove the value."""
     needs_dual = isinstance(goal, OperatorGoal) or options.method == "tree"
     return needs_dual and not (goal.is_met_by_dual() or _needs_restriction(goal))
 
 
 def _search_for(
-    goal: VectorGoal | OperatorGoal, value: Value, options: Options
+    goal: VectorGoal | OperatorGoal, value: Value, options: CheckOptions
 ) -> tuple[Check | None, int | None]:
     """The search if one is within reach, and the work that it has taken over from a checkpoint."""
     method, symmetry, runner, run, _ = options
@@ -89,7 +89,7 @@ def _search_for(
     return search, search.done().evaluated if search and is_resumed else None
 
 
-def _searched(goal: VectorGoal | OperatorGoal, value: Value, options: Options) -> Bound:
+def _searched(goal: VectorGoal | OperatorGoal, value: Value, options: CheckOptions) -> Bound:
     if _needs_restriction(goal):
         finding, sorts = restricted.search(goal, bool(value.faults), options.run)
         return Bound(goal, finding, "cover", sorts)

@@ -75,7 +75,7 @@ def _branching(
     modules = {"auto": [tree, cover], "tree": [tree], "cover": [cover]}[method]
     # Plan without symmetry first. That shows how much the search for one could save.
     best = None
-    for is_symmetric in (False, True)[: 1 + use_symmetry]:
+    for is_symmetric in (False, True) if use_symmetry else (False,):
         saving = _seconds(best) if is_symmetric else 0.0
         for module in modules:
             if _seconds(best) > _QUICK_SECONDS:

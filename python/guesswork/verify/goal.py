@@ -10,7 +10,7 @@ from .. import _symmetry
 from .._base import linalg
 from .._base.run import RunContext
 from .._base.types import EPSILON, Array, Indices
-from .._sorted_cost import SortedCost
+from .._values.sorted_cost import SortedCost
 from ..ensemble import Ensemble, weighted_states
 from ..solution import Solution
 from . import hunt
@@ -112,7 +112,8 @@ class VectorGoal(Goal):
         """The refutation by a numbering whose sum has this length."""
         value = self.sorted_cost.to_cost(self.sorted_cost.spread / 2 - length / len(numbering))
         fault = f"the counterexample and its reverse attain {value:.15g}, which is lower"
-        fault += " than the lower bound" * self.is_of_bound
+        if self.is_of_bound:
+            fault += " than the lower bound"
         return Refutation(fault, numbering)
 
     def hunted(self) -> Refutation | None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from .._base.text import abridged, aligned, factorial_size
 from .._base.types import Indices, ReadOnlyArrays
-from .._claims import AnyMeasurement, Outcomes, claim_of
+from .._values.claims import AnyMeasurement, Outcomes, claim_of
 
 # Beyond this many states, N! fills more than a line, and then more than Python will print.
 _MOST_IN_FULL = 40
@@ -118,10 +118,6 @@ class Verification(ReadOnlyArrays):
     def __post_init__(self) -> None:
         vars(self)["bounds_confirmed"] = self.bounds_confirmed or self.confirmed
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # A report from an earlier release says nothing of its bounds.
-        super().__setstate__({"bounds_confirmed": state["confirmed"]} | state)
-
     def __bool__(self) -> bool:
         return self.confirmed
 
@@ -147,11 +143,13 @@ class Verification(ReadOnlyArrays):
         count = vars(self).get("_all_of")
         covered = f"{self.covered:,}" if count is None else all_numberings_text(count)
         work = WORK.get(self.method, "numberings")
-        trusted = f", of which {self.trusted or 0:,} came from a checkpoint and were taken on trust"
+        scored = f"{self.evaluated:,} {work}"
+        if self.trusted is not None:
+            scored += f", of which {self.trusted:,} came from a checkpoint and were taken on trust"
         rows += [
             ("method", self.method),
             ("tolerance", f"{self.tolerance:.1e}"),
-            ("scored", f"{self.evaluated:,} {work}" + trusted * (self.trusted is not None)),
+            ("scored", scored),
             ("covered", f"{covered} numberings"),
             ("reductions", ", ".join(self.reductions) or "none"),
         ]
@@ -180,7 +178,7 @@ def to_record(report: Verification) -> dict[str, Any]:
 
 def _shown(report: Verification) -> str:
     margin = f"{report.tolerance:.1e}"
-    caveat = ", if the checkpoint is honest" * (report.trusted is not None)
+    caveat = "" if report.trusted is None else ", if the checkpoint is honest"
     if report.confirmed:
         return report.claim.confirmation(margin) + caveat
     if report.bounds_confirmed:

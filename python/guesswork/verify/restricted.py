@@ -37,7 +37,9 @@ def search(goal: Goal, has_faults: bool, run: RunContext) -> tuple[Finding, int]
     if lowest + cover.rounding < cover.floor:
         value = goal.sorted_cost.to_cost(lowest)
         fault = f"a strategy within the restriction attains {value:.15g}, which is lower"
-        refutation = Refutation(fault + " than the lower bound" * goal.is_of_bound, None)
+        if goal.is_of_bound:
+            fault += " than the lower bound"
+        refutation = Refutation(fault, None)
     doubt = f"the dual leaves a gap, and nothing proves a restriction {claim.restriction()} here"
     return Finding(None if is_shown else 0, goal.allowed, refutation, doubt), cover.sorts
 

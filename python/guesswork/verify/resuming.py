@@ -9,12 +9,9 @@ from ..solution import Solution, to_record
 from .check import Check
 from .goal import Goal, OperatorGoal
 
-# Version 1 holds an enumeration, and has another digest of the problem.
-_VERSION = 2
-# Version 3 holds a tree, or the check of a lower bound that is not the optimum.
-_TREE_VERSION = 3
-# Version 4 holds a search for each block of the states.
-_BLOCKS_VERSION = 4
+# Version 1 holds an enumeration, and has another digest of the problem. Before this version, no
+# lower bound was checked unless it was the optimum.
+_BOUNDS_VERSION = 3
 _KINDS = "problem, solution, method or symmetry setting"
 # Release 0.1 could skip numberings on states with entries this small.
 _TINY_ENTRY = 1e-20
@@ -36,10 +33,8 @@ def attach(runner: Runner, goal: Goal, search: Check) -> bool:
     if file is None:
         return False
     problem = _problem_digest(goal, search)
-    version = _TREE_VERSION if goal.is_of_bound or search.method == "tree" else _VERSION
-    version = _BLOCKS_VERSION if "blocks" in search.identity() else version
     opening = {"method": search.method, "problem": problem}
-    runner.saves_by(lambda: file.write(version, opening | search.saved()))
+    runner.saves_by(lambda: file.write(opening | search.saved()))
     record = file.record
     if record is None:
         return False
@@ -47,7 +42,7 @@ def attach(runner: Runner, goal: Goal, search: Check) -> bool:
     file.refuse_another(_old_digest(goal.solution, search) if is_old else problem, _KINDS)
     if is_old and not _was_sound(goal):
         warn(f"{file.name} is from a release that could misjudge these states: starting again")
-    elif goal.is_of_bound and record["version"] < _TREE_VERSION:
+    elif goal.is_of_bound and record["version"] < _BOUNDS_VERSION:
         # Its shards tried another dual, in search of a better measurement.
         warn(f"{file.name} is from a release that did not check lower bounds: starting again")
     else:

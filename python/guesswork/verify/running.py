@@ -23,7 +23,7 @@ _LONG_SECONDS = 3.0
 _OVERDUE_SECONDS = 1.5
 
 
-class Options(NamedTuple):
+class CheckOptions(NamedTuple):
     """How to search. With `announce`, a long run first shows its plan on standard error."""
 
     method: str
@@ -55,7 +55,7 @@ class Options(NamedTuple):
             yield cls(method, symmetry, runner, run)
 
 
-def run_all(search: Check, count: int, has_faults: bool, options: Options) -> None:
+def run_all(search: Check, count: int, has_faults: bool, options: CheckOptions) -> None:
     """Go on until the search of `count` states is settled. The checkpoint is saved on any stop."""
     _, _, runner, run, announce = options
     announce_at = perf_counter() + _OVERDUE_SECONDS

@@ -20,15 +20,15 @@ from .goal import OperatorGoal
 _ROUNDING = 8 * EPSILON
 
 
-def of(goal: OperatorGoal) -> "Table | None":
+def of(goal: OperatorGoal) -> "TableCheck | None":
     """None unless the states and the dual are all diagonal."""
     diagonals = linalg.diagonals_of(goal.ensemble.states)
     if diagonals is None or linalg.diagonals_of(goal.dual[None]) is None:
         return None
-    return Table(goal, diagonals.real.T * goal.ensemble.priors)
+    return TableCheck(goal, diagonals.real.T * goal.ensemble.priors)
 
 
-class Table(Check):
+class TableCheck(Check):
     """It is done as soon as it is made, so it has no shards and nothing to save."""
 
     method = "cover"

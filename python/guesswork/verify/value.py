@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import checks
-from .._sorted_cost import SortedCost, cost_array
+from .._values.sorted_cost import SortedCost, cost_array
 from ..ensemble import is_uniform
 from ..errors import InputError
 from ..measurement import check_fit, fault_of

@@ -59,6 +59,11 @@ mod _core {
     const MOST_FACILITIES: usize = guesswork_core::qap::exact::MOST_FACILITIES;
 
     #[pyfunction]
+    fn available_cores() -> usize {
+        std::thread::available_parallelism().map_or(1, usize::from)
+    }
+
+    #[pyfunction]
     fn instruction_sets() -> Vec<&'static str> {
         Isa::available().map(|(name, _)| name).collect()
     }

@@ -26,7 +26,7 @@ _HEAD_ROWS = 120
 _HEAD_COMMENTS = 10_000
 
 
-class Block(NamedTuple):
+class NumberBlock(NamedTuple):
     """Some rows of a table, as its numeric columns and its naming one.
 
     Attributes:
@@ -36,7 +36,7 @@ class Block(NamedTuple):
 
     numbers: Array
     names: list[str]
-    lines: list[int] | Callable[[], "Block"]
+    lines: list[int] | Callable[[], "NumberBlock"]
     exact: Array | None = None
 
 
@@ -147,7 +147,7 @@ def find_header(head: list[Row]) -> int | None:
     return max((i for i in headers if i < end), key=lambda i: (not is_comment(head[i]), i))
 
 
-def parsed(columns: Columns, body: Iterable[Row]) -> Block:
+def parsed(columns: Columns, body: Iterable[Row]) -> NumberBlock:
     """The rows after the header, one at a time."""
     numeric = columns.numeric()
     name = columns.naming()
@@ -161,7 +161,9 @@ def parsed(columns: Columns, body: Iterable[Row]) -> Block:
             _refuse_hidden_row(row, columns)
             continue
         row = _fitted(row, columns)
-        numbers.append([row.number(column, "\u00b0" * (column in degrees)) for column in numeric])
+        numbers.append(
+            [row.number(column, "\u00b0" if column in degrees else "") for column in numeric]
+        )
         lines.append(row.line)
         if name is not None:
             names.append(row.cells[name])
@@ -172,10 +174,10 @@ def parsed(columns: Columns, body: Iterable[Row]) -> Block:
     is_text = len(texts) == len(lines) and not degrees and all(map(is_exact, chain(*texts)))
     table = np.array(numbers).reshape(len(lines), len(numeric))
     exact = np.array(texts, dtype=object) if is_text else None
-    return Block(table if table.imag.any() else table.real, names, lines, exact)
+    return NumberBlock(table if table.imag.any() else table.real, names, lines, exact)
 
 
-def from_blocks(columns: Columns, blocks: list[Block], options: Options) -> Reading:
+def from_blocks(columns: Columns, blocks: list[NumberBlock], options: Options) -> Reading:
     """The states in all the rows after the header."""
     numbers = np.concatenate([block.numbers for block in blocks])
     checks.ensemble_size(len(numbers), 1)

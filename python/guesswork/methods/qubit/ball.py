@@ -10,7 +10,7 @@ from ..._base import linalg
 from ..._base.run import Limits, RunContext
 from ..._base.types import EPSILON, Array, Floats
 from ..._runner.runner import Runner
-from ..._sorted_cost import SortedCost
+from ..._values.sorted_cost import SortedCost
 from ..bracket import Bracket, Problem
 from . import stages
 

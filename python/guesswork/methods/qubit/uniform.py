@@ -12,7 +12,7 @@ from ... import _core
 from ..._base.run import RunContext
 from ..._base.text import duration, factorial_size
 from ..._base.types import EPSILON
-from ..._sorted_cost import SortedCost
+from ..._values.sorted_cost import SortedCost
 from ...ensemble import Ensemble, is_uniform
 from ...errors import NotApplicableError
 from ..bracket import Bracket, Problem

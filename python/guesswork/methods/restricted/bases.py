@@ -24,13 +24,13 @@ def nearest(effects: Array) -> Array:
     return np.asarray(np.linalg.eigh(numbered)[1].T)
 
 
-def strategy(problem: Problem, basis: Array) -> seesaw.Strategy:
+def strategy(problem: Problem, basis: Array) -> seesaw.Candidate:
     """The best use of the kets in the rows of `basis`."""
     basis = np.ascontiguousarray(basis, dtype=complex)
     return seesaw.strategy(problem, basis[:, :, None] * basis[:, None].conj())
 
 
-def strategy_near(problem: Problem, effects: Array, run: RunContext) -> seesaw.Strategy:
+def strategy_near(problem: Problem, effects: Array, run: RunContext) -> seesaw.Candidate:
     """The best use of the `nearest` basis. If that comes too late, the standard one serves."""
     dim = problem.ensemble.dim
     run = run.grace()
@@ -54,7 +54,7 @@ def strategy_near(problem: Problem, effects: Array, run: RunContext) -> seesaw.S
 
 def strategies(
     problem: Problem, free: Array, number: int, run: RunContext
-) -> Iterator[seesaw.Strategy]:
+) -> Iterator[seesaw.Candidate]:
     """The best of each few turns of a round. Round 0 also starts near the `free` effects."""
     run.check()
     weighted = weighted_states(problem.ensemble)

@@ -15,11 +15,11 @@ import numpy as np
 from ..._base import checks, linalg
 from ..._base.run import RunContext
 from ..._base.types import Array, Floats
-from ..._claims import Local
 from ..._runner.checkpoint import Fields
 from ..._runner.runner import Runner
-from ..._sorted_cost import sort_cost
-from ..._strategy import MOST_OUTCOMES, Povms
+from ..._values.claims import Local
+from ..._values.sorted_cost import sort_cost
+from ..._values.strategy import MOST_OUTCOMES, Povms
 from ...ensemble import Ensemble, unchecked_ensemble
 from ...errors import NotApplicableError
 from .. import choice
@@ -42,7 +42,7 @@ class Found(NamedTuple):
     """Each party's POVMs, and the best use of their products."""
 
     povms: Povms
-    joint: seesaw.Strategy
+    joint: seesaw.Candidate
 
 
 def most_outcomes(claim: Local) -> list[int]:

@@ -15,11 +15,11 @@ import numpy as np
 from ..._base import linalg
 from ..._base.run import RunContext
 from ..._base.types import Array, Floats, frozen
-from ..._claims import Local
-from ..._strategy import Povms
+from ..._values.claims import Local
+from ..._values.strategy import Povms
 from ...ensemble import weighted_states
+from .. import povm
 from ..bracket import Problem
-from ..sdp import povm
 from ..sdp.tuning import EMPTY_EFFECT
 
 # For a party and the operators of its outcomes, its better effects.

@@ -15,12 +15,12 @@ from ... import _core
 from ..._base import linalg
 from ..._base.run import RunContext
 from ..._base.types import EPSILON, Array
-from ..._claims import Local
-from ..._strategy import Povms
+from ..._values.claims import Local
+from ..._values.strategy import Povms
+from .. import povm
 from ..bracket import DEFAULT_SECONDS, Bracket, Guess, Problem, merged
 from ..choice import Choice, best_of
 from ..qubit import stages
-from ..sdp import povm
 from . import bases, seesaw
 from .local import START_SECONDS, LocalSearch, refuse_if_too_large
 
@@ -71,7 +71,7 @@ def _gone_on(
     with run.display.without_bounds():
         later = free_of(replace(problem, guess=guess), run).bracket.for_the_given_cost()
     if len(later.effects) > most:
-        later = _with(later, seesaw.Strategy(first.value, first.numberings, first.effects))
+        later = _with(later, seesaw.Candidate(first.value, first.numberings, first.effects))
     later = later._replace(evaluated=first.evaluated + later.evaluated)
     return best_of([free._replace(bracket=first), free._replace(bracket=later)])
 
@@ -148,7 +148,7 @@ def with_a_local_start(problem: Problem, parties: tuple[int, ...], run: RunConte
     return problem
 
 
-def _guessing(problem: Problem, strategy: seesaw.Strategy) -> Problem:
+def _guessing(problem: Problem, strategy: seesaw.Candidate) -> Problem:
     dual = problem.guess.dual if problem.guess else None
     guess = Guess(strategy.numberings, strategy.effects, dual, problem.ensemble.priors)
     return replace(problem, guess=guess)
@@ -212,5 +212,5 @@ def _best_basis(best: Bracket, free: Bracket, problem: Problem, run: RunContext)
     return best._replace(finished=free.finished and run.remaining() > 0, remaining=None)
 
 
-def _with(bracket: Bracket, strategy: seesaw.Strategy) -> Bracket:
+def _with(bracket: Bracket, strategy: seesaw.Candidate) -> Bracket:
     return bracket._replace(**strategy._asdict())

@@ -13,7 +13,7 @@ from ...measurement import chances
 from ..bracket import Problem
 
 
-class Strategy(NamedTuple):
+class Candidate(NamedTuple):
     """Effects with their best numberings by place, and the mean level that they attain."""
 
     value: float
@@ -21,17 +21,17 @@ class Strategy(NamedTuple):
     effects: Array
 
 
-def strategy(problem: Problem, effects: Array) -> Strategy:
+def strategy(problem: Problem, effects: Array) -> Candidate:
     """The best use of these effects."""
     return strategy_from(problem, effects, chances(problem.ensemble, effects))
 
 
-def strategy_from(problem: Problem, effects: Array, likelihoods: Floats) -> Strategy:
+def strategy_from(problem: Problem, effects: Array, likelihoods: Floats) -> Candidate:
     """The same, given the chance of each outcome for each state."""
     joint = likelihoods * problem.ensemble.priors
     numberings = np.argsort(-joint, axis=1, kind="stable")
     joint = np.take_along_axis(joint, numberings, axis=1)
-    return Strategy(float((joint * problem.sorted_cost.levels).sum()), numberings, effects)
+    return Candidate(float((joint * problem.sorted_cost.levels).sum()), numberings, effects)
 
 
 def rescaled(roots: Array) -> Array:

@@ -16,7 +16,7 @@ from ..._symmetry.group import Link
 from ..operators import OperatorFamily
 from . import tuning
 from .meter import Meter
-from .proof import Advance, Attempt, Proof, Task
+from .proof import Attempt, Explored, Proof, Task
 
 # The ceiling lies this far above the highest eigenvalue found, so that its own proof is quick.
 _CEILING_ROOM = 1.25
@@ -101,7 +101,7 @@ class CellProof(Proof):
         links = [Link(**link) for link in saved["links"]]
         return CellTerms(**saved)._replace(family=OperatorFamily(**saved["family"]), links=links)
 
-    def _search(self) -> Callable[[Task, Limits], Advance]:
+    def _search(self) -> Callable[[Task, Limits], Explored]:
         return partial(_advance, *self.terms.next_search())
 
     def _take(self, found: Array | None) -> None:
@@ -136,9 +136,9 @@ def _negated(family: OperatorFamily) -> OperatorFamily:
     return family._replace(base=-family.base, states=-family.states)
 
 
-def _advance(family: OperatorFamily, goal: CellGoal, task: Task, limits: Limits) -> Advance:
+def _advance(family: OperatorFamily, goal: CellGoal, task: Task, limits: Limits) -> Explored:
     """A search that is blocked leaves its whole start open."""
     task = task._replace(start=np.ascontiguousarray(task.start))
     search = _core.search_cells(family, goal, task, limits)
     witnesses = None if search.witnesses is None else np.array(search.witnesses)
-    return Advance(search.open, search.evaluated, witnesses)
+    return Explored(search.open, search.evaluated, witnesses)

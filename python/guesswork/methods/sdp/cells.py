@@ -9,10 +9,10 @@ from ..._base import linalg
 from ..._base.types import Array
 from .. import operators
 from ..operators import OperatorFamily
+from ..setting import Setting
 from .cell_proof import CellProof, CellTerms, whole_charts
 from .meter import Meter
-from .proof import Pace, Proof, Prover, Task
-from .setting import Setting
+from .proof import NodeCost, Proof, Prover, Task
 
 # Under a group, whitening stretches no direction more than this beyond the others, since it
 # stretches the group's errors too.
@@ -87,7 +87,7 @@ class CellProver(Prover):
         count, dim = states.shape[:2]
         entries = dim * dim if self._family.is_complex() else dim * (dim + 1) / 2
         each_state = 4e-10 * math.log2(count + 1) + 8e-11 * entries
-        self.pace = Pace(5e-8 * (1 + bool(group)) + count * each_state, 60)
+        self.pace = NodeCost(5e-8 * (1 + bool(group)) + count * each_state, 60)
 
     def proof(
         self, loss: float, most_seconds: float, widest: float = 0.0, expected: float | None = None

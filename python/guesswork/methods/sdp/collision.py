@@ -19,10 +19,10 @@ import numpy as np
 from ..._base import linalg
 from ..._base.types import Array, Floats
 from ..._runner.checkpoint import Fields
+from ..setting import Setting
 from . import tuning
 from .meter import Meter
 from .record import Record
-from .setting import Setting
 
 # A step takes eigenvalues in dimension d^2, which beyond this would keep Ctrl-C waiting.
 _MOST_DIMENSION = 20

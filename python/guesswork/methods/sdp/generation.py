@@ -11,18 +11,18 @@ import numpy as np
 
 from ..._base.types import Indices
 from ..._runner.checkpoint import Fields
+from ..setting import Setting, Strategy
 from . import master, tuning
-from .columns import Columns
 from .meter import Meter
 from .optimiser import Optimiser
-from .setting import Setting, Strategy
+from .pool import Pool
 
 
 class Generation(Optimiser):
     """The pool of numberings, and what the last round made of it. Its dual holds for the pool."""
 
     def __init__(self, setting: Setting, tol: float, meter: Meter) -> None:
-        self._columns = Columns(setting, meter)
+        self._columns = Pool(setting, meter)
         self._columns.start(setting)
         super().__init__(setting, tol, meter)
 

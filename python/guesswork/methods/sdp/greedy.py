@@ -5,7 +5,7 @@ import numpy as np
 from ..._base import linalg
 from ..._base.run import RunContext
 from ..._base.types import Array
-from .setting import Setting
+from ..setting import Setting
 
 # The average state is padded by this much, so that its inverse root loses under seven digits.
 _PADDING = 1e-6

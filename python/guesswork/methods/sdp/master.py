@@ -8,7 +8,7 @@ from ... import _core
 from ..._base import linalg
 from ..._base.types import Array
 from ..._symmetry.group import Group
-from . import povm
+from .. import povm
 from .meter import Meter
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._base.types import Array, Indices
 from ..._runner.checkpoint import Fields
+from ..setting import Setting, Strategy
 from .meter import Meter
-from .setting import Setting, Strategy
 
 
 class Optimiser(ABC):

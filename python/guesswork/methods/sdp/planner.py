@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from ..._base.types import Array
 from ..._runner.checkpoint import Fields
+from ..setting import Setting
 from . import cells, tree, tree_model, tuning
 from .meter import Meter
 from .optimiser import Optimiser
 from .proof import Prover, effort_for
-from .setting import Setting
 
 # More time is said not to help if the next bound takes longer: four months of one core.
 LONGEST_SECONDS = 1e7
@@ -39,7 +39,7 @@ class Planner:
         self._kinds += [tree.TreeProver] * tree_model.applies(setting)
         self._kinds += [cells.CellProver] * cells.applies(setting)
         self._distrust = {kind.name: 1.0 for kind in self._kinds}
-        self._tree: tree_model.Tree | None = None
+        self._tree: tree_model.TreeStates | None = None
         # For each prover, the losses at which a proof is known to have taken so long.
         self._known: dict[str, list[tuple[float, float]]] = {name: [] for name in self._distrust}
         # The provers that are set up, and the dual that they are for.
@@ -125,7 +125,7 @@ class Planner:
             self._dual = self._optimiser.dual
             self._provers = {}
         if kind is tree.TreeProver and kind not in self._provers:
-            self._tree = self._tree or tree_model.Tree(self._setting, self.least_loss())
+            self._tree = self._tree or tree_model.TreeStates(self._setting, self.least_loss())
             self._provers[kind] = tree.TreeProver(self._tree, self._dual, self._meter)
         elif kind not in self._provers:
             loss = self.least_loss()

@@ -42,7 +42,7 @@ class Task(NamedTuple):
     is_serial: bool = False
 
 
-class Advance(NamedTuple):
+class Explored(NamedTuple):
     """What a task left open, and what it `found`. It can travel between processes."""
 
     open: Array
@@ -51,7 +51,7 @@ class Advance(NamedTuple):
     core_seconds: float = 0.0
 
 
-class Pace(NamedTuple):
+class NodeCost(NamedTuple):
     """What a kind of proof costs.
 
     Attributes:
@@ -86,7 +86,7 @@ class Proof(ABC):
         self,
         terms: Any,
         nodes: Array,
-        pace: Pace,
+        pace: NodeCost,
         most_steps: int,
         meter: Meter,
         seconds_left: float | None,
@@ -104,7 +104,7 @@ class Proof(ABC):
     def resumed(cls, saved: Fields, meter: Meter) -> Self:
         """The proof whose `saved` fields these are."""
         terms = cls._terms_from(saved["terms"])
-        pace = Pace(**saved["pace"])
+        pace = NodeCost(**saved["pace"])
         proof = cls(terms, saved["open"], pace, saved["most_steps"], meter, saved["seconds_left"])
         proof._steps = saved["steps"]
         return proof
@@ -141,7 +141,7 @@ class Proof(ABC):
         steps = min(steps, max(self._most_steps - self._steps, 0))
         return partial(_timed, self._search(), Task(stack.nodes, steps, runner.has_executor))
 
-    def absorb(self, result: Advance) -> None:
+    def absorb(self, result: Explored) -> None:
         # What was found comes first. A node must not count as closed before its margin is known.
         self._take(result.found)
         runner = self._meter.runner
@@ -188,7 +188,7 @@ class Proof(ABC):
         """The terms that a checkpoint holds as a dictionary."""
 
     @abstractmethod
-    def _search(self) -> Callable[[Task, Limits], Advance]:
+    def _search(self) -> Callable[[Task, Limits], Explored]:
         """The search below some nodes, as a function that can be pickled."""
 
     @abstractmethod
@@ -208,7 +208,7 @@ class Prover(ABC):
     """Proves Y - M <= R(n) for every n, where M is positive and its trace is the `loss`."""
 
     name: ClassVar[str]
-    pace: Pace
+    pace: NodeCost
 
     def __init__(self, meter: Meter) -> None:
         self._meter = meter
@@ -241,7 +241,7 @@ def effort_for(seconds: float, most: float = 0.15) -> float:
     return min(seconds / 100, most)
 
 
-def _timed(search: Callable[[Task, Limits], Advance], task: Task, limits: Limits) -> Advance:
+def _timed(search: Callable[[Task, Limits], Explored], task: Task, limits: Limits) -> Explored:
     start = perf_counter()
     advance = search(task, limits)
     return advance._replace(core_seconds=(perf_counter() - start) * limits.threads)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._base.types import Array
 from ..preparation import Reduction
-from .setting import Strategy
+from ..setting import Strategy
 
 
 class Held(NamedTuple):

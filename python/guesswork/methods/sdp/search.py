@@ -7,18 +7,19 @@ from ..._base.run import OutOfTimeError
 from ..._base.types import Array, Indices
 from ..._runner.checkpoint import Fields
 from ...errors import NotApplicableError
+from .. import povm
 from ..bracket import merged
 from ..preparation import Reduction, prepared
+from ..promise import Promise
 from ..qubit import ball
-from . import master, povm, tuning
+from ..setting import Setting, Strategy, Written
+from . import master, tuning
 from .generation import Generation
 from .loop import Loop, Next
 from .meter import Meter
 from .optimiser import Optimiser
-from .promise import Promise
 from .record import Held, Record
 from .seesaw import Seesaw
-from .setting import Setting, Strategy, Written
 
 # With more states, one round of column generation outlasts the default limit.
 MOST_STATES = 100_000

@@ -18,10 +18,10 @@ from ..._base.types import EPSILON, Array, Indices
 from ..._runner.checkpoint import Fields
 from ..bracket import outcome_groups
 from ..operators import family
+from ..setting import Setting, Strategy, costs_by_state
 from . import tree_model, tuning
 from .meter import Meter
 from .optimiser import Optimiser
-from .setting import Setting, Strategy, costs_by_state
 
 # The entries of all effects together.
 _MOST_EFFECT_ENTRIES = 8_000_000

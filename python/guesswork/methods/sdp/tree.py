@@ -14,8 +14,8 @@ from ..._runner.checkpoint import Fields
 from ..operators import OperatorFamily
 from . import tuning
 from .meter import Meter
-from .proof import Advance, Attempt, Pace, Proof, Prover, Task
-from .tree_model import Tree, TreeModel
+from .proof import Attempt, Explored, NodeCost, Proof, Prover, Task
+from .tree_model import TreeModel, TreeStates
 
 # A search hands back at most this many numberings that it could not cover.
 _MOST_VIOLATED = 64
@@ -48,7 +48,7 @@ class TreeProver(Prover):
 
     name = "tree"
 
-    def __init__(self, tree: Tree, dual: Array, meter: Meter) -> None:
+    def __init__(self, tree: TreeStates, dual: Array, meter: Meter) -> None:
         super().__init__(meter)
         self._tree = tree
         self._dual = dual
@@ -56,7 +56,7 @@ class TreeProver(Prover):
         count, dim = tree.states.shape[:2]
         entries = dim**2 if self._model.family.is_complex() else dim * (dim + 1) / 2
         seconds_each = 5e-8 if tree.is_pure else 7e-8 + 1.2e-9 * entries * dim / count
-        self.pace = Pace(seconds_each, 2 * count * min(count, 20))
+        self.pace = NodeCost(seconds_each, 2 * count * min(count, 20))
 
     def proof(
         self, loss: float, most_seconds: float, widest: float = 0.0, expected: float | None = None
@@ -117,7 +117,7 @@ class TreeProof(Proof):
         family = OperatorFamily(**saved["model"]["family"])
         return _Terms(**saved)._replace(model=TreeModel(**saved["model"])._replace(family=family))
 
-    def _search(self) -> Callable[[Task, Limits], Advance]:
+    def _search(self) -> Callable[[Task, Limits], Explored]:
         return partial(_advance, self.terms.model, self.terms.margin)
 
     def _take(self, found: tuple[float, list[Indices]]) -> None:
@@ -138,8 +138,8 @@ class TreeProof(Proof):
         return _core.estimate_tree(self.terms.model, self.terms.margin, task, followed, limits)
 
 
-def _advance(model: TreeModel, margin: float, task: Task, limits: Limits) -> Advance:
+def _advance(model: TreeModel, margin: float, task: Task, limits: Limits) -> Explored:
     task = task._replace(start=np.ascontiguousarray(task.start))
     search = _core.search_tree(model, margin, task, limits)
     leaves = [leaf.numbering for leaf in search.broken]
-    return Advance(search.open, search.evaluated, (search.margin, leaves))
+    return Explored(search.open, search.evaluated, (search.margin, leaves))

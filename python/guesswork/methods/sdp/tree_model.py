@@ -7,7 +7,7 @@ import numpy as np
 from ..._base import linalg
 from ..._base.types import EPSILON, Array, Complexes, Floats, Indices
 from .. import operators
-from .setting import Setting
+from ..setting import Setting
 
 # With more distinct costs, no tree is small enough.
 _MOST_LEVELS = 128
@@ -38,7 +38,7 @@ def metric_of(average: Array) -> Array:
     return np.asarray(metric / np.trace(metric).real)
 
 
-class Tree:
+class TreeStates:
     """The states as the tree needs them: whitened, positive, and without what they all share.
 
     A *margin* is how far below zero a whitened eigenvalue may lie. It costs that multiple of

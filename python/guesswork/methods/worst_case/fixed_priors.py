@@ -16,7 +16,7 @@ from ..sdp.loop import Loop, Next
 from ..sdp.meter import Meter
 from ..sdp.record import Record
 from ..sdp.search import optimiser_for
-from ..sdp.setting import Strategy
+from ..setting import Strategy
 
 # Receives some priors, and a dual of the block's given states that is feasible under them.
 OnProof = Callable[[Floats, Array], object]

@@ -10,7 +10,7 @@ from ..._runner.checkpoint import Fields
 from ..._symmetry.blocks import Block, Split
 from ..._symmetry.group import Group
 from ..preparation import Reduction, prepared
-from ..sdp.setting import Setting
+from ..setting import Setting
 
 # A group that was found in one block serves another only if it fits there up to rounding.
 _EXACT = 1e-12

@@ -18,12 +18,13 @@ from ..._base.types import Array, Floats
 from ..._runner.checkpoint import Fields
 from ..._symmetry import blocks
 from ...errors import NotApplicableError
+from .. import povm
 from ..bracket import DEFAULT_SECONDS, Bracket, Guess, Problem, merged
 from ..preparation import prepared, split_of
-from ..sdp import greedy, povm
+from ..promise import Promise
+from ..sdp import greedy
 from ..sdp.meter import Meter
-from ..sdp.promise import Promise
-from ..sdp.setting import Setting, Strategy, Written
+from ..setting import Setting, Strategy, Written
 from . import parts
 from .cuts import Cuts
 from .fixed_priors import Answer, Solver, solver_for

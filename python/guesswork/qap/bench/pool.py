@@ -21,7 +21,7 @@ import cloudpickle
 from loky import ProcessPoolExecutor
 
 from ..._base import processes
-from ..._base.cores import core_count
+from ..._base.run import core_count
 from ..._base.text import printable, quoted
 from ...errors import InputError
 from ..solvers.heuristics import Heuristic, deadline_of

@@ -33,10 +33,6 @@ OVERFLOW = (
 class External:
     """A program that reads a QAPLIB file and prints permutations."""
 
-    # A pickle of release 0.2 has neither.
-    inverse = False
-    pattern: re.Pattern[str] | None = None
-
     def __init__(
         self, words: list[str], name: str, inverse: bool, pattern: re.Pattern[str] | None
     ) -> None:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..instances.reduction import Reduction
+from ..instances.reduction import ReducedQap
 from ..instances.terms import Number
 from ..solvers.heuristics import deadline_of
 from . import mistakes
@@ -37,7 +37,7 @@ def scored(trial: Trial, ending: Ending, journal: Journal) -> Record:
             error = f"it was killed past its budget, and had reported nothing; {advice}"
         else:
             warning = warning or f"its result came too late to count; {advice}"
-    problem = Reduction(trial.matrices, trial.fixed)
+    problem = ReducedQap(trial.matrices, trial.fixed)
     average = problem.constant + problem.inner.mean()
     return {
         "objective": objective,

@@ -43,10 +43,6 @@ class Benchmark:
     def __post_init__(self) -> None:
         vars(self)["records"] = list(map(upgraded, self.records))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.__post_init__()
-
     def summary(self) -> list[Record]:
         """For each instance and heuristic: its rank, hits, objectives, gaps, times and failures.
 

@@ -10,7 +10,7 @@ from ... import paper
 from ..._base import checks
 from ..._base.run import RunContext
 from ..._base.types import Floats
-from ..._sorted_cost import Cost, sort_cost
+from ..._values.sorted_cost import Cost, sort_cost
 from ...ensemble import Ensemble, check_ensemble
 from ...errors import InputError, NotApplicableError
 from ...methods.qubit import refine, uniform

@@ -108,7 +108,9 @@ class Instance(ReadOnlyArrays):
         atomic.write_text(problem, qaplib.format_problem(matrices, stated, self.fixed))
         if self.permutation is not None:
             objective = matrices.score(self.permutation)
-            claim = qaplib.Claim(objective, self.permutation, self.optimum is not None, self.proven)
+            claim = qaplib.StatedSolution(
+                objective, self.permutation, self.optimum is not None, self.proven
+            )
             atomic.write_text(solution, qaplib.format_solution(claim))
         elif solution.is_file():
             solution.unlink()
@@ -166,7 +168,9 @@ def read(path: FilePath) -> Instance:
     )
 
 
-def _attained_claim(path: Path, matrices: Matrices, fixed: Indices | None) -> qaplib.Claim | None:
+def _attained_claim(
+    path: Path, matrices: Matrices, fixed: Indices | None
+) -> qaplib.StatedSolution | None:
     """What a .sln file says, if its permutation or the inverse bears that out."""
     with storage.reading(path, qaplib.MOST_BYTES) as data:
         claim = qaplib.parse_solution(storage.decode(data), matrices.size)
@@ -185,8 +189,8 @@ def _attained_claim(path: Path, matrices: Matrices, fixed: Indices | None) -> qa
 
 
 def _weighed(
-    claim: qaplib.Claim, stated: Number, matrices: Matrices, problem: Path, solution: Path
-) -> qaplib.Claim | None:
+    claim: qaplib.StatedSolution, stated: Number, matrices: Matrices, problem: Path, solution: Path
+) -> qaplib.StatedSolution | None:
     """The claim of a solution, unless its .dat file states a lower value that may be right."""
     if _attains(matrices, claim.permutation, stated):
         return claim._replace(is_optimum=True)

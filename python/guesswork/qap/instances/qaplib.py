@@ -20,7 +20,7 @@ _PROVEN = "# proven minimum"
 _FIXED = "# fixed facilities and locations:"
 
 
-class Problem(NamedTuple):
+class StatedProblem(NamedTuple):
     """What a .dat file holds. The fixed pairs count from 0, and nothing is checked yet."""
 
     matrices: Matrices
@@ -28,7 +28,7 @@ class Problem(NamedTuple):
     fixed: Array | None = None
 
 
-class Claim(NamedTuple):
+class StatedSolution(NamedTuple):
     """What a .sln file holds, with the permutation counted from 0.
 
     Attributes:
@@ -42,7 +42,7 @@ class Claim(NamedTuple):
     is_proven: bool = False
 
 
-def parse_problem(text: str) -> Problem:
+def parse_problem(text: str) -> StatedProblem:
     """The two or three matrices, with any value and fixed pairs that the file states."""
     try:
         problem = _problem(numbers.lines_of(text))
@@ -64,7 +64,7 @@ def _fixed_pairs(text: str) -> Array | None:
     return np.array(words, dtype=float).reshape(-1, 2) - 1 if words else None
 
 
-def _problem(unread: Iterator[Array]) -> Problem:
+def _problem(unread: Iterator[Array]) -> StatedProblem:
     # The size comes first, so that a large file of another kind is refused at once.
     lines = list(islice(unread, 1))
     size = _size(lines)
@@ -80,7 +80,7 @@ def _problem(unread: Iterator[Array]) -> Problem:
     if is_in_threes and (extra or size != 3):
         listed = _from_entries(np.array(lines[1:]), size)
         if listed is not None:
-            return Problem(Matrices(*listed), optimum)
+            return StatedProblem(Matrices(*listed), optimum)
 
     # A third matrix is the linear term.
     has_third = extra in (entries, entries + 1) and size > 1
@@ -96,7 +96,7 @@ def _problem(unread: Iterator[Array]) -> Problem:
         raise InputError(_miscount(extra + has_third * entries, size) + hint)
     starts = range(header, header + (2 + has_third) * entries, entries)
     matrices = (numbers.joined(lines, at, at + entries).reshape(size, size) for at in starts)
-    return Problem(Matrices(*matrices), optimum)
+    return StatedProblem(Matrices(*matrices), optimum)
 
 
 def _miscount(extra: int, size: int) -> str:
@@ -150,7 +150,7 @@ def _from_entries(rows: Array, size: int) -> list[Array] | None:
     return matrices
 
 
-def parse_solution(text: str, size: int) -> Claim:
+def parse_solution(text: str, size: int) -> StatedSolution:
     """The objective and the permutation, which may or may not follow the size."""
     lines = list(numbers.lines_of(text))
     count = sum(map(len, lines))
@@ -167,7 +167,7 @@ def parse_solution(text: str, size: int) -> Claim:
     listed = [int(entry) if entry == int(entry) else entry for entry in listed]
     first = 0 if 0 in listed else 1
     permutation = checked_permutation([entry - first for entry in listed], size)
-    return Claim(objective, permutation, _NO_OPTIMUM not in text, _PROVEN in text)
+    return StatedSolution(objective, permutation, _NO_OPTIMUM not in text, _PROVEN in text)
 
 
 def format_problem(matrices: Matrices, stated: Number | None, fixed: Indices | None = None) -> str:
@@ -184,7 +184,7 @@ def format_problem(matrices: Matrices, stated: Number | None, fixed: Indices | N
     return "\n\n".join(parts) + "\n"
 
 
-def format_solution(claim: Claim) -> str:
+def format_solution(claim: StatedSolution) -> str:
     """A .sln file, which counts from 1."""
     listed = " ".join(map(str, (claim.permutation + 1).tolist()))
     lines = [f"{len(claim.permutation)} {claim.objective!r}", listed]

@@ -17,7 +17,7 @@ from .terms import INTEGER_LIMIT, Matrices, Number, largest
 _EXACT_IN_FLOATS = 2**53
 
 
-class Reduction:
+class ReducedQap:
     """Goes between the permutations of the whole problem and those of the inner one.
 
     Attributes:

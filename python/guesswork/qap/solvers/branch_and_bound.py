@@ -16,13 +16,13 @@ from ..._base.types import Indices
 from ..._runner.checkpoint import Fields
 from ..._runner.runner import Runner
 from ...errors import NotApplicableError
-from ..instances.reduction import Reduction
+from ..instances.reduction import ReducedQap
 from . import matching, tuning
 from .incumbent import Incumbent
 from .low_rank import PermutationAndGap
 from .plain_proof import LONGEST_ESTIMATE, PlainProof
 from .rounding import Rounded
-from .tree import Tree
+from .tree import PermutationTree
 
 if TYPE_CHECKING:
     from .relaxed_proof import RelaxedProof
@@ -49,7 +49,7 @@ class BranchAndBound:
 
     def __init__(
         self,
-        problem: Reduction,
+        problem: ReducedQap,
         rounded: Rounded,
         first: Indices | None,
         run: RunContext,
@@ -60,7 +60,7 @@ class BranchAndBound:
         self._unit = float(rounded.unit)
         self._run = run
         self._runner = runner
-        self._tree = Tree(rounded.integers)
+        self._tree = PermutationTree(rounded.integers)
         # A bound beside those of the open nodes, and the nodes of searches that were given up.
         self._bound = int(rounded.integers.sorted_bound())
         self._incumbent = Incumbent(rounded.integers, first, self._bound)

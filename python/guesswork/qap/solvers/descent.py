@@ -11,14 +11,14 @@ import numpy as np
 from ..._base.run import RunContext
 from ..._base.types import Indices
 from ..._runner.runner import Runner
-from ..instances.reduction import Reduction
+from ..instances.reduction import ReducedQap
 from . import matching
 from .incumbent import SECONDS_PER_ENTRY, Incumbent
 from .low_rank import PermutationAndGap
 
 
 def solve(
-    problem: Reduction, first: Indices | None, run: RunContext, runner: Runner
+    problem: ReducedQap, first: Indices | None, run: RunContext, runner: Runner
 ) -> PermutationAndGap:
     """The best inner permutation that the time allows. More time would not close its gap."""
     matrices = problem.inner

@@ -14,7 +14,7 @@ from ..._runner.runner import Runner
 from ...errors import InputError, NotApplicableError
 from ...solution import Stats, Status
 from ..instances import given
-from ..instances.reduction import Reduction
+from ..instances.reduction import ReducedQap
 from ..instances.terms import Matrices, Number, largest
 from . import descent, low_rank, rounding
 from .branch_and_bound import BranchAndBound
@@ -85,7 +85,7 @@ def solve(
     run = RunContext(threads, time_limit, progress, keeps_work=True)
     matrices = given.checked_matrices(a, b, linear, padding)
     _refuse_underflow(matrices)
-    problem = Reduction(matrices, fixed, maximize)
+    problem = ReducedQap(matrices, fixed, maximize)
     digest = _digest(matrices, problem)
     first = None if start is None else problem.reduced(start)
     limit = blas.limited_for(matrices.size, 2, run.threads)
@@ -112,7 +112,7 @@ def solve(
     return result
 
 
-def _digest(matrices: Matrices, problem: Reduction) -> str:
+def _digest(matrices: Matrices, problem: ReducedQap) -> str:
     kinds = " ".join(matrix.dtype.kind for matrix in matrices.given())
     digest = hashlib.sha256(f"{problem.sign} {kinds}".encode())
     for matrix in matrices.given():
@@ -122,7 +122,9 @@ def _digest(matrices: Matrices, problem: Reduction) -> str:
     return digest.hexdigest()
 
 
-def _searched(problem: Reduction, first: Indices | None, run: RunContext, runner: Runner) -> Result:
+def _searched(
+    problem: ReducedQap, first: Indices | None, run: RunContext, runner: Runner
+) -> Result:
     whole, inner = problem.whole, problem.inner
     found = None
     if inner.linear is None:
@@ -163,7 +165,7 @@ def _searched(problem: Reduction, first: Indices | None, run: RunContext, runner
     )
 
 
-def _is_final(start: Any, problem: Reduction, digest: str) -> bool:
+def _is_final(start: Any, problem: ReducedQap, digest: str) -> bool:
     """Whether it was optimal for this very problem, and is so with its objective computed anew."""
     if not is_sealed(start, digest):
         return False
@@ -177,7 +179,7 @@ def _is_final(start: Any, problem: Reduction, digest: str) -> bool:
     )
 
 
-def _with_better_permutation(own: Result, start: Any, problem: Reduction) -> Result:
+def _with_better_permutation(own: Result, start: Any, problem: ReducedQap) -> Result:
     if start is None:
         return own
     permutation = problem.lifted(problem.reduced(start))
@@ -187,7 +189,7 @@ def _with_better_permutation(own: Result, start: Any, problem: Reduction) -> Res
     return own
 
 
-def _with_better_bound(own: Result, start: Any, problem: Reduction, digest: str) -> Result:
+def _with_better_bound(own: Result, start: Any, problem: ReducedQap, digest: str) -> Result:
     """The status stays."""
     sign = problem.sign
     if is_sealed(start, digest) and sign * own.bound < sign * start.bound <= sign * own.objective:
@@ -213,7 +215,7 @@ def _is_closed(matrices: Matrices, permutation: Indices, gap: Number) -> bool:
 
 
 def _branch_and_bound(
-    problem: Reduction, first: Indices | None, run: RunContext, runner: Runner
+    problem: ReducedQap, first: Indices | None, run: RunContext, runner: Runner
 ) -> PermutationAndGap:
     inner = problem.inner
     if inner.size > _core.MOST_FACILITIES:

@@ -12,7 +12,7 @@ from ..._base.types import Array, Floats
 from . import tuning
 from .costs import Costs, free_of
 from .relaxation import Relaxation, Warm
-from .tree import FREE, Node, Searched, Tree, TreeTask
+from .tree import FREE, Node, PermutationTree, Searched, TreeTask
 
 # A shard takes steps for about this long. Before a deadline it leaves the time of so many more.
 _SHARD_SECONDS = 1.0
@@ -73,7 +73,9 @@ class Examined(NamedTuple):
     is_late: bool = False
 
 
-def examine(tree: Tree, task: TreeTask, large: Large, orders: Orders, limits: Limits) -> Examined:
+def examine(
+    tree: PermutationTree, task: TreeTask, large: Large, orders: Orders, limits: Limits
+) -> Examined:
     """Work on a node for about a second at most. The task gives the permutation to beat."""
     start = perf_counter()
     most = orders.tree_seconds
@@ -90,19 +92,21 @@ def examine(tree: Tree, task: TreeTask, large: Large, orders: Orders, limits: Li
     return examined._replace(core_seconds=perf_counter() - start)
 
 
-def _seems_short(tree: Tree, task: TreeTask, most: float, limits: Limits) -> bool:
+def _seems_short(tree: PermutationTree, task: TreeTask, most: float, limits: Limits) -> bool:
     """Going by a sample of four nodes at each depth."""
     return most == math.inf or tree.seconds(task, 4, most, limits) <= most
 
 
-def _searched(tree: Tree, task: TreeTask, large: Large, limits: Limits) -> Examined:
+def _searched(tree: PermutationTree, task: TreeTask, large: Large, limits: Limits) -> Examined:
     seconds = min(large.allowance, _SHARD_SECONDS / 2)
     found = tree.search(task._replace(nodes=list(large.trial)), seconds, limits)
     rest = large._replace(trial=found.open, allowance=large.allowance - found.seconds)
     return Examined([rest] if found.open else [], None, found.seconds, searched=found)
 
 
-def _relaxed(tree: Tree, cutoff: int, large: Large, orders: Orders, limits: Limits) -> Examined:
+def _relaxed(
+    tree: PermutationTree, cutoff: int, large: Large, orders: Orders, limits: Limits
+) -> Examined:
     deadline = perf_counter() + limits.seconds
     node = large.node
     size = large.size()
@@ -191,5 +195,5 @@ def _line(leaders: list[list[int]], is_open: Array, explained: Floats) -> list[t
 
 
 @lru_cache(maxsize=1)
-def _costs_of(tree: Tree) -> Costs:
+def _costs_of(tree: PermutationTree) -> Costs:
     return Costs(tree.matrices)

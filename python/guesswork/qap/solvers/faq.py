@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..._base.run import OutOfTimeError, RunContext
-from ..instances.reduction import Reduction
+from ..instances.reduction import ReducedQap
 
 # Up to this size FAQ takes at most a few tenths of a second. Beyond it, the deadline is looked at.
 MOST_UNWATCHED = 256
 
 
-def call_scipy(problem: Reduction, method: str, options: dict[str, Any]) -> Any:
+def call_scipy(problem: ReducedQap, method: str, options: dict[str, Any]) -> Any:
     """The result of `quadratic_assignment`, with a `col_ind` for the whole problem.
 
     Without a linear term, this is the very call that a user of SciPy would make.
@@ -40,7 +40,7 @@ def call_scipy(problem: Reduction, method: str, options: dict[str, Any]) -> Any:
     return result
 
 
-def default_faq(problem: Reduction, run: RunContext) -> Any:
+def default_faq(problem: ReducedQap, run: RunContext) -> Any:
     """The result of SciPy's default call, which is FAQ from the barycentre.
 
     Raises:

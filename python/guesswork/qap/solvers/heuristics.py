@@ -13,7 +13,7 @@ from ..._base.run import RunContext
 from ..._base.types import Indices
 from ...errors import InputError
 from ..instances import given
-from ..instances.reduction import Reduction
+from ..instances.reduction import ReducedQap
 from .faq import call_scipy
 
 _ENDLESS = 2**64 - 1
@@ -41,7 +41,7 @@ class _Call(NamedTuple):
     The start, the target and the reports are those of the inner problem.
     """
 
-    problem: Reduction
+    problem: ReducedQap
     start: Indices | None
     rng: np.random.Generator
     iterations: int | None
@@ -101,7 +101,7 @@ def _built_in(search: Callable[[_Call], Indices]) -> Callable[..., Indices]:
             >>> qap.NAME([[0, 1], [2, 0]], [[0, 10], [100, 0]], rng=0)
             array([1, 0])
         """
-        problem = Reduction(given.checked_matrices(a, b, linear, padding), fixed, maximize)
+        problem = ReducedQap(given.checked_matrices(a, b, linear, padding), fixed, maximize)
         first = None if start is None else problem.reduced(start)
         run = RunContext(1, time_limit, progress=False)
         if report is not None and not callable(report):

@@ -3,13 +3,13 @@
 from contextlib import suppress
 
 from ..._base.run import OutOfTimeError, RunContext
-from ..instances.reduction import Reduction
+from ..instances.reduction import ReducedQap
 from . import faq, tuning
 from .incumbent import Incumbent
 from .softassign import Softassign
 
 
-def offer_starts(problem: Reduction, incumbent: Incumbent, run: RunContext) -> None:
+def offer_starts(problem: ReducedQap, incumbent: Incumbent, run: RunContext) -> None:
     """Offer the result of softassign. Unless that attains the bound, offer SciPy's too."""
     steps = offer_softassign(problem, incumbent, run.part(tuning.HEURISTIC_SHARE))
     # FAQ may take most of the time, and a moment more, lest the noise in a short call make it late.
@@ -23,7 +23,7 @@ def offer_starts(problem: Reduction, incumbent: Incumbent, run: RunContext) -> N
         offer_faq(problem, incumbent, stage)
 
 
-def offer_softassign(problem: Reduction, incumbent: Incumbent, run: RunContext) -> int:
+def offer_softassign(problem: ReducedQap, incumbent: Incumbent, run: RunContext) -> int:
     """Offer what softassign finds by the deadline. Returns its number of steps."""
     method = None
     with suppress(OutOfTimeError):
@@ -36,7 +36,7 @@ def offer_softassign(problem: Reduction, incumbent: Incumbent, run: RunContext) 
     return method.steps if method else 0
 
 
-def offer_faq(problem: Reduction, incumbent: Incumbent, run: RunContext) -> None:
+def offer_faq(problem: ReducedQap, incumbent: Incumbent, run: RunContext) -> None:
     """Offer the result of SciPy's default call, if it ends by the deadline."""
     with suppress(OutOfTimeError):
         incumbent.offer(problem.reduced(faq.default_faq(problem, run)))

@@ -9,21 +9,23 @@ from ..._runner.frontier import Frontier, Stack
 from ..._runner.runner import Runner
 from ..._runner.work import Shard
 from .incumbent import Incumbent
-from .proof import Proof
-from .tree import FREE, Node, Searched, Tree
+from .proof import PermutationProof
+from .tree import FREE, Node, PermutationTree, Searched
 
 # A sample looks no further than so many seconds.
 LONGEST_ESTIMATE = 1e12
 
 
-class PlainProof(Proof):
+class PlainProof(PermutationProof):
     """A branch and bound by the tree's own bounds alone.
 
     Attributes:
         is_suspended: Set this to make the runner return.
     """
 
-    def __init__(self, tree: Tree, incumbent: Incumbent, bound: int, runner: Runner) -> None:
+    def __init__(
+        self, tree: PermutationTree, incumbent: Incumbent, bound: int, runner: Runner
+    ) -> None:
         super().__init__(tree, incumbent, bound, runner)
         self._frontier = Frontier([Stack([self.root])])
         self._seconds_left = math.inf

@@ -8,17 +8,19 @@ from ..._runner.frontier import Frontier
 from ..._runner.runner import Runner
 from ..._runner.work import Work
 from .incumbent import Incumbent
-from .tree import FREE, Node, Tree, TreeTask, granularity_of
+from .tree import FREE, Node, PermutationTree, TreeTask, granularity_of
 
 
-class Proof(Work, ABC):
+class PermutationProof(Work, ABC):
     """No permutation beats the incumbent, unless it lies in a node that is still open here.
 
     Attributes:
         seconds: The work so far, for a nominal core.
     """
 
-    def __init__(self, tree: Tree, incumbent: Incumbent, bound: int, runner: Runner) -> None:
+    def __init__(
+        self, tree: PermutationTree, incumbent: Incumbent, bound: int, runner: Runner
+    ) -> None:
         self._tree = tree
         self._incumbent = incumbent
         self._runner = runner

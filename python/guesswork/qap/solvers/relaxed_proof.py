@@ -12,9 +12,9 @@ from . import tuning
 from .examination import Examined, Large, Orders, examine
 from .forecast import MOST_SAMPLES, Forecast, Sample
 from .incumbent import Incumbent
-from .proof import Proof
+from .proof import PermutationProof
 from .relaxation import Warm
-from .tree import Node, Tree
+from .tree import Node, PermutationTree
 
 # A thread needs about 0.4 GB to relax a child of this size.
 _MOST_RELAXED_CHILD = 48
@@ -23,7 +23,7 @@ _MOST_KEPT_BYTES = 400e6
 _MOST_SAVED_BYTES = 12e6
 
 
-class RelaxedProof(Proof):
+class RelaxedProof(PermutationProof):
     """Large nodes wait in a pool. One that is taken up joins the frontier as its own stack.
 
     Attributes:
@@ -31,7 +31,12 @@ class RelaxedProof(Proof):
     """
 
     def __init__(
-        self, tree: Tree, incumbent: Incumbent, bound: int, runner: Runner, run: RunContext
+        self,
+        tree: PermutationTree,
+        incumbent: Incumbent,
+        bound: int,
+        runner: Runner,
+        run: RunContext,
     ) -> None:
         super().__init__(tree, incumbent, bound, runner)
         self._run = run

@@ -10,7 +10,7 @@ from ..._base.run import RunContext
 from ..._base.types import EPSILON, Indices
 from ...errors import InputError
 from ..instances import given
-from ..instances.reduction import Reduction
+from ..instances.reduction import ReducedQap
 from . import exact, faq, matching, tuning
 from .incumbent import Incumbent
 
@@ -70,7 +70,7 @@ def quadratic_assignment(
     matrices = given.checked_matrices(a, b)
     fixed = given.checked_fixed(options.get("partial_match"), matrices.size, "partial_match")
     maximize = bool(options.get("maximize"))
-    problem = Reduction(matrices, fixed, maximize)
+    problem = ReducedQap(matrices, fixed, maximize)
     inner = problem.inner
     time_limit = options.get("time_limit")
     if time_limit is not None:
@@ -100,7 +100,7 @@ def quadratic_assignment(
 
 
 def _offer_relaxed(
-    problem: Reduction, options: dict[str, Any], incumbent: Incumbent, run: RunContext
+    problem: ReducedQap, options: dict[str, Any], incumbent: Incumbent, run: RunContext
 ) -> int:
     """Offer the results of softassign and of FAQ. Returns the steps of the last that ran."""
     own = {name: options[name] for name in _OWN_OPTIONS["faq"] if name in options}
@@ -113,7 +113,7 @@ def _offer_relaxed(
     return steps
 
 
-def _guessed(problem: Reduction, options: dict[str, Any]) -> Indices:
+def _guessed(problem: ReducedQap, options: dict[str, Any]) -> Indices:
     """A random inner permutation that holds the pairs of `partial_guess`, where those are free."""
     size = problem.whole.size
     rng = options.get("rng")
@@ -129,7 +129,7 @@ def _guessed(problem: Reduction, options: dict[str, Any]) -> Indices:
     return problem.reduced(permutation)
 
 
-def _sorted_bound(problem: Reduction, incumbent: Incumbent) -> float:
+def _sorted_bound(problem: ReducedQap, incumbent: Incumbent) -> float:
     """The incumbent's bound for the whole problem, less all rounding."""
     if problem.whole.is_integral():
         return incumbent.bound + problem.constant

@@ -45,7 +45,7 @@ class Searched(NamedTuple):
     core_seconds: float
 
 
-class Tree:
+class PermutationTree:
     """It can be sent to another process, which then keeps it for the next shard."""
 
     def __init__(self, matrices: Matrices) -> None:
@@ -92,9 +92,11 @@ def granularity_of(matrices: Matrices) -> int:
 
 
 @lru_cache(maxsize=1)
-def _remembered(size: int, entries: bytes, linear: tuple[int, ...]) -> Tree:
+def _remembered(size: int, entries: bytes, linear: tuple[int, ...]) -> PermutationTree:
     a, b = np.frombuffer(entries, "<i8").astype(np.int64).reshape(2, size, size)
-    return Tree(Matrices(a, b, np.array(linear, object).reshape(size, size) if linear else None))
+    return PermutationTree(
+        Matrices(a, b, np.array(linear, object).reshape(size, size) if linear else None)
+    )
 
 
 def _searched(found: _core.QapSearch, start: float) -> Searched:

@@ -34,7 +34,9 @@ class SphereModel(NamedTuple):
 
     def reductions(self) -> list[str]:
         """What spares part of the sphere."""
-        return ["reversal"] + [f"rotations of order {len(self.points):,}"] * self.wedge
+        if self.wedge:
+            return ["reversal", f"rotations of order {len(self.points):,}"]
+        return ["reversal"]
 
     def seconds_per_step(self) -> float:
         """Roughly what a core needs for one sort."""

@@ -47,14 +47,13 @@ class StateModel(NamedTuple):
 
     def reductions(self) -> list[str]:
         """What spares part of the pure states."""
-        is_diagonal = self.dim > 1 and len(self.dual) == self.dim
-        is_real = self.dim < len(self.dual) < self.dim**2
-        return (
-            [f"a span of dimension {self.dim}"] * (self.dim < len(self.lift))
-            + ["commuting states"] * is_diagonal
-            + ["real states"] * is_real
-            + ["symmetry"] * bool(self.walls)
-        )
+        found = {
+            f"a span of dimension {self.dim}": self.dim < len(self.lift),
+            "commuting states": self.dim > 1 and len(self.dual) == self.dim,
+            "real states": self.dim < len(self.dual) < self.dim**2,
+            "symmetry": bool(self.walls),
+        }
+        return [name for name, is_used in found.items() if is_used]
 
     def seconds_per_step(self) -> float:
         """Roughly what a core needs for one sort."""
@@ -167,4 +166,6 @@ def _rows(matrices: Array) -> Floats:
     """Each matrix as its diagonal, the real parts below that, and any imaginary parts."""
     below = matrices[(..., *np.tril_indices(matrices.shape[-1], -1))]
     parts = [np.einsum("...ii->...i", matrices).real, below.real]
-    return np.ascontiguousarray(np.concatenate(parts + [below.imag] * np.iscomplexobj(below), -1))
+    if np.iscomplexobj(below):
+        parts.append(below.imag)
+    return np.concatenate(parts, -1)

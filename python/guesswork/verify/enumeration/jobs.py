@@ -12,7 +12,7 @@ from ... import _core
 from ..._base.run import Limits
 from ..._base.types import Floats, Indices
 from . import cut
-from .matrices import Matrices
+from .matrices import SlackMatrices
 
 Prefix = tuple[int, ...]
 
@@ -90,7 +90,7 @@ class OperatorJob:
     A prefix fills the first of the places that carry a weight.
     """
 
-    matrices: Matrices
+    matrices: SlackMatrices
     shift: float
 
     @property

@@ -11,7 +11,7 @@ from ..._base.types import EPSILON, Complexes, Floats, Indices
 _UNDERFLOW = 1e-150
 
 
-class Matrices(NamedTuple):
+class SlackMatrices(NamedTuple):
     """base + sum_t weights[t] states[n[t]] for each numbering n of the `places` with a weight."""
 
     base: Complexes
@@ -31,7 +31,7 @@ class Matrices(NamedTuple):
             float((len(self.states) + 4 * len(self.base) ** 2 + 96) * EPSILON * size) + _UNDERFLOW
         )
 
-    def without_ties(self) -> "Matrices":
+    def without_ties(self) -> "SlackMatrices":
         """The same matrices with the commonest weight moved into the base."""
         values, counts = np.unique(self.weights, return_counts=True)
         if counts.max() == 1:
@@ -39,13 +39,13 @@ class Matrices(NamedTuple):
         common = values[counts.argmax()]
         kept = self.weights != common
         base = self.base + common * linalg.total(self.states)
-        return Matrices(base, self.states, self.weights[kept] - common, self.places[kept])
+        return SlackMatrices(base, self.states, self.weights[kept] - common, self.places[kept])
 
-    def below(self, prefix: list[int], rest: Indices) -> "Matrices":
+    def below(self, prefix: list[int], rest: Indices) -> "SlackMatrices":
         """The matrices of the `rest` of the states, once `prefix` fills the first places."""
         filled = len(prefix)
         base = self.base + np.tensordot(self.weights[:filled], self.states[prefix], 1)
-        return Matrices(base, self.states[rest], self.weights[filled:], self.places[filled:])
+        return SlackMatrices(base, self.states[rest], self.weights[filled:], self.places[filled:])
 
     def completed(self, placed: list[int]) -> list[int]:
         """The numbering with these states in the `places`, and the others in order elsewhere."""

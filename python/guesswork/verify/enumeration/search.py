@@ -15,7 +15,7 @@ from ..check import Check, Finding, Size
 from ..goal import Goal, OperatorGoal, Refutation, VectorGoal
 from . import cut, shards, symmetry
 from .jobs import Job, OperatorJob, VectorJob, seconds_per_matrix
-from .matrices import Matrices
+from .matrices import SlackMatrices
 from .shards import Branch, Shards, Tally, run_shard
 
 # Planning alone takes too long beyond this.
@@ -142,8 +142,11 @@ class _VectorEnumeration(_Enumeration):
             # N! = N!! (N-1)!!, so each mirrored numbering answers for (N-1)!! numberings.
             weight = 1 if opposite is None else math.prod(range(count - 1, 0, -2))
             branches = shards.branches(found, count, weight, True, opposite)
-            self.reductions += ["reversal"] * (count > 1)
-            self.reductions += ["antipodal pairs"] * (opposite is not None) + found.reductions()
+            if count > 1:
+                self.reductions.append("reversal")
+            if opposite is not None:
+                self.reductions.append("antipodal pairs")
+            self.reductions += found.reductions()
         # A numbering reaches a scored one through at most one symmetry for each pair in a prefix.
         depth = max(len(branch.prefix) for branch in branches) // 2
         moved = (found.merging + depth * found.error + 2 * unpaired) * float(np.abs(weights).mean())
@@ -165,7 +168,7 @@ class _OperatorEnumeration(_Enumeration):
         base, states = (np.ascontiguousarray(m) for m in (-goal.dual, states))
         count = len(states)
         leverage = float(levels.sum())
-        matrices = Matrices(base, states, np.array(levels), np.arange(count))
+        matrices = SlackMatrices(base, states, np.array(levels), np.arange(count))
         shift = goal.shortfall + matrices.rounding()
         found = symmetry.trivial(count)
         if use_symmetry and count <= cut.MOST_STATES_FOR_SYMMETRY:
@@ -173,7 +176,9 @@ class _OperatorEnumeration(_Enumeration):
         if use_symmetry:
             matrices = matrices._replace(states=states[found.kinds]).without_ties()
         places = len(matrices.places)
-        self.reductions = found.reductions() + ["tied costs"] * (places < count)
+        self.reductions = found.reductions()
+        if places < count:
+            self.reductions.append("tied costs")
         branches = shards.branches(found, places, math.factorial(count - places), False)
         depth = max(len(branch.prefix) for branch in branches)
         moved = leverage * found.merging + depth * found.error

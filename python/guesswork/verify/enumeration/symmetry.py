@@ -32,8 +32,11 @@ class Symmetry(NamedTuple):
 
     def reductions(self) -> list[str]:
         """What a report calls these symmetries."""
-        group = [f"symmetry group of order {len(self.elements)}"] * (len(self.elements) > 1)
-        return group + ["repeated states"] * (len(set(self.kinds.tolist())) < len(self.kinds))
+        found = {
+            f"symmetry group of order {len(self.elements)}": len(self.elements) > 1,
+            "repeated states": len(set(self.kinds.tolist())) < len(self.kinds),
+        }
+        return [name for name, is_used in found.items() if is_used]
 
 
 def trivial(count: int) -> Symmetry:

@@ -24,7 +24,7 @@ _SHORTFALLS = 3.0
 _MOST_ORDERS_OF_TWINS = 2**70
 
 
-class TreeModel(NamedTuple):
+class FactoredModel(NamedTuple):
     """Weighted state m is near `lift @ (shared + F F*) @ lift*`, where F is `factors[m]`.
 
     The last four fields list the maps of a group, link by link.
@@ -68,7 +68,7 @@ class TreeModel(NamedTuple):
         return goal.if_broken_by(numbering)
 
 
-def models_of(goal: OperatorGoal, saving: float, run: RunContext) -> Iterator[TreeModel]:
+def models_of(goal: OperatorGoal, saving: float, run: RunContext) -> Iterator[FactoredModel]:
     """The models to try: with the symmetry that `saving` seconds of search find, then without."""
     if np.count_nonzero(np.diff(goal.sorted_cost.levels)) >= _MOST_LEVELS:
         return
@@ -80,7 +80,7 @@ def models_of(goal: OperatorGoal, saving: float, run: RunContext) -> Iterator[Tr
             yield model
 
 
-def _model_in(frame: Frame, goal: OperatorGoal) -> TreeModel | None:
+def _model_in(frame: Frame, goal: OperatorGoal) -> FactoredModel | None:
     levels = np.array(goal.sorted_cost.levels)
     count, dim = frame.states.shape[:2]
     negligible = max(goal.shortfall / max(levels.sum(), EPSILON), 16 * EPSILON / count)
@@ -105,7 +105,7 @@ def _model_in(frame: Frame, goal: OperatorGoal) -> TreeModel | None:
 
     links = frame.group.links if frame.group and _keeps_twins(frame.group, factors) else []
     maps = [one for link in links for one in link.maps]
-    return TreeModel(
+    return FactoredModel(
         factors=np.ascontiguousarray(factors, dtype=complex),
         shared=np.ascontiguousarray(shared, dtype=complex),
         dual=np.ascontiguousarray(dual, dtype=complex),

@@ -12,20 +12,20 @@ from .model import models_of
 _MOST_NODES = 1e19
 
 
-def of(goal: VectorGoal | OperatorGoal, saving: float, run: RunContext) -> "Tree | None":
+def of(goal: VectorGoal | OperatorGoal, saving: float, run: RunContext) -> "TreeCheck | None":
     """The tree that would confirm `goal`, if one applies and its rounding allows.
 
     It looks for symmetry if that could save some seconds: at most `saving`.
     """
     if isinstance(goal, VectorGoal):
         goal = goal.as_operators()
-    searches = (Tree(goal, model) for model in models_of(goal, saving, run))
+    searches = (TreeCheck(goal, model) for model in models_of(goal, saving, run))
     # The checker measures a symmetry, and one that is too rough leaves too little of the bound.
     return next((s for s in searches if "symmetry" not in s.reductions or s.could_confirm()), None)
 
 
-class Tree(Branching[OperatorGoal]):
-    """The search on a `TreeModel`."""
+class TreeCheck(Branching[OperatorGoal]):
+    """The search on a `FactoredModel`."""
 
     method = "tree"
     advance = staticmethod(_core.advance_checked_tree)

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ._base import checks, linalg
-from ._base.types import Array, frozen
-from ._input import arrays
-from .errors import InputError
+from .._base import checks, linalg
+from .._base.types import Array, frozen
+from .._input import arrays
+from ..errors import InputError
 
 # More parties are not listed. They would be far too many to measure one by one anyway.
 _MOST_LISTED = 1000

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._base import linalg
-from ..._base.run import LATE_SECONDS, RunContext
-from ..._base.types import Array, Floats
-from ..._symmetry.group import Group
-from ..bracket import merged
+from .._base import linalg
+from .._base.run import LATE_SECONDS, RunContext
+from .._base.types import Array, Floats
+from .._symmetry.group import Group
+from .bracket import merged
 from .setting import Setting, Strategy, Written
 
 # The square-root measurement has an outcome for each state.

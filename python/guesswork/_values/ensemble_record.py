@@ -4,24 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from . import _contents, _parties
-from ._base import checks, linalg, storage
-from ._contents import Contents, ExactStates
-from ._input import arrays
+from .._base import checks, linalg, storage
+from .._input import arrays
+from . import contents as _contents
+from . import parties as _parties
+from .contents import Contents, ExactStates
 
-# Version 2 adds the parties and the mark of a private basis. Without them, version 1 is written.
+# Version 2 adds the parties and the mark of a private basis.
 _VERSION = 2
 
 
 def to_record(contents: Contents) -> dict[str, Any]:
     """The fields for a file."""
-    record = storage.header("ensemble", 1)
-    if contents.parties or contents.is_basis_private:
-        record = storage.header("ensemble", _VERSION) | {
-            "parties": contents.parties and contents.parties._asdict(),
-            "private_basis": contents.is_basis_private,
-        }
-    return record | {
+    return storage.header("ensemble", _VERSION) | {
+        "parties": contents.parties and contents.parties._asdict(),
+        "private_basis": contents.is_basis_private,
         "bloch_vectors" if contents.data.ndim == 2 else "states": contents.data,
         "priors": contents.priors,
         "labels": contents.labels,

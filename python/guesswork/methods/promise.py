@@ -9,10 +9,10 @@ same is done without progress, since the last strategy may take too long to writ
 import math
 from collections.abc import Callable
 
-from ..._base.run import LATE_SECONDS, RunContext
-from ..._sorted_cost import SortedCost
-from . import tuning
-from .meter import Meter
+from .._base.run import LATE_SECONDS, RunContext
+from .._values.sorted_cost import SortedCost
+from .sdp import tuning
+from .sdp.meter import Meter
 from .setting import Written
 
 # Writing may take this share of the time. A strategy that gains this share is written at once.

@@ -5,14 +5,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from . import _parties, _strategy
-from ._base import checks
-from ._base.types import Floats
-from ._sorted_cost import SortedCost
-from ._strategy import Povms
-from .ensemble import Ensemble
-from .errors import InputError
-from .measurement import Measurement, basis_of, likelihoods, query_distribution
+from .._base import checks
+from .._base.types import Floats
+from ..ensemble import Ensemble
+from ..errors import InputError
+from ..measurement import Measurement, basis_of, likelihoods, query_distribution
+from . import parties as _parties
+from . import strategy as _strategy
+from .sorted_cost import SortedCost
+from .strategy import Povms
 
 # The most outcomes, if they are limited. A local measurement may have a limit for each party.
 Outcomes = int | tuple[int, ...] | None
@@ -72,7 +73,7 @@ class AnyMeasurement(Claim):
 
     def confirmation(self, margin: str) -> str:
         """In words, what holds once the value is confirmed to this margin."""
-        rival = "no strategy" + " within the restriction" * bool(self.restriction())
+        rival = "no strategy within the restriction" if self.restriction() else "no strategy"
         return f"the measurement attains the value, and {rival} beats it by more than {margin}"
 
     def bracket(self, margin: str, is_beaten: bool) -> str:
@@ -167,10 +168,9 @@ class Local(AnyMeasurement):
         return None
 
     def _limit(self) -> str:
-        each = ", each in one basis" * self.projective
-        each += f", with at most {' x '.join(map(str, self.limits()))} outcomes" * bool(
-            self.outcomes
-        )
+        each = ", each in one basis" if self.projective else ""
+        if self.outcomes:
+            each += f", with at most {' x '.join(map(str, self.limits()))} outcomes"
         return f"{self.local} local measurements on {' x '.join(map(str, self.parties))}{each}"
 
 

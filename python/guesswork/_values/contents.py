@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._base import checks
-from ._base.types import Array, Floats
-from ._input import arrays
-from ._input.layouts import constructor_check
-from ._input.reading import Options, Reading
-from ._input.repair import Repairs
-from ._parties import Parties
-from .errors import InputError, StateError
+from .._base import checks
+from .._base.types import Array, Floats
+from .._input import arrays
+from .._input.layouts import constructor_check
+from .._input.reading import Options, Reading
+from .._input.repair import Repairs
+from ..errors import InputError, StateError
+from .parties import Parties
 
 
 class ExactStates(NamedTuple):
@@ -49,7 +49,7 @@ def of_any(states: Any, priors: Any, labels: Any, project: bool) -> Contents:
         constructor_check.check_rows(given, project)
     elif given.ndim == 3:
         constructor_check.check(given, project)
-    return _of_states(given, priors, labels, project)
+    return of_states(given, priors, labels, project)
 
 
 def of_kets(kets: Any, priors: Any, labels: Any, project: bool) -> Contents:
@@ -62,7 +62,7 @@ def of_kets(kets: Any, priors: Any, labels: Any, project: bool) -> Contents:
             f"Ensemble(), and {arrays.FLATTEN}"
         )
     constructor_check.check(given, project)
-    return _of_states(given, priors, labels, project)
+    return of_states(given, priors, labels, project)
 
 
 def of_bloch(vectors: Any, priors: Any, labels: Any, project: bool) -> Contents:
@@ -88,7 +88,7 @@ def of_reading(reading: Reading, project: bool) -> Contents:
     if kind == "coherent":
         raise InputError("these columns hold amplitudes: use ensembles.coherent(I + 1j * Q)")
     try:
-        return (of_bloch if kind == "bloch" else _of_states)(states, priors, labels, project)
+        return (of_bloch if kind == "bloch" else of_states)(states, priors, labels, project)
     except StateError as error:
         raise (reading.locate(error) if reading.locate else error) from None
 
@@ -96,7 +96,7 @@ def of_reading(reading: Reading, project: bool) -> Contents:
 def with_priors(contents: Contents, priors: Any) -> Contents:
     """For `Ensemble.with_priors`."""
     if _is_from_a_table(priors):
-        from ._input.tables import dataframes
+        from .._input.tables import dataframes
 
         priors = dataframes.aligned(priors, "priors", None, contents.labels)
     repairs = Repairs(project=False)
@@ -108,7 +108,7 @@ def with_priors(contents: Contents, priors: Any) -> Contents:
 
 def tabulated(given: Any, options: Options, priors: Any, labels: Any) -> Reading:
     """The states, priors and labels, where any of them may be a table."""
-    from ._input.tables import dataframes
+    from .._input.tables import dataframes
 
     return dataframes.with_extras(given, options, priors, labels)
 
@@ -129,7 +129,8 @@ def _as_arrays(kind: str, given: Any, priors: Any, labels: Any, project: bool) -
     return tabulated(given, Options(kind, project=project), priors, labels)[1:4]
 
 
-def _of_states(given: Array, priors: Any, labels: Any, project: bool) -> Contents:
+def of_states(given: Array, priors: Any, labels: Any, project: bool) -> Contents:
+    """For kets in rows, or a stack of matrices."""
     if given.size and (given.ndim not in (2, 3) or given.shape[1] != given.shape[-1]):
         raise InputError(
             f"density matrices must have shape (N, d, d), not {given.shape}: {arrays.FLATTEN}"

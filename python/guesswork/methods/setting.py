@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import linalg
-from ..._base.types import Array, Floats, Indices
-from ..._sorted_cost import SortedCost
-from ..._symmetry.group import Group
-from ..operators import OperatorFamily, family
+from .._base import linalg
+from .._base.types import Array, Floats, Indices
+from .._symmetry.group import Group
+from .._values.sorted_cost import SortedCost
+from .operators import OperatorFamily, family
 
 
 class Strategy(NamedTuple):

@@ -10,9 +10,9 @@ from ..._base import linalg
 from ..._base.types import Array, Floats, Indices
 from ..._runner.checkpoint import Fields
 from ..operators import OperatorFamily
+from ..setting import Setting, Strategy
 from . import tuning
 from .meter import Meter
-from .setting import Setting, Strategy
 
 # With many states, a search is cut down to so many adjacent swaps, keys sorted in one descent, and
 # operations for one step from all starts. The proof finds whatever it misses.
@@ -23,7 +23,7 @@ _OPERATIONS_PER_SEARCH = 1_000_000
 Scored = tuple[float, Indices]
 
 
-class Columns:
+class Pool:
     """A pool of numberings. Two that give every state the same cost count as one."""
 
     def __init__(self, setting: Setting, meter: Meter) -> None:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ._base.types import EPSILON, Floats, Indices, frozen
-from ._input import arrays
-from .errors import InputError
+from .._base.types import EPSILON, Floats, Indices, frozen
+from .._input import arrays
+from ..errors import InputError
 
 # A sequence of N numbers, a function of the query count 1..N, or None for 1..N.
 Cost = Any | Callable[[int], float] | None

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._base import linalg
-from ._base.text import abridged, aligned, entries_of, html_table
-from ._base.types import Complexes, Indices, frozen
-from ._input import arrays
-from .ensemble import Ensemble, label_of
-from .measurement import Measurement, basis_of, fault_of, likelihoods, unchecked_measurement
+from .._base import linalg
+from .._base.text import abridged, aligned, entries_of, html_table
+from .._base.types import Complexes, Indices, frozen
+from .._input import arrays
+from ..ensemble import Ensemble, label_of
+from ..measurement import Measurement, basis_of, fault_of, likelihoods, unchecked_measurement
 
 KINDS = ("fixed", "adaptive")
 MOST_OUTCOMES = 4096
@@ -82,9 +82,9 @@ def rows_of(strategy: LocalStrategy) -> list[tuple[str, str]]:
     rows = []
     for party, own in enumerate(strategy._by_history):
         for history, povm in own.items():
-            name = f"party {party}" + f", after {_spaced(history)}" * bool(history)
+            name = f"party {party}, after {_spaced(history)}" if history else f"party {party}"
             for outcome, effect in enumerate(povm):
-                rows.append((name * (outcome == 0), f"outcome {outcome}: {_described(effect)}"))
+                rows.append(("" if outcome else name, f"outcome {outcome}: {_described(effect)}"))
     ensemble = strategy._ensemble
     chances = likelihoods(ensemble, strategy._measurement) @ ensemble.priors
     numberings = strategy._measurement.numberings
@@ -104,7 +104,7 @@ def _described(effect: Complexes) -> str:
         return f"the effect {entries_of(effect)}"
     ket = kets[:, -1]
     lead = ket[(abs(ket) > 0.1 / len(ket)).argmax()]
-    weight = f", with the weight {weights[-1]:.6f}" * bool(weights[-1] < 1 - _RANK_ONE)
+    weight = f", with the weight {weights[-1]:.6f}" if weights[-1] < 1 - _RANK_ONE else ""
     return f"the ket {entries_of(ket * abs(lead) / lead)}{weight}"
 
 

@@ -1,0 +1,1 @@
+"""What the public values, such as `Ensemble` and `Solution`, are made of."""
