@@ -12,6 +12,8 @@ import pytest
 from scipy.linalg import block_diag
 
 import guesswork as gw
+from guesswork._base.run import RunContext
+from guesswork._runner.driver import driven
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -321,3 +323,25 @@ def has_ended(process):
     with suppress(psutil.NoSuchProcess):
         return psutil.Process(process).status() == psutil.STATUS_ZOMBIE
     return True
+
+
+def finished(steps, **options):
+    """The result of an algorithm's steps."""
+    return driven(steps, RunContext(**options))
+
+
+def returning(value):
+    """Stands in for an algorithm, and has this result at once."""
+
+    def steps(*_, **__):
+        yield from ()
+        return value
+
+    return steps
+
+
+def attempted(kind, setting, dual, loss, most_seconds=np.inf, least_loss=None, **options):
+    """What a proof by this kind of prover comes to."""
+    prover = kind(setting)
+    prover.aim_at(dual, least_loss or loss)
+    return finished(finished(prover.proof(loss, most_seconds, **options)).carry_out())

@@ -148,7 +148,7 @@ def test_a_nan_is_never_a_positive_matrix():
 def test_a_dual_that_turns_to_nan_earns_no_status(monkeypatch):
     broken = Attempt(np.full((3, 3), math.nan), [])
     for kind in ("tree.TreeProof", "cell_proof.CellProof"):
-        monkeypatch.setattr(f"guesswork.methods.sdp.{kind}.carry_out", lambda _: broken)
+        monkeypatch.setattr(f"guesswork.methods.sdp.{kind}.carry_out", samples.returning(broken))
     solution = gw.solve(gw.ensembles.random(4, 3, seed=1))
     assert solution.status == "unproven"
     oracles.assert_sound(solution)

@@ -21,7 +21,7 @@ from ._base.types import EPSILON, Complexes, FilePath, Floats, ReadOnlyArrays, f
 from ._input import arrays, json_text
 from ._values import ensemble_record as _ensemble_record
 from ._values import strategy as _strategy
-from ._values.claims import AnyMeasurement, Outcomes, WorstPriors, claim_of
+from ._values.claims import AnyMeasurement, Local, Outcomes, WorstPriors, claim_of
 from ._values.parties import checked_dims
 from ._values.sorted_cost import SortedCost, cost_array
 from ._values.strategy import LocalStrategy, Povms
@@ -265,13 +265,13 @@ def measurement_rows(ensemble: Ensemble, measurement: Measurement) -> list[tuple
     return rows
 
 
-def is_same_problem(first: Solution, second: Solution) -> bool:
-    """Whether they make the same claim of the same states, priors and cost."""
+def answers(solution: Solution, ensemble: Ensemble, cost: Floats, claim: AnyMeasurement) -> bool:
+    """Whether it makes this claim of these very states, priors and cost."""
     return (
-        first.claim == second.claim
-        and np.array_equal(first.cost, second.cost)
-        and np.array_equal(first.ensemble.states, second.ensemble.states)
-        and (first.worst_priors or np.array_equal(first.ensemble.priors, second.ensemble.priors))
+        solution.claim == claim
+        and np.array_equal(solution.cost, cost)
+        and np.array_equal(solution.ensemble.states, ensemble.states)
+        and (solution.worst_priors or np.array_equal(solution.ensemble.priors, ensemble.priors))
     )
 
 
@@ -296,9 +296,13 @@ def to_record(solution: Solution) -> dict[str, Any]:
     opening = storage.header("solution", LATEST_VERSION) | {"claim": claim.kind} | vars(claim)
     if solution.projective:
         opening["projective"] = True
-    if solution.local:
-        opening["povms"] = solution.povms
-    return opening | {
+    ensemble = _ensemble_record.to_record(contents_of(solution.ensemble))
+    return opening | answer_fields(solution) | {"cost": solution.cost, "ensemble": ensemble}
+
+
+def answer_fields(solution: Solution) -> dict[str, Any]:
+    """The stored form of all but the problem. A checkpoint holds just this."""
+    fields = {
         "tol": solution.tol,
         "interrupted": solution.interrupted,
         "value": solution.value,
@@ -308,9 +312,8 @@ def to_record(solution: Solution) -> dict[str, Any]:
         "stats": {name: field for name, field in vars(solution.stats).items() if field is not None},
         "dual": solution.dual,
         "measurement": fields_of(solution.measurement),
-        "cost": solution.cost,
-        "ensemble": _ensemble_record.to_record(contents_of(solution.ensemble)),
     }
+    return {"povms": solution.povms} | fields if solution.local else fields
 
 
 def load_solution(path: FilePath) -> Solution:
@@ -336,56 +339,74 @@ def load_solution(path: FilePath) -> Solution:
             return _from_record(record)
 
 
-def _from_record(record: dict[str, Any]) -> Solution:
-    ensemble = holding(_ensemble_record.from_record(record["ensemble"]), Ensemble)
-    stored, stats = record["measurement"], record["stats"]
+def from_answer_fields(
+    fields: dict[str, Any], ensemble: Ensemble, cost: Floats, claim: AnyMeasurement
+) -> Solution:
+    """The solution to this problem whose `answer_fields` these are.
+
+    Raises:
+        ValueError: If they are damaged.
+    """
+    stored, stats = fields["measurement"], fields["stats"]
     measurement = unchecked_measurement(*checked_shapes(stored["numberings"], stored["effects"]))
     check_fit(ensemble, measurement)
-    dual = arrays.numbers(arrays.raw(record["dual"], "dual"), "dual").astype(complex)
+    dual = arrays.numbers(arrays.raw(fields["dual"], "dual"), "dual").astype(complex)
     if dual.shape != (ensemble.dim,) * 2 or not np.isfinite(dual).all():
         raise ValueError("its dual is not a finite matrix of the states' dimension")
     remaining = stats.get("remaining")
-    solution = Solution(
-        value=checks.real_number(record["value"], "value"),
-        lower_bound=checks.real_number(record["lower_bound"], "lower_bound"),
+    povms = fields["povms"] if isinstance(claim, Local) else None
+    return Solution(
+        value=checks.real_number(fields["value"], "value"),
+        lower_bound=checks.real_number(fields["lower_bound"], "lower_bound"),
         dual=frozen(dual),
-        status=Status(record["status"]),
-        method=str(record["method"]),
+        status=Status(fields["status"]),
+        method=str(fields["method"]),
         ensemble=ensemble,
-        cost=frozen(cost_array(record["cost"], len(ensemble))),
+        cost=cost,
         measurement=measurement,
         stats=Stats(
             checks.whole_number(stats["evaluated"], "evaluated", 0),
             checks.real_number(stats["seconds"], "seconds"),
             None if remaining is None else checks.real_number(remaining, "remaining"),
         ),
+        tol=None if fields["tol"] is None else checks.tolerance(fields["tol"], 0.0),
+        interrupted=_flag_in(fields, "interrupted"),
+        povms=_strategy.from_lists(povms) if povms else None,
+        **claim.as_fields(),
     )
+
+
+def _from_record(record: dict[str, Any]) -> Solution:
+    ensemble = holding(_ensemble_record.from_record(record["ensemble"]), Ensemble)
+    cost = frozen(cost_array(record["cost"], len(ensemble)))
     if record["version"] < LATEST_VERSION:
-        return _with_implied_claim(solution, record)
-    solution = replace(
-        solution,
-        outcomes=_outcomes_in(record),
-        projective=_flag_in(record, "projective") if "projective" in record else False,
-        worst_priors=record["claim"] == WorstPriors.kind,
-        tol=None if record["tol"] is None else checks.tolerance(record["tol"], 0.0),
-        interrupted=_flag_in(record, "interrupted"),
-        local=record.get("local"),
+        fields = record | {"tol": None, "interrupted": False}
+        return _with_implied_priors(
+            from_answer_fields(fields, ensemble, cost, _implied_claim(record))
+        )
+    local = record.get("local")
+    claim = claim_of(
+        _outcomes_in(record),
+        "projective" in record and _flag_in(record, "projective"),
+        record["claim"] == WorstPriors.kind,
+        local,
+        None if local is None else checked_dims(record["parties"]),
     )
-    if solution.local is not None:
-        parties = checked_dims(record["parties"])
-        povms = record["povms"] and _strategy.from_lists(record["povms"])
-        solution = replace(solution, parties=parties, povms=povms or None)
-    if solution.claim.kind != record["claim"]:
+    if claim.kind != record["claim"]:
         raise ValueError("its claim is unknown, or does not fit its other fields")
-    return solution
+    return from_answer_fields(record, ensemble, cost, claim)
 
 
-def _with_implied_claim(solution: Solution, record: dict[str, Any]) -> Solution:
-    """The solution of a file that names no claim."""
+def _implied_claim(record: dict[str, Any]) -> AnyMeasurement:
+    """The restriction in a file that names no claim."""
     if record["version"] == _FEW_OUTCOMES_VERSION:
-        return replace(solution, outcomes=checks.whole_number(record["outcomes"], "outcomes", 1))
+        return claim_of(checks.whole_number(record["outcomes"], "outcomes", 1), False)
     is_projective = record["version"] == _PROJECTIVE_VERSION and _flag_in(record, "projective")
-    solution = replace(solution, outcomes=_outcomes_in(record), projective=is_projective)
+    return claim_of(_outcomes_in(record), is_projective)
+
+
+def _with_implied_priors(solution: Solution) -> Solution:
+    """The solution of a file that names no claim, which may be one for the worst priors."""
     if solution.claim.restriction() or solution.method != "sdp":
         return solution
 

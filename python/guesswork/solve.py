@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ._base import checks
@@ -10,15 +10,16 @@ from ._base.progress import ProgressOption
 from ._base.run import RunContext
 from ._base.text import quoted
 from ._base.types import FilePath
-from ._runner.runner import Runner
-from ._values.claims import AnyMeasurement, FewOutcomes, Local, Outcomes, WorstPriors, claim_of
+from ._runner import sitting
+from ._runner.steps import Steps
+from ._values.claims import Outcomes, WorstPriors, claim_of
 from ._values.parties import checked_dims
 from ._values.sorted_cost import Cost, sort_cost
 from .ensemble import Ensemble, check_ensemble, fitted_to, in_full, refuse_private_basis
 from .errors import InputError, NotApplicableError
-from .methods import choice, sitting, small_values
-from .methods.bracket import Problem, to_solution
-from .methods.choice import Choice
+from .methods import choice
+from .methods.bracket import Bracket, Problem
+from .methods.job import GuessworkJob
 from .methods.qubit import uniform
 from .solution import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Solution
 
@@ -118,44 +119,18 @@ def solve(
     if not is_uniform and method not in ("auto", *choice.METHODS):
         raise NotApplicableError(f"method '{method}' needs {obstacle}: use method 'auto'")
     gap = checks.tolerance(tol, QUBIT_TOLERANCE if is_uniform else GENERAL_TOLERANCE)
+    near_zero_tol = GENERAL_TOLERANCE if tol is None else None
+    problem = Problem(ensemble, sorted_cost, gap, claim, symmetry, near_zero_tol=near_zero_tol)
+    unrestricted = partial(uniform.solve if is_uniform else choice.solve, method=method)
 
-    def unrestricted(problem: Problem, run: RunContext) -> Choice:
-        if is_uniform:
-            return Choice(*uniform.solve(problem, method, run))
-        return choice.solve(problem, method, run)
-
-    def search(problem: Problem) -> Solution:
-        povms = None
+    def steps(problem: Problem) -> Steps[Bracket]:
         if not claim.restriction() and not _suits_a_local_start(problem):
-            return _concluded(unrestricted(problem, run), problem, claim, run)
+            return unrestricted(problem)
         from .methods.restricted import search
 
-        if isinstance(claim, Local):
-            found, povms = search.local(problem, unrestricted, claim, run)
-        elif projective:
-            found = search.projective(problem, unrestricted, run)
-        elif isinstance(claim, FewOutcomes):
-            found = search.with_few_outcomes(problem, unrestricted, claim.outcomes, run)
-        else:
-            assert ensemble.parties is not None
-            found = unrestricted(search.with_a_local_start(problem, ensemble.parties, run), run)
-        solution = replace(_concluded(found, problem, claim, run), projective=bool(projective))
-        return replace(solution, **vars(claim), povms=povms)
+        return search.solve(problem, unrestricted)
 
-    with run, Runner(run, executor, checkpoint) as runner:
-        problem = Problem(ensemble, sorted_cost, gap, runner, symmetry)
-        problem.near_zero_tol = GENERAL_TOLERANCE if tol is None else None
-        solution = sitting.continued(search, problem, claim, method, start, run)
-    run.raise_if_interrupted(solution)
-    return solution
-
-
-def _concluded(found: Choice, problem: Problem, claim: AnyMeasurement, run: RunContext) -> Solution:
-    def conclude() -> Solution:
-        bracket = small_values.refined(found.bracket, problem, claim, run)
-        return to_solution(bracket, found.method, problem, run)
-
-    return run.in_any_case(conclude)
+    return sitting.solved(GuessworkJob(problem, method, steps), start, run, executor, checkpoint)
 
 
 def _split(ensemble: Ensemble, parties: Any) -> tuple[Ensemble, tuple[int, ...]]:
@@ -236,15 +211,5 @@ def worst_case_prior(
     sorted_cost = sort_cost(cost, len(ensemble))
     gap = checks.tolerance(tol, GENERAL_TOLERANCE)
     run = RunContext(threads, time_limit, progress, keeps_work=True)
-
-    def worst(problem: Problem) -> Solution:
-        bracket, priors = search.solve(problem, run)
-        problem = replace(problem, ensemble=ensemble.with_priors(priors))
-        solution = _concluded(Choice(bracket, "sdp"), problem, WorstPriors(), run)
-        return replace(solution, worst_priors=True)
-
-    with run, Runner(run, executor, checkpoint) as runner:
-        problem = Problem(ensemble, sorted_cost, gap, runner)
-        solution = sitting.continued(worst, problem, WorstPriors(), "auto", start, run)
-    run.raise_if_interrupted(solution)
-    return solution
+    job = GuessworkJob(Problem(ensemble, sorted_cost, gap, WorstPriors()), "auto", search.solve)
+    return sitting.solved(job, start, run, executor, checkpoint)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import guesswork as gw
-from guesswork._base.run import RunContext
 from guesswork._values.sorted_cost import SortedCost
 from guesswork.ensembles import bb84, mub, psk, qam, random
 from guesswork.methods import preparation
@@ -26,7 +25,7 @@ SHAPES = {
 
 def split_of(ensemble, cost=None):
     cost = SortedCost(np.arange(1.0, len(ensemble) + 1) if cost is None else cost)
-    return preparation.split_of(Problem(ensemble, cost, 1e-6, None), RunContext())
+    return samples.finished(preparation.split_of(Problem(ensemble, cost, 1e-6)))
 
 
 def kinds(split):

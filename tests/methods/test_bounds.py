@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 
 import guesswork as gw
-from guesswork._base.run import RunContext
 from guesswork._values.sorted_cost import SortedCost
 from guesswork.methods import operators
 from guesswork.methods.sdp import cells, collision, greedy, tree
-from guesswork.methods.sdp.meter import Meter
 from guesswork.methods.setting import Setting
 
 import oracles
@@ -32,6 +30,13 @@ def setting_of(ensemble, cost):
     return Setting(ensemble.states * ensemble.priors[:, None, None], cost)
 
 
+def collision_duals(setting):
+    search, duals = collision.Projections(setting), []
+    while not search.has_ended:
+        duals.append(samples.finished(search.next_dual()))
+    return duals
+
+
 def assert_feasible(dual, ensemble, cost):
     assert np.linalg.eigvalsh(oracles.operators(ensemble, cost.levels) - dual).min() >= 0
 
@@ -41,8 +46,8 @@ def assert_feasible(dual, ensemble, cost):
 def test_the_relaxations(seed):
     ensemble, cost = problem(seed)
     setting = setting_of(ensemble, cost)
-    duals = list(collision.duals(setting, Meter(RunContext()), collision.Iterate()))
-    first = greedy.dual(setting, RunContext())
+    duals = collision_duals(setting)
+    first = samples.finished(greedy.dual(setting))
     for dual in (first, *duals):
         assert_feasible(dual, ensemble, cost)
     assert np.trace(duals[-1]).real > -1e-4
@@ -64,16 +69,19 @@ def test_a_margin_buys_a_true_bound_for_less_work(seed):
     best = gw.solve(ensemble, cost.levels)
     raised = best.dual + 0.001 * best.value * np.eye(ensemble.dim) / ensemble.dim
     loss = 0.2 * best.value
-    meter = Meter(RunContext())
-    for prover in (
-        cells.CellProver(setting, raised, 1e-9 * loss, meter),
-        tree.TreeProver(tree.TreeStates(setting, 1e-9 * loss), raised, meter),
-    ):
-        wide = prover.proof(loss, math.inf).carry_out()
+    for kind in (cells.CellProver, tree.TreeProver):
+        wide = samples.attempted(kind, setting, raised, loss, least_loss=1e-9 * loss)
         assert_feasible(wide.dual, ensemble, cost)
         assert np.trace(raised - wide.dual).real == pytest.approx(loss, rel=1e-3)
-        assert prover.proof(1e-4 * loss, math.inf).carry_out().violated
-        assert prover.seconds(10 * loss, 0.01, math.inf) < prover.seconds(loss / 50, 0.01, math.inf)
+        assert samples.attempted(
+            kind, setting, raised, 1e-4 * loss, least_loss=1e-9 * loss
+        ).violated
+        prover = kind(setting)
+        prover.aim_at(raised, 1e-9 * loss)
+        quick, slow = (
+            samples.finished(prover.seconds(f * loss, 0.01, math.inf)) for f in (10, 0.02)
+        )
+        assert quick < slow
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -91,5 +99,5 @@ def test_the_ceiling_by_moments(seed):
 
 def test_the_collision_bound_of_all_mubs_in_dimension_5():
     setting = setting_of(gw.ensembles.mub(5), SortedCost(np.arange(30.0)))
-    *_, dual = collision.duals(setting, Meter(RunContext()), collision.Iterate())
+    *_, dual = collision_duals(setting)
     assert 1 + np.trace(dual).real * setting.sorted_cost.unit == pytest.approx(8.5035, abs=1e-4)

@@ -166,10 +166,10 @@ def test_a_start_and_a_checkpoint_carry_the_strategy(tmp_path):
 
 
 def test_a_time_limit_buys_more_starts(monkeypatch):
-    def step(search, run):
+    def step(search):
         if search.rounds() == 3:
             raise KeyboardInterrupt
-        real(search, run)
+        return real(search)
 
     real = local.LocalSearch.step
     monkeypatch.setattr(local.LocalSearch, "step", step)
@@ -181,7 +181,7 @@ def test_a_time_limit_buys_more_starts(monkeypatch):
 
 
 def test_many_products_begin_from_a_local_measurement(monkeypatch):
-    def first_guess(problem, *_):
+    def first_guess(problem, method):
         guesses.append(problem.guess)
         raise gw.NotApplicableError("enough")
 

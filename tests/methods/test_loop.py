@@ -11,12 +11,12 @@ from numpy.random import default_rng
 
 import guesswork as gw
 from guesswork._base import progress, run
+from guesswork._runner import driver
 from guesswork._symmetry.group import Group
 from guesswork._values.sorted_cost import SortedCost
 from guesswork.ensembles import bb84, psk, qam, random
 from guesswork.methods import choice, povm, preparation, promise
-from guesswork.methods.sdp import cells, collision, generation, loop, tuning
-from guesswork.methods.sdp.meter import Meter
+from guesswork.methods.sdp import cells, collision, generation, tuning
 
 import oracles
 import samples
@@ -34,7 +34,7 @@ CALLS = {
 @pytest.fixture(autouse=True)
 def _show_every_gain(monkeypatch):
     """Otherwise the clock would decide which upper bounds progress shows."""
-    monkeypatch.setattr(promise, "_WRITING_SHARE", math.inf)
+    monkeypatch.setattr(driver.Pace, "is_due", lambda _: True)
 
 
 def assert_holds_what_was_shown(solution, seen):
@@ -61,7 +61,7 @@ def test_a_stop_at_any_step_returns_the_best_bounds_so_far(name, how, monkeypatc
     monkeypatch.setattr(run, "perf_counter", clock)
     # A small budget sends even this problem through the weaker bounds, and through a multistart.
     monkeypatch.setattr(tuning, "FIRST_BUDGET", 1e-5)
-    monkeypatch.setattr(loop, "_PROOF_BUDGETS", 0.1)
+    monkeypatch.setattr(tuning, "TURNS_AHEAD", -2)
     readings, last = [], math.inf
     # Showing progress reads the clock too, so the count of readings must include that.
     best, gaps = CALLS[name](progress=lambda _: None), set()
@@ -103,7 +103,7 @@ def test_a_wide_symmetric_bracket_is_returned_whole():
 def test_a_measurement_that_is_written_out_badly_breaks_no_promise(call, monkeypatch):
     """From the third time on, the images of the outcomes come out as no measurement at all."""
 
-    def spoilt(effects, run=None):
+    def spoilt(effects):
         spoilings.append(None)
         return completed(effects * (len(spoilings) < 3))
 
@@ -120,30 +120,19 @@ def test_a_measurement_that_is_written_out_badly_breaks_no_promise(call, monkeyp
 
 
 def test_a_humbler_hope_that_comes_true_replaces_one_that_failed():
-    values = iter([5.0, 2.0])
-    write = lambda _: promise.Written(None, next(values))  # noqa: E731
-    kept = promise.Promise(write, 1e-6, SortedCost(np.arange(9.0)), Meter(run.RunContext()))
-    assert [kept.written(hoped).value for hoped in (1.9, 2.0, 2.0)] == [5.0, 2.0, 2.0]
-
-
-def test_a_large_gain_is_shown_at_once_and_a_small_one_waits(monkeypatch):
-    # Each reading of this clock takes a second, so writing seems slow.
-    monkeypatch.setattr(run, "perf_counter", itertools.count().__next__)
-    monkeypatch.setattr(promise, "_WRITING_SHARE", 1e-9)
-    values = iter([5.0, 4.0, 3.999])
-    write = lambda _: promise.Written(None, next(values))  # noqa: E731
-    kept = promise.Promise(write, 1e-6, SortedCost(np.arange(9.0)), Meter(run.RunContext()))
-    assert [kept.ceiling(hoped) for hoped in (5.0, 4.0, 3.999)] == pytest.approx([5.0, 4.0, 4.0])
+    kept = promise.Promise(promise.Written(None, 9.0), 1e-6, SortedCost(np.arange(9.0)))
+    # The last is not written, since the hope is the same as before.
+    for hoped, written, expected in ((1.9, 5.0, 5.0), (2.0, 2.0, 2.0), (2.0, 1.0, 2.0)):
+        samples.finished(kept.renew(hoped, samples.returning(promise.Written(None, written))))
+        assert kept.kept.value == expected <= kept.ceiling
 
 
 def test_a_second_attempt_keeps_the_better_of_each_bound(monkeypatch):
-    def attempts(problem, method, run):
-        (best,) = itertools.islice(honest(problem, method, run), 1)
-        blind = problem.blind_bracket()
-        yield best._replace(bracket=best.bracket._replace(bound=0.0, dual=blind.dual))
-        yield best._replace(
-            bracket=blind._replace(bound=best.bracket.bound, dual=best.bracket.dual)
-        )
+    def attempts(problem, method, found):
+        yield from honest(problem, method, found)
+        best, blind = found.pop(), problem.blind_bracket("sdp")
+        found.append(best._replace(bound=0.0, dual=blind.dual))
+        found.append(blind._replace(bound=best.bound, dual=best.dual))
 
     honest = choice._attempts
     monkeypatch.setattr(choice, "_attempts", attempts)
@@ -157,7 +146,7 @@ def test_maps_that_make_no_group_are_not_used(monkeypatch):
     ensemble = samples.lossy(gw.ensembles.sic(3), 0.1)
     expected = pytest.approx(gw.solve(ensemble).value, abs=1e-6)
     seen, verdicts, is_closed = [], [], Group.is_closed
-    monkeypatch.setattr(preparation, "split_of", lambda *_: None)
+    monkeypatch.setattr(preparation, "split_of", samples.returning(None))
     monkeypatch.setattr(
         Group, "is_closed", lambda *on: verdicts.append(is_closed(*on)) or verdicts[-1]
     )
@@ -178,7 +167,7 @@ def test_the_tree_narrows_a_bracket_that_it_cannot_close(monkeypatch):
 
 @pytest.mark.slow
 def test_the_time_limit_is_the_status_only_if_the_time_ran_out(monkeypatch):
-    monkeypatch.setattr(generation.Generation, "multistart", lambda *_, **__: False)
+    monkeypatch.setattr(generation.Generation, "multistart", samples.returning(False))
     hopeless = gw.solve(gw.ensembles.sic(8), time_limit=math.inf)
     assert (hopeless.status, hopeless.lower_bound) == ("unproven", pytest.approx(16.5017, abs=1e-3))
     assert gw.solve(gw.ensembles.sic(6), time_limit=0.3).status == "time_limit"
@@ -186,9 +175,9 @@ def test_the_time_limit_is_the_status_only_if_the_time_ran_out(monkeypatch):
 
 def test_a_prover_that_overruns_its_estimate_gives_way(monkeypatch):
     """Qubit states beside one mixed state have a continuum of minima, which no cells can cover."""
-    monkeypatch.setattr(preparation, "split_of", lambda *_: None)
+    monkeypatch.setattr(preparation, "split_of", samples.returning(None))
     qubits = random(9, seed=0)
-    monkeypatch.setattr(cells.CellProver, "seconds", lambda *_: 1e-4)
+    monkeypatch.setattr(cells.CellProver, "seconds", samples.returning(1e-4))
     monkeypatch.setattr(tuning, "QUICKEST_ESTIMATE", 0.0)
     solution = gw.solve(qubits.tensor(gw.Ensemble([np.diag([0.3, 0.7])])))
     assert (solution.status, solution.value) == ("optimal", pytest.approx(gw.solve(qubits).value))

@@ -9,7 +9,7 @@ from scipy.stats import unitary_group
 
 import guesswork as gw
 from guesswork._base import linalg
-from guesswork._base.run import OutOfTimeError, RunContext
+from guesswork._base.run import OutOfTimeError
 from guesswork.methods.restricted import bases, tuning
 
 import samples
@@ -115,10 +115,10 @@ def test_a_large_turn_goes_in_batches_and_stops_between_them(monkeypatch):
     states = samples.mixed_states(5, 3, np.random.default_rng(0))
     kets = unitary_group.rvs(3, 2, random_state=0)
     monkeypatch.setattr(linalg, "_OPERATIONS_PER_BATCH", 600)
-    images, _ = bases._images(states, kets, RunContext())
+    images, _ = samples.finished(bases._images(states, kets))
     assert images == pytest.approx(np.einsum("mij,kj->kmi", states, kets.reshape(6, 3)))
     with pytest.raises(OutOfTimeError):
-        bases._images(states, kets, RunContext(time_limit=0))
+        samples.finished(bases._images(states, kets), time_limit=0)
 
 
 def test_the_restriction_is_saved(tmp_path):

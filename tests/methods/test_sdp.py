@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 
 import guesswork as gw
-from guesswork._base.run import RunContext
 from guesswork.methods import povm
-from guesswork.methods.sdp import master, proof, tree_model
-from guesswork.methods.sdp.meter import Meter
+from guesswork.methods.sdp import master, proof, tree
 
 import oracles
 import samples
@@ -54,7 +52,7 @@ def test_helstrom_bound(dim):
 @pytest.mark.parametrize("dim", [2, 3, 4])
 @pytest.mark.parametrize("balanced", [True, False])
 def test_the_cell_search_gives_a_dual_below_every_numbering(dim, balanced, monkeypatch):
-    monkeypatch.setattr(tree_model, "applies", lambda _: False)
+    monkeypatch.setattr(tree.TreeProver, "applies", lambda _: False)
     for seed in range(3 if dim < 4 else 1):
         ensemble, cost = samples.general_problem(seed, 8 if dim < 4 else 6, dim)
         assert_optimal(gw.solve(ensemble, None if balanced else cost, method="sdp"))
@@ -70,10 +68,10 @@ def test_sdp_agrees_with_the_qubit_methods():
 def test_a_search_that_finds_no_columns_does_not_earn_optimal(monkeypatch):
     ensemble = gw.ensembles.random(14, 3, seed=1)
     expected = gw.solve(ensemble)
-    monkeypatch.setattr("guesswork.methods.sdp.pool.Pool.search", lambda *_: 0)
+    monkeypatch.setattr("guesswork.methods.sdp.pool.Pool.search", samples.returning(0))
     assert_optimal(gw.solve(ensemble), expected.value)
     for kind in ("tree.TreeProof", "cell_proof.CellProof"):
-        failing = lambda _: proof.Attempt(None, [])  # noqa: E731
+        failing = samples.returning(proof.Attempt(None, []))
         monkeypatch.setattr(f"guesswork.methods.sdp.{kind}.carry_out", failing)
     blind = gw.solve(ensemble, time_limit=math.inf)
     assert blind.status == "unproven"
@@ -147,7 +145,7 @@ def test_a_run_cut_short_brackets_the_optimum():
 def test_the_interior_point_method_closes_its_gap(count, dim):
     ensemble, cost = samples.general_problem(0, count, dim)
     matrices = oracles.operators(ensemble, np.abs(cost))
-    effects, dual = master.solve(matrices, None, 1e-9, Meter(RunContext()))
+    effects, dual = samples.finished(master.solve(matrices, None, 1e-9))
     assert (
         min(np.linalg.eigvalsh(matrices - dual).min(), np.linalg.eigvalsh(effects).min()) > -1e-14
     )

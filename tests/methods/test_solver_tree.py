@@ -1,6 +1,6 @@
 """The tree over the first queries, against the eigenvalues of all N! operators."""
 
-import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,7 +11,6 @@ from guesswork._base.run import Limits, RunContext
 from guesswork._values.sorted_cost import SortedCost
 from guesswork.ensembles import bb84, psk, qam, random, trine
 from guesswork.methods.sdp import cells, tree, tree_model
-from guesswork.methods.sdp.meter import Meter
 from guesswork.methods.sdp.proof import Task
 from guesswork.methods.setting import Setting
 
@@ -44,9 +43,7 @@ def assert_sharp(setting, dual, operators):
     prepared = tree_model.TreeStates(setting, loss)
     for excess in (0, 5 * loss, 1e6 * loss):
         raised = dual + excess * np.eye(dim)
-        attempt = (
-            tree.TreeProver(prepared, raised, Meter(RunContext())).proof(loss, math.inf).carry_out()
-        )
+        attempt = samples.attempted(tree.TreeProver, setting, raised, loss)
         assert np.linalg.eigvalsh(attempt.dual - dual).max() <= REACH * setting.sorted_cost.spread
         assert np.linalg.eigvalsh(operators - attempt.dual).min() >= 0
         assert np.trace(raised - attempt.dual).real <= 1.5 * loss + 3 * dim * excess
@@ -83,10 +80,10 @@ def test_a_search_that_overruns_ends_with_a_wider_margin(rank):
     ensemble = gw.Ensemble(samples.mixed_states(9, 4, np.random.default_rng(1), rank))
     cost = SortedCost(np.arange(9.0))
     dual, operators = touching_dual(ensemble, cost, None)
-    prepared = tree_model.TreeStates(Setting(ensemble.states / 9, cost), 1e-9)
-    prover = tree.TreeProver(prepared, dual + 1e-3 * np.eye(4), Meter(RunContext()))
-    assert prover.proof(1e-9, 0.0).carry_out().dual is None
-    attempt = prover.proof(1e-9, 0.0, widest=10.0).carry_out()
+    proof = partial(samples.attempted, tree.TreeProver, Setting(ensemble.states / 9, cost))
+    raised = dual + 1e-3 * np.eye(4)
+    assert proof(raised, 1e-9, 0.0).dual is None
+    attempt = proof(raised, 1e-9, 0.0, widest=10.0)
     assert np.linalg.eigvalsh(operators - attempt.dual).min() >= 0
 
 
@@ -113,12 +110,10 @@ def test_a_dual_that_lacks_the_symmetry_is_allowed_for():
     ensemble, cost = bb84(3), SortedCost(np.arange(6.0))
     ideal = _symmetry.idealised(ensemble.states / 6, RunContext())
     operators = oracles.operators(gw.Ensemble(6 * ideal.states), cost.levels)
-    prepared = tree_model.TreeStates(Setting(ideal.states, cost, ideal.group), 1e-9)
+    setting = Setting(ideal.states, cost, ideal.group)
     for axis in np.eye(3):
         dual = np.linalg.eigvalsh(operators).min() * (np.eye(3) + 1e-4 * np.diag(axis - 0.99))
-        attempt = (
-            tree.TreeProver(prepared, dual, Meter(RunContext())).proof(1e-9, math.inf).carry_out()
-        )
+        attempt = samples.attempted(tree.TreeProver, setting, dual, 1e-9)
         assert np.linalg.eigvalsh(operators - attempt.dual).min() >= 0
 
 
@@ -143,7 +138,7 @@ def test_neither_threads_nor_instructions_change_the_search(rank):
     "ensemble", [bb84(5), samples.noisy(bb84(5)), psk(10, 1.5), qam(9, 1), random(10, 6, seed=1)]
 )
 def test_the_value_does_not_depend_on_basis_order_symmetry_or_threads(ensemble, monkeypatch):
-    monkeypatch.setattr(cells, "applies", lambda _: False)
+    monkeypatch.setattr(cells.CellProver, "applies", lambda _: False)
     one, many = (gw.solve(ensemble, threads=threads) for threads in (1, 3))
     assert (one.value, one.lower_bound) == (many.value, many.lower_bound)
     for other in (one, gw.solve(samples.disguised(ensemble)), gw.solve(ensemble, symmetry=False)):

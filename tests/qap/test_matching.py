@@ -9,12 +9,12 @@ from scipy import optimize
 from scipy.sparse import csr_array
 
 from guesswork import qap
-from guesswork._base.run import OutOfTimeError, RunContext
+from guesswork._base.run import OutOfTimeError
 from guesswork.qap.instances.reduction import ReducedQap
 from guesswork.qap.instances.terms import Matrices
 from guesswork.qap.solvers import faq
 
-from samples import wait_until
+from samples import finished, wait_until
 
 # The matrices of the examples in SciPy's documentation.
 FLOWS = np.array([[0, 80, 150, 170], [80, 0, 130, 100], [150, 130, 0, 120], [170, 100, 120, 0]])
@@ -72,11 +72,11 @@ def test_no_time_at_all_is_still_as_good_as_scipy(size, seeds, maximize):
 def test_scipy_runs_to_the_same_end_in_a_thread_and_can_be_stopped():
     a, b, _ = graphs(260, 0.1, 0.5, seed=0)
     problem = ReducedQap(Matrices(a, b), maximize=True)
-    found = faq.default_faq(problem, RunContext())
+    found = finished(faq.default_faq(problem))
     assert found.col_ind.tolist() == scipys(a, b, maximize=True).col_ind.tolist()
     threads = threading.active_count()
     with pytest.raises(OutOfTimeError):
-        faq.default_faq(ReducedQap(Matrices(*graphs(900, 0.1, 0, 0)[:2])), RunContext(time_limit=0))
+        finished(faq.default_faq(ReducedQap(Matrices(*graphs(900, 0.1, 0, 0)[:2]))), time_limit=0)
     wait_until(lambda: threading.active_count() <= threads)
 
 

@@ -82,15 +82,15 @@ def examined(monkeypatch):
     """Forces the relaxation down to size 4, with no heuristic, and collects its bounds."""
 
     def absorb(proof, result):
-        (large,) = proof._frontier.stacks[0].nodes
+        (large,) = proof.open_stacks()[0].nodes
         claims.extend((one.node.locations, one.node.bound) for one in result.left)
         claims.extend([(large.node.locations, result.bound)] * (result.bound is not None))
-        honest(proof, result)
+        return honest(proof, result)
 
     claims, honest = [], relaxed_proof.RelaxedProof.absorb
     monkeypatch.setattr(relaxed_proof.RelaxedProof, "absorb", absorb)
-    monkeypatch.setattr(incumbent.Incumbent, "improve", lambda *_: None)
-    monkeypatch.setattr(branch_and_bound.BranchAndBound, "_is_worth_relaxing", lambda _: True)
+    monkeypatch.setattr(incumbent.Incumbent, "improve", samples.returning(None))
+    monkeypatch.setattr(branch_and_bound.BranchAndBound, "_is_worth_relaxing", lambda *_: True)
     monkeypatch.setattr(branch_and_bound.PlainProof, "is_settled", lambda _: True)
     # So few steps leave most nodes open, and make the tree deep.
     settings = {"LEAST_RELAXED": 4, "USUAL_STEPS": 0, "LEAST_STEPS": 0, "PATIENCE": 0}
@@ -282,7 +282,7 @@ def test_stops_at_any_moment_keep_true_bounds_and_continue(tmp_path):
 def test_worker_processes_relax_the_nodes():
     class Counting(ProcessPoolExecutor):
         def submit(self, shard, *arguments):
-            kinds.add(shard.func.__name__)
+            kinds.add(shard.args[0].func.__name__)
             return super().submit(shard, *arguments)
 
     kinds = set()

@@ -17,8 +17,8 @@ import guesswork as gw
 from guesswork import _symmetry, qap
 from guesswork._runner import checkpoint, runner
 from guesswork.ensembles import bb84, mub, random
-from guesswork.methods.qubit import stages
-from guesswork.methods.sdp import cells, proof, tree_model, tuning
+from guesswork.methods.qubit import tuning as qubit_tuning
+from guesswork.methods.sdp import cells, proof, tree, tuning
 
 import oracles
 import samples
@@ -49,8 +49,8 @@ def _eager(monkeypatch):
     monkeypatch.setattr(runner, "SAVE_SECONDS", 1e-4)
     monkeypatch.setattr(runner, "_SHORTEST_SHARED", 1e-3)
     monkeypatch.setattr(runner, "_LONGEST_SHARED", 1e-3)
-    monkeypatch.setattr(stages, "_FEWEST_SORTS_PER_STAGE", 50)
-    monkeypatch.setattr(stages, "_SECONDS_PER_SORTED_STATE", 1.0)
+    monkeypatch.setattr(qubit_tuning, "FEWEST_SORTS_PER_STAGE", 50)
+    monkeypatch.setattr(qubit_tuning, "sort_seconds", lambda _: 1e9)
     task = proof.Task
     monkeypatch.setattr(proof, "Task", lambda *fields: task(*fields)._replace(is_serial=True))
 
@@ -83,9 +83,9 @@ def sections(path):
 def until_a_proof_is_pending(call, path):
     for _ in range(500):
         assert stopped(call, path, 7, threads=1).status == "time_limit"
-        loops = [part["search"]["loop"] for part in sections(path)["whole"]["parts"]]
+        loops = [part["loop"] for part in sections(path)["whole"]["parts"]]
         pending = loops[0] and loops[0]["pending"]
-        if pending and pending["errand"]["is_last"] and pending["proof"]["steps"]:
+        if pending and pending["purpose"]["is_last"] and pending["proof"]["steps"]:
             return pending
     pytest.fail("no stop fell into the last proof")
 
@@ -124,7 +124,7 @@ def test_a_proof_goes_on_where_it_was(name, size, tmp_path):
     call = partial(gw.solve, random(*size, seed=0))
     first, second = (until_a_proof_is_pending(call, tmp_path / "run") for _ in range(2))
     assert first["proof"]["name"] == name
-    assert second["errand"] == first["errand"]
+    assert second["purpose"] == first["purpose"]
     assert second["proof"]["steps"] > first["proof"]["steps"]
 
 
@@ -134,11 +134,11 @@ def test_a_proof_goes_on_where_the_states_get_another_basis(tmp_path, monkeypatc
     """Another machine finds other eigenvectors. Here it misses the symmetry, and has no prover."""
     # An earlier proof may fail at a violated numbering, so the stop must fall into the very last.
     while stopped(CALLS["group"], tmp_path / "whole", 40, threads=1).status != "optimal":
-        loop = sections(tmp_path / "whole")["whole"]["parts"][0]["search"]["loop"]
+        loop = sections(tmp_path / "whole")["whole"]["parts"][0]["loop"]
         if loop and loop["pending"] and loop["pending"]["proof"]["steps"]:
             shutil.copy(tmp_path / "whole", tmp_path / "run")
-    monkeypatch.setattr(_symmetry, "idealised", lambda *_: None)
-    for prover in (cells, tree_model):
+    monkeypatch.setattr(_symmetry, "idealised", lambda *_, **__: None)
+    for prover in (cells.CellProver, tree.TreeProver):
         monkeypatch.setattr(prover, "applies", lambda _: False)
     solution = CALLS["group"](checkpoint=tmp_path / "run")
     monkeypatch.undo()
@@ -162,25 +162,45 @@ def test_a_local_search_goes_on_with_new_starts(restriction, tmp_path):
                 bb84(3), **restriction, time_limit=1e6, checkpoint=path, progress=until_next_round
             )
         saved = sections(path)
-        rounds.append(saved["local"]["round"] if "local" in saved else saved["parties"]["steps"])
+        rounds.append(saved["local" if "local" in saved else "parties"]["steps"])
         values.append(caught.value.solution.value)
     assert rounds[0] < rounds[1] < rounds[2]
     assert values[1] <= values[0]
 
 
-def test_the_seesaw_and_the_collision_bound_go_on_too(tmp_path, monkeypatch):
+def test_the_seesaw_goes_on_from_its_best_strategy(tmp_path, monkeypatch):
     monkeypatch.setattr(tuning, "MOST_FOR_GENERATION", 2)
-    monkeypatch.setattr("guesswork.methods.sdp.loop._PROOF_BUDGETS", 0.0)
-    monkeypatch.setattr(tuning, "FIRST_BUDGET", 0.01)
-    path = tmp_path / "run"
-    steps = [0]
-    while len(set(steps)) < 3:
-        assert len(steps) < 30
-        stopped(partial(gw.solve, random(30, 5, seed=0)), path, 230)
-        loop = sections(path)["whole"]["parts"][0]["search"]["loop"]
-        steps.append(loop["collision"]["steps"] if loop["collision"]["is_open"] else math.inf)
-    assert steps == sorted(steps)
-    assert "vectors" in loop["optimiser"]
+    monkeypatch.setattr(tuning, "MOST_TURNS", 10)
+    call = partial(gw.solve, random(30, 5, seed=0))
+    values = [stopped(call, tmp_path / "run", 60).value for _ in range(3)]
+    assert values[0] > values[1] > values[2]
+
+
+CACHES = {"budget", "searched", "seconds_left", "use_symmetry", "has_ended", "generation"}
+CACHES |= {"searches", "plain_seconds", "samples"}
+
+
+def without_caches(value):
+    if isinstance(value, dict):
+        return {name: without_caches(own) for name, own in value.items() if name not in CACHES}
+    return list(map(without_caches, value)) if isinstance(value, list) else value
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("_eager")
+@pytest.mark.parametrize("name", ["tree", "cells", "blocks", "ball", "qap"])
+def test_a_checkpoint_continues_without_its_caches(name, tmp_path):
+    seen, path = [], tmp_path / "run"
+    whole = CALLS[name](checkpoint=tmp_path / "whole", progress=seen.append, threads=1)
+    assert stopped(CALLS[name], path, 3 * len(seen) // 4, threads=1).status == "time_limit"
+    record = json.loads(path.read_text())
+    del record["checksum"]
+    bare = without_caches(record)
+    assert bare != record
+    path.write_text(json.dumps(bare | {"checksum": checkpoint.checksum_of(bare)}))
+    continued = CALLS[name](checkpoint=path)
+    assert continued.status == "optimal"
+    assert bounds_of(continued) == pytest.approx(bounds_of(whole), rel=1e-4)
 
 
 @pytest.mark.slow
@@ -325,22 +345,48 @@ def test_signals_at_seeded_moments(name, cli, tmp_path):
     assert value == pytest.approx(bounds_of(CALLS[name]())[1], rel=1e-6)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["tree", "cells", "blocks", "exhaustive", "worst_case", "qap"])
-def test_a_stored_checkpoint_continues(name, tmp_path):
-    path = shutil.copy(samples.FIXTURES / f"checkpoint_v5_{name}.json", tmp_path / "run")
+STORED = {
+    "tree": {},
+    "cells": {},
+    "blocks": {},
+    "exhaustive": {"method": "exhaustive"},
+    "worst_case": {},
+    "direction": {},
+    "basis": {"projective": True},
+    "qap": {},
+}
+
+
+def stored_call(name):
     if name == "qap":
-        call = partial(qap.solve, *np.random.default_rng(0).integers(30, size=(2, 13, 13)))
-    else:
-        ensemble = gw.load(samples.FIXTURES / f"checkpoint_v5_{name}_states.json")
-        call = partial(gw.worst_case_prior if name == "worst_case" else gw.solve, ensemble)
-        call = partial(call, method="exhaustive") if name == "exhaustive" else call
-    assert len(sections(path)) == 2
-    continued = call(checkpoint=path)
-    assert continued.status == "optimal"
+        return partial(qap.solve, *np.random.default_rng(0).integers(30, size=(2, 13, 13)))
+    ensemble = gw.load(samples.FIXTURES / f"checkpoint_v5_{name}_states.json")
+    return partial(gw.worst_case_prior if name == "worst_case" else gw.solve, ensemble, **STORED[name])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("version", [5, 6])
+@pytest.mark.parametrize("name", STORED)
+def test_a_stored_checkpoint_continues(name, version, tmp_path):
+    path = shutil.copy(samples.FIXTURES / f"checkpoint_v{version}_{name}.json", tmp_path / "run")
+    assert len(sections(path)) >= 2
+    continued = stored_call(name)(checkpoint=path)
+    assert continued.status == ("unproven" if name == "basis" else "optimal")
     # The QAP's optimum comes from a run without a checkpoint, which takes a second.
-    expected = (32510, 32510) if name == "qap" else bounds_of(call())
+    expected = (32510, 32510) if name == "qap" else bounds_of(stored_call(name)())
     assert bounds_of(continued) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("_eager")
+@pytest.mark.parametrize("name", ["tree", "cells"])
+def test_a_proof_of_version_5_goes_on_where_it_was(name, tmp_path):
+    path = shutil.copy(samples.FIXTURES / f"checkpoint_v5_{name}.json", tmp_path / "run")
+    before = sections(path)["whole"]["parts"][0]["search"]["loop"]["pending"]
+    stopped(stored_call(name), path, 3, threads=1)
+    after = sections(path)["whole"]["parts"][0]["loop"]["pending"]
+    assert after["purpose"] == before["errand"]
+    assert after["proof"]["steps"] > before["proof"]["steps"] > 0
 
 
 @pytest.mark.slow

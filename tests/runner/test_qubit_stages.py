@@ -8,17 +8,16 @@ import pytest
 
 import guesswork as gw
 from guesswork import qap
-from guesswork._runner import runner
 from guesswork.ensembles import random
-from guesswork.methods.qubit import stages
+from guesswork.methods.qubit import stages, tuning
 
 import oracles
 
 
 @pytest.fixture(autouse=True)
 def _tiny_stages(monkeypatch):
-    monkeypatch.setattr(runner.Runner, "shard_seconds", lambda *_, **__: 0.0)
-    monkeypatch.setattr(stages, "_FEWEST_SORTS_PER_STAGE", 30)
+    monkeypatch.setattr(tuning, "sort_seconds", lambda _: 1e9)
+    monkeypatch.setattr(tuning, "FEWEST_SORTS_PER_STAGE", 30)
 
 
 def qubits(kind, count, rng):
@@ -95,16 +94,16 @@ def test_every_search_sends_shards_to_other_processes():
 def stopped_after(count, monkeypatch, ensemble, **options):
     """The result of a solve that gets Ctrl-C after so many stages."""
     calls = []
-    report = stages._Stages._report
+    honest = stages._Stages.on_workers
 
-    def interrupt(self, *pending):
-        calls.extend([] if pending else [self])
+    def interrupt(*arguments):
+        calls.append(None)
         if len(calls) == count:
             raise KeyboardInterrupt
-        report(self, *pending)
+        yield from honest(*arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(stages._Stages, "_report", interrupt)
+        patch.setattr(stages._Stages, "on_workers", interrupt)
         with pytest.raises(KeyboardInterrupt) as stop:
             gw.solve(ensemble, **options)
     return stop.value.solution

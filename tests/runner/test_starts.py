@@ -144,7 +144,7 @@ def test_a_neighbour_passes_on_its_measurement_and_not_its_bound(seed, seesaw, m
 def test_a_start_saves_rounds_in_a_sweep(monkeypatch):
     def counted(*arguments):
         rounds[-1] += 1
-        honest(*arguments)
+        return honest(*arguments)
 
     ensembles = [samples.tomographed(bb84(5), noise) for noise in (0.1, 0.101)]
     rounds, honest = [], Generation.round

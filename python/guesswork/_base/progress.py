@@ -1,8 +1,7 @@
 """Where a run's progress goes: to the caller's function, or to standard error."""
 
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from time import perf_counter
 from typing import NamedTuple
 
@@ -68,28 +67,6 @@ class ProgressDisplay:
         self._start = start
         self._drawn_at = 0.0
         self._first_shown: Progress | None = None
-        self._bounds: tuple[float, float] | None = None
-        self._remaining: float | None = None
-        self._hides_bounds = False
-
-    def note_bounds(self, lower: float, upper: float) -> None:
-        """Let later reports carry these bounds."""
-        if not self._hides_bounds:
-            self._bounds = lower, upper
-
-    def note_remaining(self, core_seconds: float | None) -> None:
-        """Let later reports carry this estimate for the rest of the proof."""
-        if not self._hides_bounds:
-            self._remaining = core_seconds
-
-    @contextmanager
-    def without_bounds(self) -> Iterator[None]:
-        """Keep the bounds and estimates that are noted within the block out of all reports."""
-        self._hides_bounds = True
-        try:
-            yield
-        finally:
-            self._hides_bounds = False
 
     def is_wanted(self) -> bool:
         """Whether a report would reach anyone now, and so is worth preparing."""
@@ -106,22 +83,28 @@ class ProgressDisplay:
         """Whether the caller asked for no progress at all."""
         return self._progress is False
 
-    def report(self, task: str, done: int, total: int | None) -> None:
-        """Pass on the work done so far."""
+    def report(
+        self,
+        task: str,
+        done: int,
+        total: int | None,
+        bounds: tuple[float, float] | None = None,
+        remaining: float | None = None,
+    ) -> None:
+        """Pass on the work so far, with any bounds, and the core-seconds that are `remaining`."""
         now = perf_counter() - self._start
-        bounds = self._bounds
         if callable(self._progress):
             progress = Progress(task, done, total, now)
-            if bounds or self._remaining is not None:
+            if bounds or remaining is not None:
                 progress = _ProgressWithBounds(*progress)
                 progress.known_bounds = bounds
-                progress.known_remaining = self._remaining
+                progress.known_remaining = remaining
             self._progress(progress)
         elif now > max(_QUIET_SECONDS, self._drawn_at + _REDRAW_SECONDS) and self.is_shown():
             self._drawn_at = now
             if bounds:
                 line = f"{_bracket(*bounds)}, {duration(now)}"
-                line += f", {core_time(self._remaining)} left" if self._remaining else ""
+                line += f", {core_time(remaining)} left" if remaining else ""
             else:
                 share = f" ({100 * done / total:.1f}%)" if total else ""
                 left = self._time_left(task, done, total, now)

@@ -60,6 +60,9 @@ class RunContext:
             self.threads = checks.whole_number(threads, "threads", 1, MOST_THREADS)
         self.time_limit = None if time_limit is None else checks.seconds(time_limit, "time_limit")
         self._start = perf_counter()
+        # The run must stop at its end. That is its deadline, unless it has been given overtime.
+        self._deadline = self._start + (math.inf if self.time_limit is None else self.time_limit)
+        self._end = self._deadline
         self._keeps_work = keeps_work
         # The stages of a run share this list.
         self._interrupts: list[BaseException] = []
@@ -71,36 +74,25 @@ class RunContext:
     def __exit__(self, *_: object) -> None:
         self.display.clear()
 
-    def with_default_limit(self, seconds: float) -> Self:
-        """This run, with a limit of `seconds` if the caller set none."""
-        limited = copy(self)
-        limited.time_limit = seconds if self.time_limit is None else self.time_limit
-        return limited
-
     def stage(self, seconds: float) -> Self:
-        """A run that starts now and may take this long."""
+        """This run, but ending within so many seconds from now."""
         stage = copy(self)
-        stage.time_limit = seconds
-        stage._start = perf_counter()
+        stage._end = min(self._end, perf_counter() + seconds)
+        stage._deadline = min(self._deadline, stage._end)
         return stage
 
-    def part(self, share: float) -> Self:
-        """A stage that ends once this `share` of the whole time limit is used up."""
-        if self.time_limit is None:
-            return self
-        return self.stage(share * self.time_limit - self.elapsed())
+    def overtime(self, seconds: float, least: float) -> Self:
+        """This run, but ending so many `seconds` after its deadline or Ctrl-C, to finish a result.
 
-    def overtime(self, seconds: float) -> Self:
-        """A stage that may go on this long after the deadline or Ctrl-C, to tidy a result."""
-        stage = self.stage(self.remaining() + seconds)
+        It has the `least` seconds from now in any case. Overtime within overtime does not add up.
+        """
+        now = perf_counter()
+        stage = copy(self)
+        stage._deadline = min(self._deadline, now) if self._interrupts else self._deadline
+        stage._end = max(stage._deadline + seconds, now + least)
         stage._interrupts = []
         stage._keeps_work = False
         return stage
-
-    def grace(self, seconds: float = LATE_SECONDS, least: float = -math.inf) -> Self:
-        """A stage that ends so many `seconds` after the deadline, but has the `least` for sure."""
-        lateness = 0.0 if self.time_limit is None else max(0.0, self.elapsed() - self.time_limit)
-        return self.overtime(max(seconds - lateness, least))
 
     @contextmanager
     def until_stopped(self) -> Iterator[None]:
@@ -145,18 +137,11 @@ class RunContext:
 
     def remaining(self) -> float:
         """Seconds until the deadline."""
-        if self._interrupts:
-            return 0.0
-        if self.time_limit is None:
-            return math.inf
-        return max(0.0, self.time_limit - self.elapsed())
+        return 0.0 if self._interrupts else max(0.0, self._end - perf_counter())
 
-    def check(self, needed: float = 0.0) -> None:
-        """Raise `OutOfTimeError` once the deadline has passed, or is less than `needed` away.
-
-        A step that cannot be cut short asks for the seconds that it needs.
-        """
-        if self.remaining() <= max(needed, 0.0):
+    def check(self) -> None:
+        """Raise `OutOfTimeError` once the deadline has passed."""
+        if self.remaining() <= 0:
             raise OutOfTimeError
 
     def batches(self, count: int, operations_each: float) -> Iterator[slice]:
@@ -166,14 +151,10 @@ class RunContext:
                 self.check()
             yield batch
 
-    def limits(self, task: str, total: int | None = None) -> Limits:
-        """The limits for a search that counts its work in units of `task`."""
-        return Limits(
-            self.threads,
-            self.remaining(),
-            lambda done: self.report(task, done, total),
-            on_interrupt=self._interrupts.append if self._keeps_work else None,
-        )
+    def limits(self, watch: Callable[[int], object] | None = None) -> Limits:
+        """The limits for a Rust search, which tells `watch` of its work."""
+        on_interrupt = self._interrupts.append if self._keeps_work else None
+        return Limits(self.threads, self.remaining(), watch, on_interrupt=on_interrupt)
 
     def report(self, task: str, done: int, total: int | None = None) -> None:
         """Pass on the work done so far."""

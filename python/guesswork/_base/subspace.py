@@ -13,7 +13,7 @@ from .types import Array
 _NEGLIGIBLE = 1e-13
 
 
-def span(states: Array, run: RunContext, most: int) -> Array:
+def span(states: Array, most: int, run: RunContext) -> Array:
     """An orthonormal basis of the joint support, or of a part with more than `most` dimensions.
 
     It is real if the states are.

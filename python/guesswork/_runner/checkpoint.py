@@ -4,10 +4,11 @@ import hashlib
 import json
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from time import perf_counter
-from typing import Any
+from types import NoneType, UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -16,9 +17,9 @@ from .._base.text import printable
 from .._base.types import FilePath
 from ..errors import InputError
 from .lock import locked
+from .migration import from_version_5
 
-# Versions 1 to 4 are those of `verify`. Version 5 holds the work of a solver.
-LATEST_VERSION = 5
+LATEST_VERSION = 6
 _REMEDY = "it was left untouched: choose another path, or delete it to start again"
 
 # A kill loses this much work. A large file is saved less often, to take this share of the time.
@@ -30,27 +31,31 @@ Fields = dict[str, Any]
 
 
 class Pace:
-    """Says when a file is due to be saved again. The first time is at once."""
+    """Says when something slow, such as a save, is due again. The first time is at once.
+
+    Attributes:
+        took: The seconds that the last time took.
+    """
 
     def __init__(self, least_seconds: float) -> None:
         self._least_seconds = least_seconds
         self._due_at = 0.0
+        self.took = 0.0
 
     def is_due(self) -> bool:
-        """Whether the last save is long enough ago."""
+        """Whether the last time is long enough ago."""
         return perf_counter() >= self._due_at
 
     @contextmanager
-    def saving(self) -> Iterator[None]:
-        """Time a save. No other is due while it lasts."""
+    def timed(self) -> Iterator[None]:
+        """Time the work. It is not due again while it lasts."""
         start = perf_counter()
         self._due_at = math.inf
         try:
             yield
         finally:
-            self._due_at = start + max(
-                self._least_seconds, (perf_counter() - start) / _SAVING_SHARE
-            )
+            self.took = perf_counter() - start
+            self._due_at = start + max(self._least_seconds, self.took / _SAVING_SHARE)
 
 
 class Checkpoint:
@@ -117,6 +122,8 @@ def _parsed(data: bytes) -> Fields:
     with storage.opening(record, "checkpoint", LATEST_VERSION):
         if record.pop("checksum") != checksum_of(record):
             raise InputError(f"the checkpoint is damaged; {_REMEDY}")
+        if record["version"] == 5:
+            record["sections"] = from_version_5(record["sections"])
         return dict(record)
 
 
@@ -159,3 +166,22 @@ def restored(value: Any) -> Any:
     if "float" in value:
         return float(value["float"])
     return {name: restored(field) for name, field in value.items()}
+
+
+def rebuilt(kind: Any, value: Any) -> Any:
+    """What `stored` was given, with the named tuples that the annotation `kind` names.
+
+    A field with a default is a cache: it may be missing. A field that is not known is dropped.
+    """
+    arguments = get_args(kind)
+    if value is None:
+        return None
+    if get_origin(kind) in (Union, UnionType):
+        [kind, *_] = (one for one in arguments if one is not NoneType)
+        return rebuilt(kind, value)
+    if isinstance(value, list) and get_origin(kind) in (list, Sequence):
+        return [rebuilt(arguments[0], item) for item in value]
+    if not hasattr(kind, "_fields"):
+        return restored(value)
+    hints = get_type_hints(kind)
+    return kind(**{name: rebuilt(hints[name], value[name]) for name in hints if name in value})

@@ -1,9 +1,11 @@
-"""The open nodes of a search, dealt into stacks. Each stack is the work of one shard."""
+"""The open nodes of a proof, dealt into stacks. Each stack is the work of one shard."""
 
-import math
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterable
 from typing import Any, NamedTuple
+
+from .work import Portion, Scored, Shard
 
 
 class Stack(NamedTuple):
@@ -13,28 +15,64 @@ class Stack(NamedTuple):
     generation: int = 0
 
 
-class Frontier:
-    """A queue of stacks. What a shard leaves open goes to its end."""
+class Frontier(ABC):
+    """A queue of stacks, as work for the runner. What a shard leaves open goes to its end.
+
+    A proof says how to search a stack, and what to make of the result. Its `open_stacks` are what a
+    checkpoint holds of the search.
+
+    Attributes:
+        evaluated: The nodes that have been searched.
+        seconds: What a nominal core would have needed for them.
+    """
+
+    is_threaded = False
 
     def __init__(self, stacks: Iterable[Stack]) -> None:
-        self.stacks = deque(stack for stack in stacks if len(stack.nodes))
+        self.portion = Portion()
+        self.evaluated = 0
+        self.seconds = 0.0
+        self.reopen(stacks)
 
-    def __len__(self) -> int:
-        return len(self.stacks)
+    @abstractmethod
+    def _search(self, stack: Stack) -> Shard:
+        """The search below these nodes, for about the work of `portion`. It can be pickled."""
 
-    def at(self, ahead: int) -> Stack | None:
-        """The stack this far after the first, if there is one."""
-        return self.stacks[ahead] if ahead < len(self.stacks) else None
+    @abstractmethod
+    def _take(self, result: Any) -> tuple[Any, Scored]:
+        """Take in what a shard has found. Returns the nodes that it leaves open, and its work."""
 
-    def advance(self, left: Any, wanted: float = math.inf) -> None:
-        """Replace the first stack by the nodes that it has `left`.
+    def is_blocked(self) -> bool:
+        """Whether the search is not to go on, although nodes are open."""
+        return False
 
-        While there are fewer stacks than `wanted`, those are dealt alternately into two, so that
-        both get shallow nodes.
-        """
-        hands = 2 if len(self.stacks) < wanted else 1
-        generation = self.stacks[0].generation + 1
-        dealt = [Stack(left[first::hands], generation) for first in range(min(hands, len(left)))]
-        # In this order, Ctrl-C between the two can only repeat work, and never drops a node.
-        self.stacks += dealt
-        self.stacks.popleft()
+    def open_stacks(self) -> list[Stack]:
+        """All nodes that are still open."""
+        return list(self._stacks)
+
+    def reopen(self, stacks: Iterable[Stack]) -> None:
+        """Let these be the open nodes."""
+        self._stacks = deque(stack for stack in stacks if len(stack.nodes))
+
+    def is_exhausted(self) -> bool:
+        """Whether no node is open."""
+        return not self._stacks
+
+    def is_settled(self) -> bool:
+        return self.is_exhausted() or self.is_blocked()
+
+    def shard(self, ahead: int) -> Shard | None:
+        return self._search(self._stacks[ahead]) if ahead < len(self._stacks) else None
+
+    def absorb(self, result: Any) -> Scored:
+        # Ctrl-C may land anywhere. So the findings come first, since they are why nodes count as
+        # closed. The open nodes come next, and the old stack goes last. A stop only repeats work.
+        left, work = self._take(result)
+        # While shards are wanted, the nodes are dealt alternately, so that both get shallow ones.
+        hands = 2 if len(self._stacks) < self.portion.shards else 1
+        generation = self._stacks[0].generation + 1
+        self._stacks += [Stack(left[k::hands], generation) for k in range(min(hands, len(left)))]
+        self._stacks.popleft()
+        self.evaluated += work.evaluated
+        self.seconds += work.seconds
+        return work

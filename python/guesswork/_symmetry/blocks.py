@@ -7,8 +7,8 @@ blocks give equal singular values, and are told apart as in Murota, Kanno, Kojim
 Nothing here is exact. A split says how far it misses each state, which is taken off the bound.
 """
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -90,11 +90,6 @@ class Split(NamedTuple):
         whole = Block(weighted, np.eye(dim)[None], np.ones(1))
         return cls(np.zeros((dim, 0)), np.zeros((0, count)), [whole], np.zeros(count), True)
 
-    @classmethod
-    def from_fields(cls, fields: dict[str, Any]) -> Self:
-        """The split that a checkpoint holds as dictionaries."""
-        return cls(**fields)._replace(blocks=[Block(**block) for block in fields["blocks"]])
-
     def is_one_span(self) -> bool:
         """Whether a single block holds all but a trace of the states."""
         shares = [linalg.traces(block.states).sum() * block.shares for block in self.blocks]
@@ -138,6 +133,17 @@ def splits(states: Array, priors: Floats, most_error: float, run: RunContext) ->
                 yield _measured(_with_copies(bases, samples, most_error), states, priors, run)
         if all(part.is_whole for part in parts):
             return
+
+
+def first_split(
+    states: Array,
+    priors: Floats,
+    most_error: float,
+    is_good: Callable[[Split], bool],
+    run: RunContext,
+) -> Split | None:
+    """The first of the `splits` that is good enough, if there is one."""
+    return next(filter(is_good, splits(states, priors, most_error, run)), None)
 
 
 def product_rounding(dim: int) -> float:

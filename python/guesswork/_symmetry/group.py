@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,13 @@ class Link(NamedTuple):
     maps: list[Map]
 
 
+class Generators(NamedTuple):
+    """The arguments of `Group`."""
+
+    generators: list[Map]
+    leaders: list[int]
+
+
 class Group:
     """The `generators` that fix the first k `leaders` generate their stabiliser."""
 
@@ -61,14 +68,9 @@ class Group:
                 self.links.append(Link(leader, rivals, [reached[r].inverse() for r in rivals]))
             generators = [one for one in generators if one.permutation[leader] == leader]
 
-    @classmethod
-    def from_fields(cls, fields: dict[str, Any]) -> Self:
-        """The group whose `fields` these are, with each map as a dictionary."""
-        return cls([Map(**one) for one in fields["generators"]], fields["leaders"])
-
-    def fields(self) -> dict[str, Any]:
-        """What the group is made from, for a checkpoint."""
-        return {"generators": self._generators, "leaders": self._leaders}
+    def generated_by(self) -> Generators:
+        """What the group is made from."""
+        return Generators(self._generators, self._leaders)
 
     def order(self) -> int:
         """The number of permutations."""

@@ -1,7 +1,7 @@
 """The problems that a solution can answer. Each is one type, which knows how to check a value."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -44,6 +44,10 @@ class AnyMeasurement(Claim):
 
     # Whether a measurement that costs less under the solution's priors shows the value to be wrong.
     is_minimum: ClassVar[bool] = True
+
+    def as_fields(self) -> dict[str, Any]:
+        """The fields of a `Solution` that make this claim."""
+        return vars(self)
 
     def restriction(self) -> str | None:
         """In words, which measurements are allowed, unless all are."""
@@ -119,6 +123,9 @@ class OneBasis(AnyMeasurement):
     def __str__(self) -> str:
         return "the least mean cost of a measurement in one basis"
 
+    def as_fields(self) -> dict[str, Any]:
+        return vars(self) | {"projective": True}
+
     def restriction(self) -> str:
         return "to a projective measurement"
 
@@ -183,6 +190,9 @@ class WorstPriors(AnyMeasurement):
 
     def __str__(self) -> str:
         return "the greatest guesswork under any priors"
+
+    def as_fields(self) -> dict[str, Any]:
+        return {"worst_priors": True}
 
     def attained(self, ensemble: Ensemble, measurement: Measurement, cost: SortedCost) -> float:
         """The most that the measurement costs on any one state, which no priors can exceed."""

@@ -12,7 +12,7 @@ from .._base.types import Array
 from ..errors import InputError
 from ..qap.instances import qaplib
 from ..qap.instances.terms import Matrices
-from ..solution import Solution, Status, is_closed, is_same_problem, load_solution
+from ..solution import Solution, Status, answers, is_closed, load_solution
 from . import shared
 
 
@@ -21,7 +21,7 @@ def save_solution(solution: Solution, path: str) -> None:
     shared.refuse_checkpoint(path)
     earlier = _solution_in(path)
     kept = solution
-    if earlier is not None and is_same_problem(earlier, solution):
+    if earlier is not None and answers(earlier, solution.ensemble, solution.cost, solution.claim):
         kept = _better(earlier, solution)
     name = storage.name_of(path)
     if kept is earlier:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.run import RunContext
 from .._input import arrays, expression
+from .._runner.driver import driven
 from .._values.sorted_cost import Cost, cost_array, tabulated
 from ..ensemble import Ensemble, contents_of, is_uniform
 from ..errors import InputError, NotApplicableError, require
@@ -108,7 +109,7 @@ def _candidates(vectors: list[list[Any]], weights: list[int], run: RunContext) -
         try:
             for vector in vectors:
                 rows.append(_snapped(tuple(map(fixed, vector)), vector, rows, vectors))
-            return refine.best_numberings(rows, weights, 2, run).numberings
+            return driven(refine.best_numberings(rows, weights, 2), run).numberings
         except refine.TooCoarseError:
             continue
     raise NotApplicableError(f"the states differ by too little to order them with {_BITS[-1]} bits")

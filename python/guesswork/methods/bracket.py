@@ -1,20 +1,19 @@
-"""What every method takes and returns, and the one place where a result is called optimal."""
+"""What every method takes, a `Problem`, and what it returns, a `Bracket`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base import linalg
-from .._base.run import RunContext
-from .._base.types import EPSILON, Array, Floats, Indices, frozen
-from .._runner.runner import Runner
+from .._base.types import EPSILON, Array, Floats, Indices
+from .._values.claims import AnyMeasurement
 from .._values.sorted_cost import SortedCost
+from .._values.strategy import Povms
 from ..ensemble import Ensemble
 from ..measurement import Measurement, unchecked_measurement
-from ..solution import Solution, Stats, Status
 
 # Bounds that cross by less than this share of the spread do so by rounding.
 _CROSSING = 1e-12
@@ -43,13 +42,14 @@ class Problem:
     """What to solve, the relative gap that counts as optimal, and what may help.
 
     Attributes:
+        claim: Which measurements count. The methods for any measurement pay no heed to it.
         near_zero_tol: A wider gap that counts, where a value near zero cannot meet `tol`.
     """
 
     ensemble: Ensemble
     sorted_cost: SortedCost
     tol: float
-    runner: Runner
+    claim: AnyMeasurement = field(default_factory=AnyMeasurement)
     use_symmetry: bool = True
     guess: Guess | None = None
     near_zero_tol: float | None = None
@@ -69,12 +69,12 @@ class Problem:
         rounding = 8 * EPSILON * abs(cost.offset) + _CROSSING * cost.spread
         return cost.to_cost(max(lower - rounding, 0.0)), cost.to_cost(upper + rounding)
 
-    def blind_bracket(self) -> "Bracket":
+    def blind_bracket(self, method: str) -> "Bracket":
         """No measurement, and the trivial bound: all there is to say if time runs out at once."""
         numbering = np.argsort(-self.ensemble.priors, kind="stable")
         value = float(self.ensemble.priors[numbering] @ self.sorted_cost.levels)
         effects = np.eye(self.ensemble.dim)[None]
-        return Bracket(numbering[None], effects, value, 0.0, 0 * effects[0], self.average, 1, False)
+        return Bracket(numbering[None], effects, value, 0.0, 0 * effects[0], self.average, method)
 
 
 class Bracket(NamedTuple):
@@ -84,10 +84,13 @@ class Bracket(NamedTuple):
         value: What the measurement attains.
         bound: The trace of `dual`, which is feasible.
         average: The average state.
+        method: The method that found it.
         finished: False if more time might have closed the gap.
         imbalance: How far the cost that was solved may be from the one that was given.
         rounding: A bound on the rounding in `value`, where the method has a better one than usual.
-        remaining: About how many core-seconds would close the gap, if that is known.
+        work_left: About what a nominal core needs to close the gap, if that is known.
+        povms: For a local measurement, each party's.
+        priors: Those for which the bound holds, if they are not the problem's.
     """
 
     numberings: Indices
@@ -96,11 +99,13 @@ class Bracket(NamedTuple):
     bound: float
     dual: Array
     average: Array
-    evaluated: int
-    finished: bool
+    method: str
+    finished: bool = False
     imbalance: float = 0.0
     rounding: float | None = None
-    remaining: float | None = None
+    work_left: float | None = None
+    povms: Povms | None = None
+    priors: Floats | None = None
 
     def for_the_given_cost(self) -> "Bracket":
         """Widened by the imbalance, so that it can be compared with any other strategy's value."""
@@ -131,48 +136,6 @@ class Bracket(NamedTuple):
     def is_ordered(self, sorted_cost: SortedCost) -> bool:
         """Whether both bounds are finite and in order, as they are unless a step has failed."""
         return -_CROSSING * sorted_cost.spread <= self.value - self.bound < math.inf
-
-
-def to_solution(bracket: Bracket, method: str, problem: Problem, run: RunContext) -> Solution:
-    """Return to the caller's cost. The status is settled first, so no shift can change it."""
-    sorted_cost = problem.sorted_cost
-    if not bracket.is_ordered(sorted_cost):
-        raise FloatingPointError(
-            f"method '{method}' failed: it found the value {bracket.value} and the lower bound "
-            f"{bracket.bound}, so neither can be trusted"
-        )
-    tol = problem.tol
-    is_closed = bracket.is_optimal(tol, sorted_cost)
-    if not is_closed and problem.near_zero_tol and sorted_cost.is_near_zero(bracket.value):
-        tol = problem.near_zero_tol
-        is_closed = bracket.is_optimal(tol, sorted_cost)
-    if is_closed:
-        status = Status.OPTIMAL
-    else:
-        status = Status.UNPROVEN if bracket.finished else Status.TIME_LIMIT
-    # Adding a constant to every cost adds that multiple of the average state to every R(n).
-    rounding = 2 * EPSILON * abs(sorted_cost.offset) if sorted_cost.spread else 0.0
-    lowering = bracket.imbalance + rounding
-    dual = (bracket.dual + (sorted_cost.offset - lowering) * bracket.average) * sorted_cost.unit
-    value = sorted_cost.to_cost(bracket.value + bracket.imbalance)
-    bound = sorted_cost.to_cost(min(bracket.bound, bracket.value) - lowering)
-    # No strategy pays less than the cheapest cost, whatever the rounding.
-    bound = max(math.nextafter(bound, -math.inf), sorted_cost.to_cost(0.0))
-    return Solution(
-        value=value,
-        lower_bound=bound,
-        dual=frozen(dual.astype(complex, copy=False)),
-        status=status,
-        method=method,
-        ensemble=problem.ensemble,
-        cost=sorted_cost.given,
-        measurement=measurement_of(bracket.numberings, bracket.effects, sorted_cost),
-        stats=Stats(
-            bracket.evaluated, run.elapsed(), 0.0 if is_closed else bracket.remaining or None
-        ),
-        tol=tol,
-        interrupted=run.is_interrupted(),
-    )
 
 
 def measurement_of(numberings: Indices, effects: Array, sorted_cost: SortedCost) -> Measurement:

@@ -10,14 +10,28 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import linalg
-from .._base.run import RunContext
 from .._base.types import EPSILON, Floats, Indices
-from .._runner.checkpoint import Fields
+from .._runner.steps import (
+    PAUSE,
+    Counting,
+    Keep,
+    Search,
+    Standing,
+    Steps,
+    each_batch,
+    finishes,
+    in_any_case,
+    outlook,
+    recalled,
+    within,
+)
+from .._runner.work import Scored
 from .._symmetry import blocks
 from .._symmetry.blocks import Block, Split
+from . import tuning
 from .bracket import DEFAULT_SECONDS, Bracket, Guess, Problem, merged, outcome_groups
-from .sdp import tuning
-from .sdp.meter import Meter
+from .sdp.saved import SavedBlock
+from .sdp.tuning import FIRST_BUDGET
 from .setting import Setting
 
 # The relative rounding of a sum of products that NumPy adds pairwise.
@@ -30,14 +44,28 @@ def method_for(split: Split) -> str:
     return {1: "classical", 2: "direction"}.get(largest, "sdp")
 
 
-def solve(problem: Problem, split: Split, run: RunContext) -> Bracket:
+def solve(problem: Problem, split: Split, method: str) -> Steps[Bracket]:
     """The bracket from those of the blocks. Its bound is true however rough the split."""
-    direct_sum = _DirectSum(problem, split, run)
-    is_finished = False
-    with run.until_stopped():
-        direct_sum.search()
-        is_finished = True
-    return run.in_any_case(lambda: direct_sum.bracket(is_finished))
+    section = "whole" if split.is_whole() else "blocks"
+    saved = yield from recalled(section, _SavedSum)
+    # Another machine would find other bases, in which the saved proofs would not hold.
+    split = saved.split if saved and saved.split else split
+    lines = yield from _sorted(split.chances, problem.sorted_cost.levels)
+    direct_sum = _DirectSum(problem, split, lines, saved.parts if saved else None)
+    if split.blocks:
+        yield Keep(direct_sum, section)
+
+    def searched() -> Steps[Bracket]:
+        is_finished = yield from finishes(direct_sum.search())
+        return (yield from in_any_case(lambda: direct_sum.bracket(method, is_finished)))
+
+    has_no_end = method_for(split) == "sdp" or split.is_whole()
+    return (yield from within(searched(), default=DEFAULT_SECONDS if has_no_end else np.inf))
+
+
+class _SavedSum(NamedTuple):
+    split: Split | None
+    parts: list[SavedBlock]
 
 
 class _Lines(NamedTuple):
@@ -49,12 +77,16 @@ class _Lines(NamedTuple):
     size: float
 
 
-def _sorted(chances: Floats, levels: Floats, run: RunContext) -> _Lines:
+def _sorted(chances: Floats, levels: Floats) -> Steps[_Lines]:
     numberings = np.empty(chances.shape, dtype=np.int64)
     terms = np.empty(chances.shape)
-    for rows in run.batches(len(chances), 500 * len(levels)):
+
+    def sort(rows: slice) -> None:
         numberings[rows] = np.argsort(-chances[rows], axis=1, kind="stable")
         terms[rows] = np.take_along_axis(chances[rows], numberings[rows], axis=1) * levels
+
+    yield from each_batch(sort, len(chances), 500 * len(levels))
+    yield Scored(len(chances))
     sizes = np.abs(terms).sum(axis=1)
     prices = terms.sum(axis=1) - _SUM_ROUNDING * sizes
     return _Lines(numberings, prices, float(np.maximum(terms, 0).sum()), float(sizes.sum()))
@@ -65,11 +97,12 @@ class _Summand:
 
     Attributes:
         weight: The chance of the block.
-        has_ended: Whether more turns would not help.
         seconds: The nominal time that it has had.
     """
 
-    def __init__(self, block: Block, is_whole: bool, problem: Problem, meter: Meter) -> None:
+    def __init__(
+        self, block: Block, is_whole: bool, problem: Problem, saved: SavedBlock | None
+    ) -> None:
         # Commuting states never come here, and the import takes longer than solving them.
         from .sdp.search import BlockSearch, QubitSearch
 
@@ -78,11 +111,12 @@ class _Summand:
         states = block.states if is_whole else block.states / self.weight
         kind = QubitSearch if states.shape[1] == 2 and not is_whole else BlockSearch
         given = Setting(states, problem.sorted_cost)
-        self.search = kind(given, problem.tol, problem.use_symmetry, meter)
-        self.has_ended = False
+        self.search = kind(given, problem.tol, problem.use_symmetry, saved)
         self.seconds = 0.0
+        if problem.guess:
+            self._begin_from(problem.guess)
 
-    def begin_from(self, guess: Guess) -> None:
+    def _begin_from(self, guess: Guess) -> None:
         block = self.block
         effects = None if guess.effects is None else block.compressed(guess.effects)
         trusted = 0.0
@@ -91,14 +125,6 @@ class _Summand:
             trusted = float(linalg.traces(inside).sum()) / self.weight
         self.search.begin_from(guess.numberings, effects, trusted)
 
-    def saved(self) -> Fields:
-        return {"search": self.search.saved(), "seconds": self.seconds, "ended": self.has_ended}
-
-    def restore(self, saved: Fields) -> None:
-        self.search.restore(saved["search"])
-        self.seconds = saved["seconds"]
-        self.has_ended = saved["ended"]
-
     def lower(self) -> float:
         return self.weight * float(np.trace(self.search.dual()).real)
 
@@ -106,69 +132,72 @@ class _Summand:
         return max(self.weight * self.search.hoped() - self.lower(), 0.0)
 
 
-class _DirectSum:
+class _DirectSum(Search):
     """Gives the blocks their turns, and adds up what they find."""
 
-    def __init__(self, problem: Problem, split: Split, run: RunContext) -> None:
+    def __init__(
+        self, problem: Problem, split: Split, lines: _Lines, saved: list[SavedBlock] | None
+    ) -> None:
         self._problem = problem
         # This takes a while for large states, and is better not left until after the deadline.
         self._average = problem.average
         self._is_whole = split.is_whole()
-        runner = problem.runner
-        section = "whole" if self._is_whole else "blocks"
-        saved = runner.saved(section)
-        # Another machine would find other bases, in which the saved proofs would not hold.
-        split = Split.from_fields(saved["split"]) if saved and saved["split"] else split
         self._split = split
-        levels = problem.sorted_cost.levels
-        self._lines = _sorted(split.chances, levels, run)
-        if method_for(split) == "sdp" or self._is_whole:
-            run = run.with_default_limit(DEFAULT_SECONDS)
-        self._meter = Meter(run, self._note_bounds, runner)
+        self._lines = lines
         self._parts = [
-            _Summand(block, self._is_whole, problem, self._meter) for block in split.blocks
+            _Summand(block, self._is_whole, problem, saved[index] if saved else None)
+            for index, block in enumerate(split.blocks)
         ]
-        for index, part in enumerate(self._parts):
-            if saved:
-                part.restore(saved["parts"][index])
-            if problem.guess:
-                part.begin_from(problem.guess)
-        if self._parts:
-            runner.keep(section, self._saved)
 
         # Y is lowered by the coupling, and by the rounding in scaling a block and turning it back.
         # The eigenvalues of a block's Y sum to at most twice the dearest cost in size.
-        weights = sum(part.weight for part in self._parts) * (not self._is_whole)
+        weights = 0.0 if self._is_whole else sum(part.weight for part in self._parts)
         size = self._lines.size + 2 * problem.sorted_cost.spread * weights
         rounding = blocks.product_rounding(len(split.axes))
         self._is_unrounded = split.is_exact and not weights
-        self._shift = split.shift(levels) + (not self._is_unrounded) * rounding * size
+        self._shift = split.shift(problem.sorted_cost.levels)
+        if not self._is_unrounded:
+            self._shift += rounding * size
 
-    def search(self) -> None:
+    def search(self) -> Steps[None]:
         """Work until the sum of the gaps is closed, or no block can do more."""
-        meter = self._meter
-        while waiting := [part for part in self._parts if not part.has_ended]:
+        yield Counting("steps")
+        while waiting := [part for part in self._parts if not part.search.has_ended]:
             # A block with little weight may never need a turn.
             if not self._is_whole and self._is_closed():
                 break
             # The time goes to the blocks in proportion to their gaps.
-            part = max(waiting, key=lambda one: one.gap() / (one.seconds + tuning.FIRST_BUDGET))
+            part = max(waiting, key=lambda one: one.gap() / (one.seconds + FIRST_BUDGET))
             gaps = sum(one.gap() for one in waiting)
-            share = part.gap() / gaps if gaps > 0 else 1.0
-            before = meter.seconds
-            part.has_ended = not part.search.turn(share)
-            part.seconds += meter.seconds - before
-            meter.report()
+            before = (yield from outlook()).done
+            yield from part.search.turn(part.gap() / gaps if gaps > 0 else 1.0)
+            part.seconds += (yield from outlook()).done - before
+            if not part.search.has_ended:
+                yield PAUSE
 
-    def bracket(self, is_finished: bool) -> Bracket:
+    def write_out(self) -> Steps[None]:
+        for part in self._parts:
+            yield from part.search.write_out()
+
+    def standing(self) -> Standing:
+        upper = self._lines.value
+        upper += sum(part.weight * part.search.promise.ceiling for part in self._parts)
+        return Standing(self._problem.shown(self._lower(), upper), self._work_left())
+
+    def saved(self) -> _SavedSum:
+        parts = [part.search.saved() for part in self._parts]
+        return _SavedSum(None if self._is_whole else self._split, parts)
+
+    def bracket(self, method: str, is_finished: bool) -> Steps[Bracket]:
         """The direct sum of the best that each block has."""
+        yield from self.write_out()
         axes = self._split.axes
         lines = self._lines
         dual = linalg.hermitian(axes * lines.prices @ linalg.adjoint(axes))
         value = lines.value
         numberings, effects = [], []
         for part in self._parts:
-            strategy, own_value = part.search.written()
+            strategy, own_value = part.search.promise.kept
             value += part.weight * own_value
             dual = dual + part.weight * part.block.lifted(part.search.dual(), is_shared_out=True)
             numberings.append(strategy.numberings)
@@ -192,29 +221,25 @@ class _DirectSum:
             bound=float(np.trace(dual).real),
             dual=dual,
             average=self._average,
-            evaluated=max(self._meter.evaluated + len(lines.prices), 1),
+            method=method,
             finished=is_finished,
             # On lines of the given basis each rounding is relative to its own term, however steep
             # the cost.
             rounding=_SUM_ROUNDING * lines.size if self._is_unrounded and not self._parts else None,
-            remaining=self._remaining(),
+            work_left=self._work_left(),
         )
 
-    def _saved(self) -> Fields:
-        parts = [part.saved() for part in self._parts]
-        return {"split": None if self._is_whole else self._split, "parts": parts}
-
-    def _remaining(self) -> float | None:
-        """The core-seconds for the blocks whose gaps are open, if each of those has an estimate."""
+    def _work_left(self) -> float | None:
+        """The work for the blocks whose gaps are open, if each of those has an estimate."""
         cost = self._problem.sorted_cost
         total = 0.0
         for part in self._parts:
             if part.gap() > part.weight * self._problem.tol * cost.scale(part.search.hoped()):
-                seconds = part.search.seconds_left()
+                seconds = part.search.work_left()
                 if seconds is None and part.seconds > 0:
                     return None
                 total += seconds or 0.0
-        return self._meter.core_seconds(total) or None
+        return total or None
 
     def _lower(self) -> float:
         blocks_sum = float(self._lines.prices.sum()) + sum(part.lower() for part in self._parts)
@@ -224,8 +249,3 @@ class _DirectSum:
         hoped = self._lines.value + sum(part.weight * part.search.hoped() for part in self._parts)
         allowed = self._problem.tol * self._problem.sorted_cost.scale(hoped)
         return hoped - self._lower() <= tuning.CLOSED_GAP * allowed
-
-    def _note_bounds(self) -> None:
-        upper = self._lines.value + sum(part.weight * part.search.ceiling() for part in self._parts)
-        self._meter.run.display.note_bounds(*self._problem.shown(self._lower(), upper))
-        self._meter.run.display.note_remaining(self._remaining())

@@ -5,9 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from .._base import linalg
-from .._base.run import LATE_SECONDS, RunContext
+from .._base.run import LATE_SECONDS
 from .._base.types import Array, Floats
+from .._runner.steps import PAUSE, Needing, Steps, each_batch, in_overtime
 from .._symmetry.group import Group
+from . import tuning
 from .bracket import merged
 from .setting import Setting, Strategy, Written
 
@@ -34,48 +36,47 @@ def normalised(effects: Array, group: Group | None = None) -> Array | None:
     return None if root is None else linalg.hermitian(root @ effects @ root)
 
 
-def completed(effects: Array, run: RunContext | None = None) -> Array:
+def conjugated(matrix: Array, effects: Array) -> Steps[Array]:
+    """M E M* for each effect E."""
+
+    def some(batch: slice) -> Array:
+        return linalg.hermitian(matrix @ effects[batch] @ linalg.adjoint(matrix))
+
+    return np.concatenate((yield from each_batch(some, len(effects), 16 * len(matrix) ** 3)))
+
+
+def completed(effects: Array) -> Array:
     """Any positive effects as a POVM. The first outcome takes the directions that they miss."""
     total = linalg.hermitian(effects.sum(axis=0))
     root = linalg.spectral(total, lambda values: np.maximum(values, 0.5) ** -0.5)
-    batches = (run or linalg).batches(len(effects), 16 * len(root) ** 3)
-    effects = np.concatenate([linalg.hermitian(root @ effects[some] @ root) for some in batches])
+    effects = linalg.in_batches(lambda part: linalg.hermitian(root @ part @ root), effects)
     effects[0] += linalg.spectral(effects.sum(axis=0), lambda values: (1 - values) * (values < 1))
     return effects
 
 
-def square_root(setting: Setting, run: RunContext) -> Written | None:
+def square_root(setting: Setting) -> Steps[Written | None]:
     """The square-root measurement, which is often near the best. None if it has many outcomes."""
     count, dim = setting.weighted.shape[:2]
     if count > min(dim**2, _MOST_FOR_SQUARE_ROOT):
         return None
     # A little of the identity keeps the root finite, and the effects positive.
-    padding = 1e-6 * np.eye(dim) / count
-    root = linalg.whitening(linalg.total(setting.weighted) + count * padding)
-    batches = run.batches(count, 16 * dim**3)
-    parts = [root @ (setting.weighted[some] + padding) @ root for some in batches]
-    effects = completed(np.concatenate(parts), run)
-    run.check()
+    effects = setting.weighted + 1e-6 * np.eye(dim) / count
+    # The second pass takes out the rounding of the first.
+    for _ in range(2):
+        effects = yield from conjugated(linalg.whitening(linalg.total(effects)), effects)
+    yield PAUSE
     joint = np.maximum(linalg.overlaps(effects, setting.weighted), 0)
     value = float((np.sort(joint)[:, ::-1] @ setting.sorted_cost.levels).sum())
     return Written(Strategy(*merged(np.argsort(-joint, axis=1), effects)), value)
 
 
 def expanded(
-    strategy: Strategy,
-    setting: Setting,
-    allowance: float,
-    run: RunContext,
-    limit: RunContext,
-    each_state: bool = False,
-) -> Strategy:
+    strategy: Strategy, setting: Setting, allowance: float, each_state: bool = False
+) -> Steps[Strategy]:
     """The strategy with every image of every outcome written out, and with few outcomes.
 
     If the group is exact, its value rises by at most `allowance`. With `each_state`, that holds for
-    the cost through each state. Tidying stops soon after `run` ends.
-
-    Raises:
-        OutOfTimeError: If the images are not all written by the end of `limit`.
+    the cost through each state.
     """
     group = setting.group
     costs = setting.costs if each_state else setting.prices
@@ -89,34 +90,34 @@ def expanded(
 
     if group:
         # Each outcome that is dropped now takes all its images with it.
-        strategy = _tidied(strategy, group, mean_costs, allowance / 2, run)
+        strategy = yield from _tidied(strategy, group, mean_costs, allowance / 2)
         for link in reversed(group.links):
             images = [strategy]
             for back in (one.inverse() for one in link.maps):
-                limit.check()
+                yield PAUSE
                 images.append(
                     Strategy(back.permutation[strategy.numberings], back.moved(strategy.effects))
                 )
                 # The images are thinned as they come, so that they never fill the memory.
                 if sum(image.effects.size for image in images[1:]) > _MOST_IMAGE_ENTRIES:
-                    images = [_thinned(images, costs, limit)]
-            numberings, effects = _thinned(images, costs, limit)
+                    images = [(yield from _thinned(images, costs))]
+            numberings, effects = yield from _thinned(images, costs)
             strategy = Strategy(numberings, effects / (len(link.maps) + 1))
         # The group is exact only up to rounding, and so is the sum of the effects.
         strategy = Strategy(strategy.numberings, completed(strategy.effects))
-    return _tidied(strategy, None, costs, allowance / 2, run)
+    return (yield from _tidied(strategy, None, costs, allowance / 2))
 
 
-def _thinned(parts: list[Strategy], costs: Costs, run: RunContext) -> Strategy:
+def _thinned(parts: list[Strategy], costs: Costs) -> Steps[Strategy]:
     """Few outcomes with the same sum as those of all the parts, and no higher costs."""
     joined = Strategy(*merged(*map(np.concatenate, zip(*parts, strict=True))))
-    run.check()
-    return _independent(joined, None, costs, run)
+    yield PAUSE
+    return (yield from _independent(joined, None, costs))
 
 
 def _tidied(
-    strategy: Strategy, group: Group | None, costs: Costs, allowance: float, run: RunContext
-) -> Strategy:
+    strategy: Strategy, group: Group | None, costs: Costs, allowance: float
+) -> Steps[Strategy]:
     """Drop outcomes while time lasts and no cost rises by `allowance`. The largest come first."""
     ceilings = costs(strategy).sum(axis=0) + allowance
     order = np.argsort(-linalg.traces(strategy.effects), kind="stable")
@@ -133,27 +134,26 @@ def _tidied(
         best = trial
         return True
 
-    def drop_small() -> None:
+    def drop_small() -> Steps[None]:
         # The boldest attempt comes first.
         for smallest in 10.0 ** -np.arange(2, 13):
             is_kept = linalg.traces(best.effects) > smallest
             if is_kept.all() or accept(Strategy(best.numberings[is_kept], best.effects[is_kept])):
                 return
-            run.check()
+            yield PAUSE
 
-    run = run.overtime(LATE_SECONDS / 2)
-    with run.until_stopped():
-        drop_small()
+    def tidy() -> Steps[None]:
+        yield from drop_small()
         # Without a group, up to d^2 outcomes may all be needed.
         if group or len(best.effects) > best.effects[0].size:
-            accept(_independent(best, group, costs, run))
-            drop_small()
+            accept((yield from _independent(best, group, costs)))
+            yield from drop_small()
+
+    yield from in_overtime(tidy(), LATE_SECONDS / 2, least=LATE_SECONDS / 2)
     return best
 
 
-def _independent(
-    strategy: Strategy, group: Group | None, costs: Costs, run: RunContext
-) -> Strategy:
+def _independent(strategy: Strategy, group: Group | None, costs: Costs) -> Steps[Strategy]:
     """Reduce to at most d^2 + C - 1 outcomes without raising any of C costs (Caratheodory).
 
     Under a group only the invariant part of the effects counts, which leaves fewer still. Many
@@ -176,22 +176,22 @@ def _independent(
         starts = np.unique(np.linspace(0, len(alive), 2 * rows.shape[1], False).astype(int))
         totals = np.add.reduceat(weights[alive], starts)
         means = np.add.reduceat(weights[alive, None] * rows[alive], starts) / totals[:, None]
-        factors = _shifted(totals, means[:, 0], means[:, 1:], run) / totals
+        factors = (yield from _shifted(totals, means[:, 0], means[:, 1:])) / totals
         weights[alive] *= np.repeat(factors, np.diff([*starts, len(alive)]))
     return Strategy(strategy.numberings[alive], shapes[alive] * weights[alive, None, None])
 
 
-def _shifted(weights: Floats, prices: Floats, fixed: Floats, run: RunContext) -> Floats:
+def _shifted(weights: Floats, prices: Floats, fixed: Floats) -> Steps[Floats]:
     """Weights with the same `weights @ fixed` at no higher price, and few of them above zero.
 
     While there are more weights than columns, some shift of them keeps that product. In one of its
     two senses it does not raise the price, and it goes on until a weight vanishes.
     """
     weights = weights.copy()
-    run.check(needed=1e-10 * len(fixed) * fixed.size)
+    yield Needing(tuning.null_space_seconds(*fixed.shape))
     shifts = np.linalg.qr(fixed, mode="complete")[0][:, fixed.shape[1] :].T.copy()
     while len(shifts):
-        run.check()
+        yield PAUSE
         gone = _use_up(shifts[:_PANEL], weights, prices)
         # The shifts that are left must keep those weights at zero.
         rest = np.linalg.qr(shifts[:, gone], mode="complete")[0][:, len(gone) :]

@@ -10,12 +10,13 @@ import numpy as np
 
 from .. import _symmetry
 from .._base import linalg, subspace
-from .._base.run import RunContext
 from .._base.types import EPSILON, Array
+from .._runner.steps import Steps, each_batch, interruptible
 from .._symmetry import blocks
 from .._symmetry.blocks import Split
 from ..solution import GENERAL_TOLERANCE
 from .bracket import ROUNDING_GAP, Problem
+from .povm import conjugated
 from .sdp import tuning
 from .setting import Setting, Strategy
 
@@ -53,14 +54,12 @@ class Reduction(NamedTuple):
         turned = linalg.hermitian(self.basis @ dual @ linalg.adjoint(self.basis))
         return turned - self.error * np.eye(len(turned))
 
-    def lifted_effects(self, effects: Array, run: RunContext) -> Array:
+    def lifted_effects(self, effects: Array) -> Steps[Array]:
         """A POVM here as one there. The first outcome takes the rest of the space."""
         basis = self.basis
         if np.array_equal(basis, np.eye(len(basis))):
             return effects
-        batches = run.batches(len(effects), 16 * len(basis) ** 3)
-        parts = (basis @ effects[some] @ linalg.adjoint(basis) for some in batches)
-        lifted = np.concatenate(list(map(linalg.hermitian, parts)))
+        lifted = yield from conjugated(basis, effects)
         if basis.shape[1] < len(basis):
             lifted[0] += np.eye(len(basis)) - linalg.hermitian(basis @ linalg.adjoint(basis))
         return lifted
@@ -75,7 +74,7 @@ class Reduction(NamedTuple):
         return strategy._replace(effects=effects.astype(complex) if is_complex else effects.real)
 
 
-def split_of(problem: Problem, run: RunContext) -> Split | None:
+def split_of(problem: Problem) -> Steps[Split | None]:
     """The finest split whose coupling the tolerance allows, if there is one."""
     ensemble = problem.ensemble
     cost = problem.sorted_cost
@@ -84,17 +83,19 @@ def split_of(problem: Problem, run: RunContext) -> Split | None:
     tol = max(problem.tol, ROUNDING_GAP)
     most_error = tol * cost.spread / (dim * cost.levels.sum()) if cost.spread else np.inf
     most_error = max(most_error, _COMMUTING * priors.max())
-    for split in blocks.splits(ensemble.states, priors, most_error, run):
+
+    def is_affordable(split: Split) -> bool:
         commute = not split.blocks and (split.errors <= _COMMUTING * priors).all()
         if commute or is_faithful(split, problem):
-            return split
+            return True
         # The tolerance is relative to the value, which is at most that of the split's own basis.
         chances = [split.chances, *(np.einsum("mii->im", b.states).real for b in split.blocks)]
         value = float((-np.sort(-np.vstack(chances), axis=1) @ cost.levels).sum())
         affordable = _COUPLING_GAP * tol if split.blocks else min(tol, GENERAL_TOLERANCE)
-        if dim * split.shift(cost.levels) <= affordable * cost.scale(value):
-            return split
-    return None
+        return dim * split.shift(cost.levels) <= affordable * cost.scale(value)
+
+    arguments = ensemble.states, priors, most_error, is_affordable
+    return (yield from interruptible(blocks.first_split, *arguments))
 
 
 def is_faithful(split: Split, problem: Problem) -> bool:
@@ -104,37 +105,41 @@ def is_faithful(split: Split, problem: Problem) -> bool:
 
 def prepared(
     given: Setting,
-    run: RunContext,
     affordable: float = 0.0,
     use_symmetry: bool = False,
     spanned: Reduction | None = None,
-) -> Reduction:
+) -> Steps[Reduction]:
     """The simplest problem that loses no more than is `affordable`.
 
     `spanned` is the result for nothing affordable, if the caller has that already.
     """
-    reduced = spanned or _on_support(given, run)
-    reduced = _without_leakage(given, reduced, affordable, run) if affordable else reduced
-    symmetric = _symmetrised(reduced, run) if use_symmetry else None
+    reduced = spanned or (yield from _on_support(given))
+    if affordable:
+        reduced = yield from _without_leakage(given, reduced, affordable)
+    symmetric = (yield from _symmetrised(reduced)) if use_symmetry else None
     return symmetric if symmetric and symmetric.loss() < affordable else reduced
 
 
-def _on_support(given: Setting, run: RunContext) -> Reduction:
+def _on_support(given: Setting) -> Steps[Reduction]:
     """The problem in the space that its states span."""
     count, dim = given.weighted.shape[:2]
     largest = max(linalg.traces(given.weighted).max(), 1e-100)
     if dim <= tuning.MOST_FOR_GENERATION:
-        return _within(given, subspace.span(given.weighted / largest, run, dim), run)
-    # Four random combinations span the same space, and are far quicker to decompose.
-    mixing = np.random.default_rng(0).standard_normal((4, count))
-    mixing /= np.sqrt(count) * largest
-    samples = np.zeros((len(mixing), dim, dim), dtype=given.weighted.dtype)
-    for some in run.batches(count, 8 * samples.size):
-        samples += np.tensordot(mixing[:, some], given.weighted[some], 1)
-    return _within(given, subspace.span(samples, run, dim), run)
+        samples = given.weighted / largest
+    else:
+        # Four random combinations span the same space, and are far quicker to decompose.
+        mixing = np.random.default_rng(0).standard_normal((4, count))
+        mixing /= np.sqrt(count) * largest
+
+        def mixed(some: slice) -> Array:
+            return np.tensordot(mixing[:, some], given.weighted[some], 1)
+
+        samples = sum((yield from each_batch(mixed, count, 32 * dim**2)), np.zeros(1))
+    basis = yield from interruptible(subspace.span, samples, dim)
+    return (yield from _within(given, basis))
 
 
-def _within(given: Setting, basis: Array, run: RunContext) -> Reduction:
+def _within(given: Setting, basis: Array) -> Steps[Reduction]:
     """The problem in the span of an orthonormal `basis`."""
     states = given.weighted
     dim, rank = basis.shape
@@ -142,19 +147,21 @@ def _within(given: Setting, basis: Array, run: RunContext) -> Reduction:
         return Reduction(given, basis, 0.0)
     reduced = np.empty((len(states), rank, rank), basis.dtype)
     errors = np.empty(len(states))
-    for batch in run.batches(len(states), linalg.operations(dim)):
+
+    def project(batch: slice) -> None:
         part = states[batch]
         working = part if np.iscomplexobj(basis) else part.real
         reduced[batch] = linalg.hermitian(linalg.adjoint(basis) @ working @ basis)
         errors[batch] = linalg.norms(part - basis @ reduced[batch] @ linalg.adjoint(basis))
-        errors[batch] += (rank < dim) * 4 * dim * EPSILON * linalg.norms(part)
+        if rank < dim:
+            errors[batch] += 4 * dim * EPSILON * linalg.norms(part)
+
+    yield from each_batch(project, len(states), linalg.operations(dim))
     error = float(np.sort(errors) @ given.sorted_cost.levels)
     return Reduction(Setting(reduced, given.sorted_cost), basis, error)
 
 
-def _without_leakage(
-    given: Setting, whole: Reduction, affordable: float, run: RunContext
-) -> Reduction:
+def _without_leakage(given: Setting, whole: Reduction, affordable: float) -> Steps[Reduction]:
     """`whole` without the directions that the states reach least, as far as is `affordable`."""
     weighted = whole.setting.weighted
     values, vectors = np.linalg.eigh(linalg.total(weighted))
@@ -165,7 +172,7 @@ def _without_leakage(
     # Halve the range of how many can be dropped.
     while least < most:
         dropped = (least + most + 1) // 2
-        reduction = _within(given, whole.basis @ vectors[:, dropped:], run)
+        reduction = yield from _within(given, whole.basis @ vectors[:, dropped:])
         if reduction.loss() <= affordable:
             best = reduction._replace(is_optional=True)
             least = dropped
@@ -174,10 +181,10 @@ def _without_leakage(
     return best
 
 
-def _symmetrised(plain: Reduction, run: RunContext) -> Reduction | None:
+def _symmetrised(plain: Reduction) -> Steps[Reduction | None]:
     """None if the problem has no symmetry, and no basis that makes it real."""
     weighted, sorted_cost, _ = plain.setting
-    ideal = _symmetry.idealised(weighted, run)
+    ideal = yield from interruptible(_symmetry.idealised, weighted)
     if ideal is None:
         return None
     if ideal.group and not ideal.group.is_closed(linalg.total(ideal.states)):

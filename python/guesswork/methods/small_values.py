@@ -8,9 +8,9 @@ amplitude of 1e-7 still has nine digits. A *turn* is that of `sdp/seesaw.py`.
 import numpy as np
 
 from .._base import linalg
-from .._base.run import RunContext
 from .._base.types import EPSILON, Array, Floats, Indices
-from .._values.claims import AnyMeasurement, Local, OneBasis
+from .._runner.steps import PAUSE, Steps, finishes, in_overtime
+from .._values.claims import Local, OneBasis
 from .bracket import Bracket, Problem, merged
 
 # The turns end once so many of them have gained less than this share, or there have been too many.
@@ -24,35 +24,29 @@ _LEAST_SPLIT_GAIN = 1e-3
 _MOST_EFFECT_ENTRIES = 4_000_000
 # A part of an effect that is lighter than this is the noise of an interior-point method.
 _LIGHTEST_PART = 1e-9
+# The turns get this long even after the deadline.
+_LEAST_SECONDS = 0.1
 
 
-def refined(bracket: Bracket, problem: Problem, claim: AnyMeasurement, run: RunContext) -> Bracket:
-    """The bracket with a better measurement and an accurate value, if that is small."""
-    cost = problem.sorted_cost
+def refined(bracket: Bracket, problem: Problem) -> Steps[Bracket]:
+    """The bracket of a small value, with a better measurement and an accurate value."""
     # A sum of terms that are each right to their own size needs nothing more.
-    is_accurate = bracket.rounding is not None
-    if is_accurate or not (cost.is_small(bracket.value) and bracket.is_ordered(cost)):
+    if bracket.rounding is not None or not bracket.is_ordered(problem.sorted_cost):
         return bracket
-    search = _Amplitudes(bracket, problem, claim)
-    run = run.grace(least=0.1)
-    is_finished = False
-    with run.until_stopped():
-        if not isinstance(claim, Local):
-            search.improve(run)
-        is_finished = bracket.finished
+    search = _Amplitudes(bracket, problem)
+    if isinstance(problem.claim, Local):
+        return bracket._replace(value=search.best()[0])
+    has_ended = yield from in_overtime(finishes(search.improve()), least=_LEAST_SECONDS)
     value, numberings, effects = search.best()
-    if isinstance(claim, Local):
-        numberings, effects = bracket.numberings, bracket.effects
-    return bracket._replace(
-        numberings=numberings, effects=effects, value=value, finished=is_finished
-    )
+    finished = bracket.finished and bool(has_ended)
+    return bracket._replace(numberings=numberings, effects=effects, value=value, finished=finished)
 
 
 class _Amplitudes:
     """The vectors of a measurement in rows, and for each the outcome that *owns* it."""
 
-    def __init__(self, bracket: Bracket, problem: Problem, claim: AnyMeasurement) -> None:
-        ensemble = problem.ensemble
+    def __init__(self, bracket: Bracket, problem: Problem) -> None:
+        ensemble, claim = problem.ensemble, problem.claim
         self._claim = claim
         self._levels = problem.sorted_cost.levels
         self._is_zero = problem.sorted_cost.is_zero
@@ -79,10 +73,10 @@ class _Amplitudes:
         rounded_up = (value**0.5 + self._noise**0.5) ** 2
         return rounded_up if value > self._noise else 0.0, numberings, effects
 
-    def improve(self, run: RunContext) -> None:
+    def improve(self) -> Steps[None]:
         """Take turns to a local minimum. If more outcomes are allowed, split them and go on."""
         _, vectors, owners, _ = self._best
-        self._descend(vectors, owners, run)
+        yield from self._descend(vectors, owners)
         rng = np.random.default_rng(0)
         idle = 0
         for _ in range(0 if self._claim.restriction() else _MOST_SPLITS):
@@ -97,7 +91,7 @@ class _Amplitudes:
             shifts = shifts * np.linalg.norm(vectors, axis=1, keepdims=True)
             shifts *= np.sqrt(value / self._levels[self._levels > 0][0])
             copies = np.vstack([vectors + shifts, vectors - shifts])
-            self._descend(linalg.orthonormal(copies), np.arange(len(copies)), run)
+            yield from self._descend(linalg.orthonormal(copies), np.arange(len(copies)))
             if self._best[0] < (1 - _LEAST_SPLIT_GAIN) * value:
                 idle = 0
             else:
@@ -110,13 +104,13 @@ class _Amplitudes:
         costs = np.take(self._levels, np.argsort(numberings, axis=1))
         return merged(np.argsort(costs, axis=1, kind="stable"), effects)
 
-    def _descend(self, vectors: Array, owners: Indices, run: RunContext) -> None:
+    def _descend(self, vectors: Array, owners: Indices) -> Steps[None]:
         """Turns with Nesterov's momentum, which starts afresh whenever the value rises."""
         previous = vectors
         momentum = 0
         values = [np.inf]
         for turn in range(_MOST_TURNS):
-            run.check()
+            yield PAUSE
             ahead = vectors + momentum / (momentum + 3) * (vectors - previous)
             previous = vectors
             vectors = linalg.orthonormal(self._pulled(ahead, owners))

@@ -11,19 +11,19 @@ from .._base.progress import ProgressOption
 from .._base.run import RunContext
 from .._base.text import abridged, aligned, factorial_size
 from .._base.types import Array, Floats, Indices, ReadOnlyArrays, frozen
-from .._runner.runner import Runner
+from .._runner.driver import driven
+from .._runner.steps import PAUSE, Counting, Steps
 from .._values.sorted_cost import Cost, SortedCost, sort_balanced_cost
 from ..ensemble import Ensemble, check_ensemble, weighted_states
 from ..errors import NotApplicableError
 from ..measurement import Measurement, found_for
 from ..solution import QUBIT_TOLERANCE
+from . import tuning
 from .bracket import Problem, measurement_of, merged
 from .operators import family
 from .preparation import prepared
 from .qubit import uniform
-from .sdp.meter import Meter
 from .sdp.tree import TreeProver
-from .sdp.tree_model import TreeStates
 from .setting import Setting
 
 # Where the condition holds, it holds with equality somewhere, so rounding needs this much room.
@@ -98,25 +98,25 @@ def two_outcome(
     run = RunContext(threads, None, progress)
     with run, blas.limited_for(ensemble.dim, len(ensemble), run.threads):
         if uniform.obstacle(ensemble, sorted_cost) is not None:
-            return _search(ensemble, sorted_cost, run)
-        problem = Problem(ensemble, sorted_cost, QUBIT_TOLERANCE, Runner(run))
-        bracket, _ = uniform.solve(problem, "auto", run)
+            return driven(_search(ensemble, sorted_cost), run)
+        problem = Problem(ensemble, sorted_cost, QUBIT_TOLERANCE)
+        bracket = driven(uniform.solve(problem, "auto"), run)
     measurement = measurement_of(bracket.numberings, bracket.effects, sorted_cost)
     value = sorted_cost.to_cost(bracket.value)
     return TwoOutcome(True, value, found_for(ensemble, measurement), None)
 
 
-def _search(ensemble: Ensemble, sorted_cost: SortedCost, run: RunContext) -> TwoOutcome:
+def _search(ensemble: Ensemble, sorted_cost: SortedCost) -> Steps[TwoOutcome]:
     weighted = weighted_states(ensemble)
-    setting = prepared(Setting(weighted, sorted_cost), run).setting
+    setting = (yield from prepared(Setting(weighted, sorted_cost))).setting
     count, dim = setting.weighted.shape[:2]
-    if math.lgamma(count + 1) > math.log(_MOST_CORE_SECONDS / (1e-7 * (2 + dim**3 / 10))):
+    if math.lgamma(count + 1) > math.log(_MOST_CORE_SECONDS / tuning.trace_norm_seconds(dim)):
         raise NotApplicableError(
             f"deciding Theorem 1 takes all {factorial_size(count)} numberings, which is too many: "
             "use solve(), which does not need the condition"
         )
-    best = _of_greatest_trace_norm(setting.weighted, sorted_cost.weights, run)
-    counterexample = _counterexample(setting, best, run)
+    best = yield from _of_greatest_trace_norm(setting.weighted, sorted_cost.weights)
+    counterexample = yield from _counterexample(setting, best)
 
     half: Array = np.tensordot(sorted_cost.weights, weighted[best], 1)
     noise = family(0 * half, weighted, sorted_cost.weights).rounding()
@@ -130,7 +130,7 @@ def _search(ensemble: Ensemble, sorted_cost: SortedCost, run: RunContext) -> Two
     return TwoOutcome(counterexample is None, value, measurement, counterexample)
 
 
-def _of_greatest_trace_norm(states: Array, weights: Floats, run: RunContext) -> Indices:
+def _of_greatest_trace_norm(states: Array, weights: Floats) -> Steps[Indices]:
     """The n* of the theorem, from the sums over the cheap and over the dear half of the places.
 
     A trace norm is at most the sum of those of the halves, and sqrt(d) times the Frobenius norm.
@@ -161,7 +161,8 @@ def _of_greatest_trace_norm(states: Array, weights: Floats, run: RunContext) -> 
             norms = _trace_norms(cheap[rows] + dear[columns])
             if norms[top := norms.argmax()] > best[0]:
                 best = norms[top], np.append(halves[0][rows[top]], halves[1][columns[top]])
-        run.report("sets", done, 2 * len(sets))
+        yield Counting("sets", done, 2 * len(sets))
+        yield PAUSE
     return best[1]
 
 
@@ -169,15 +170,18 @@ def _trace_norms(matrices: Array) -> Floats:
     return np.abs(np.linalg.eigvalsh(matrices)).sum(axis=-1)
 
 
-def _counterexample(setting: Setting, best: Indices, run: RunContext) -> Indices | None:
+def _counterexample(setting: Setting, best: Indices) -> Steps[Indices | None]:
     """A numbering n, by query, for which |E(best)| >= E(n) fails."""
     # By Lemma 4 the condition is |E(n*)| + E(n) >= 0 for every n, which makes this Y feasible.
     states, cost, _ = setting
     modulus = linalg.spectral(np.tensordot(cost.weights, states[best], 1), np.abs)
     dual = cost.spread / 2 * linalg.total(states) - modulus
     margin = _TOLERANCE * (cost.spread or 1.0)
-    prover = TreeProver(TreeStates(setting, margin), dual, Meter(run))
-    attempt = prover.proof(margin, math.inf).carry_out()
+    prover = TreeProver(setting)
+    prover.aim_at(dual, margin)
+    yield Counting("steps")
+    proof = yield from prover.proof(margin, math.inf)
+    attempt = yield from proof.carry_out()
     # The tree also reports numberings that only its allowance for rounding fails to cover.
     suspects = np.array([best, *attempt.violated])
     depths = linalg.least_eigenvalues(setting.operators(suspects) - dual)

@@ -67,8 +67,13 @@ def of(goal: OperatorGoal, method: str, plan: Planner, run: RunContext) -> Check
     if not levels[-1] > 0:
         return None
     most_shift = _COUPLING * goal.allowed / ensemble.dim
-    splits = blocks.splits(ensemble.states, ensemble.priors, most_shift / levels.sum(), run)
-    split = next((split for split in splits if split.shift(levels) <= most_shift), None)
+    split = blocks.first_split(
+        ensemble.states,
+        ensemble.priors,
+        most_shift / levels.sum(),
+        lambda split: split.shift(levels) <= most_shift,
+        run,
+    )
     if split is None or not split.blocks or split.is_one_span():
         return None
 
@@ -131,7 +136,7 @@ class Blocks(Check):
         for search in self._searches:
             if not search.is_settled():
                 return search
-            if search.has_failed():
+            if search.is_blocked():
                 break
         return None
 

@@ -19,7 +19,7 @@ from .._base.storage import packed, unpacked
 from .._base.types import Indices
 from .._runner.checkpoint import Fields
 from .._runner.frontier import Frontier, Stack
-from .._runner.work import Shard
+from .._runner.work import Scored, Shard
 from .check import Check, Finding, Size
 from .goal import Goal, Refutation
 
@@ -76,7 +76,7 @@ class Model(Protocol[_Goal_contra]):
         """What a counterexample in the model shows of the goal itself."""
 
 
-class Branching(Check, Generic[_Goal]):
+class Branching(Frontier, Check, Generic[_Goal]):
     """A search on a model.
 
     Attributes:
@@ -88,7 +88,7 @@ class Branching(Check, Generic[_Goal]):
     def __init__(self, goal: _Goal, model: Model[_Goal]) -> None:
         self._goal = goal
         self._adopt(model)
-        self._queue = Frontier(Stack([root]) for root in self._roots())
+        super().__init__(Stack([root]) for root in self._roots())
         self._shards = 0
         self._tally = Advance([], [], None, False, 0)
 
@@ -118,9 +118,7 @@ class Branching(Check, Generic[_Goal]):
         self._bound: _core.LowerBound | None = None
         self._foreseen = self._foresee_again_at = 0
 
-    def shard(self, ahead: int) -> Shard | None:
-        if not (stack := self._queue.at(ahead)):
-            return None
+    def _search(self, stack: Stack) -> Shard:
         budget = self._budget(stack.generation)
         return partial(_advanced, partial(self.advance, self._model, stack.nodes, budget))
 
@@ -130,18 +128,17 @@ class Branching(Check, Generic[_Goal]):
         longest = max(_LONGEST_SECONDS * rate, _FEWEST_STEPS_OF_THE_LONGEST)
         return round(min(first * 2 ** min(generation, 32), longest))
 
-    def absorb(self, result: Advance) -> None:
-        self._queue.advance(result.open)
+    def _take(self, result: Advance) -> tuple[list[str], Scored]:
         tally = self._tally
         passed = [a + b for a, b in zip_longest(tally.passed, result.passed, fillvalue=0)]
         evaluated = tally.evaluated + result.evaluated
         self._tally = result._replace(passed=passed, open=[], evaluated=evaluated)
         self._shards += 1
+        return result.open, Scored(
+            result.evaluated, result.evaluated * self._model.seconds_per_step()
+        )
 
-    def is_settled(self) -> bool:
-        return not self._queue or self.has_failed()
-
-    def has_failed(self) -> bool:
+    def is_blocked(self) -> bool:
         """Whether a cell has turned up that can neither pass nor branch."""
         return self._tally.stuck or self._tally.counterexample is not None
 
@@ -170,8 +167,9 @@ class Branching(Check, Generic[_Goal]):
 
     def total(self) -> Size:
         done = self._tally.evaluated
-        if self._queue and done >= self._foresee_again_at:
-            cells = [cell for stack in self._queue.stacks for cell in stack.nodes]
+        stacks = self.open_stacks()
+        if stacks and done >= self._foresee_again_at:
+            cells = [cell for stack in stacks for cell in stack.nodes]
             full = _ESTIMATE_SECONDS / self._model.seconds_per_step()
             # The smallest sample serves if the search is over before a full one would be.
             left, spent = self._estimate(cells, 0)
@@ -180,21 +178,21 @@ class Branching(Check, Generic[_Goal]):
             self._foreseen = done + math.ceil(left)
             wait = max(min(left / 3, done), spent / _ESTIMATING_SHARE)
             self._foresee_again_at = done + round(wait)
-        total = max(self._foreseen * bool(self._queue), done + len(self._queue) * _FEWEST_STEPS)
-        shards = self._shards + max((total - done) // self._budget(math.inf), len(self._queue))
+        total = max(self._foreseen if stacks else 0, done + len(stacks) * _FEWEST_STEPS)
+        shards = self._shards + max((total - done) // self._budget(math.inf), len(stacks))
         return Size(shards, total, total * self._model.seconds_per_step())
 
     def saved(self) -> Fields:
         # Another machine would round its way to another model, for which the cells prove nothing.
         self._packed = self._packed or {k: packed(v) for k, v in self._model._asdict().items()}
-        tally = self._tally._asdict() | {"shards": self._shards, "open": list(self._queue.stacks)}
+        tally = self._tally._asdict() | {"shards": self._shards, "open": self.open_stacks()}
         return {"tally": tally, "model": self._packed}
 
     def restore(self, saved: Fields) -> None:
         self._adopt(_model_from(type(self._model), saved))
         tally = dict(saved["tally"])
         self._shards = tally.pop("shards")
-        self._queue = Frontier(Stack(*stack) for stack in tally["open"])
+        self.reopen(Stack(*stack) for stack in tally["open"])
         self._tally = Advance(**tally)._replace(open=[])
 
 

@@ -56,14 +56,14 @@ def frame_of(goal: OperatorGoal, most: int, run: RunContext) -> Frame:
     Of a span with more than `most` dimensions, the frame may hold only a part that large.
     """
     present = goal.ensemble.states[goal.ensemble.priors > 0]
-    basis = subspace.span(present, run, most)
+    basis = subspace.span(present, most, run)
 
     def in_basis(matrices: Array) -> Array:
         return within(basis, matrices if np.iscomplexobj(basis) else matrices.real)
 
     beyond = goal.dual - basis @ in_basis(goal.dual) @ linalg.adjoint(basis)
     if not linalg.lowest(-beyond) >= -goal.shortfall / 2:
-        basis = subspace.span(np.array([*present, beyond / linalg.norms(beyond)]), run, most)
+        basis = subspace.span(np.array([*present, beyond / linalg.norms(beyond)]), most, run)
     elif basis.shape[1] <= _MOST_FOR_LEAKAGE:
         basis = _without_leakage(basis, goal)
     dual = goal.dual - goal.shortfall * np.eye(goal.ensemble.dim)

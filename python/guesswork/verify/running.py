@@ -9,8 +9,9 @@ from .._base import blas, checks
 from .._base.run import Limits, RunContext
 from .._base.text import aligned, duration
 from .._base.types import FilePath
-from .._runner.runner import Runner
-from .._runner.work import Shard
+from .._runner.meter import Meter
+from .._runner.runner import Runner, timed
+from .._runner.work import Scored, Shard
 from ..solution import Solution
 from . import choice, resuming
 from .check import Check
@@ -127,13 +128,11 @@ def plan(search: Check, count: int, runner: Runner) -> dict[str, Any]:
     """The size of a search, and the time it should take going by one shard that is run here."""
     core_seconds = 0.0
     if shard := search.shard(0):
-        start = perf_counter()
-        evaluated = max(shard(Limits()).evaluated, 1)
-        core_seconds = (
-            (perf_counter() - start)
-            / evaluated
-            * (search.total().evaluated - search.done().evaluated)
-        )
+        result, took = timed(shard, Limits())
+        # Any fixed time for one step will do as the nominal one.
+        meter = Meter(doubt=0.0)
+        meter.count_timed(Scored(result.evaluated, max(result.evaluated, 1)), took)
+        core_seconds = meter.core_seconds(search.total().evaluated - search.done().evaluated)
     threads = runner.cores()
     return {
         "method": search.method,

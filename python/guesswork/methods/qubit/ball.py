@@ -1,15 +1,13 @@
 """Qubit ensembles with any priors and cost. `rust/core/src/qubit/ball.rs` has the method."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from ... import _core
 from ..._base import linalg
-from ..._base.run import Limits, RunContext
 from ..._base.types import EPSILON, Array, Floats
-from ..._runner.runner import Runner
+from ..._runner.steps import Counting, Steps
 from ..._values.sorted_cost import SortedCost
 from ..bracket import Bracket, Problem
 from . import stages
@@ -18,42 +16,34 @@ from . import stages
 _ENTRIES = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [0, -1j, 1j, 0], [1, 0, 0, -1]]) / 2
 
 
-def solve(problem: Problem, run: RunContext) -> Bracket:
+def solve(problem: Problem) -> Steps[Bracket]:
     """The bracket for qubits."""
     ensemble = problem.ensemble
-    limits = partial(run.limits, "directions")
+    yield Counting("directions")
     given = ensemble.bloch_vectors, ensemble.priors, problem.sorted_cost
-    return from_vectors(*given, problem.tol, limits, problem.runner)
+    return (yield from _from_vectors(*given, problem.tol, True))
 
 
 def from_matrices(
-    weighted: Array,
-    sorted_cost: SortedCost,
-    tol: float,
-    limits: Callable[[], Limits],
-    runner: Runner | None,
-) -> Bracket:
-    """The bracket for 2 x 2 weighted states whose traces sum to about 1."""
+    weighted: Array, sorted_cost: SortedCost, tol: float, is_saved: bool
+) -> Steps[Bracket]:
+    """The bracket for 2 x 2 weighted states whose traces sum to about 1.
+
+    A search that is one of many, under changing priors, is not worth being saved or shared out.
+    """
     vectors = linalg.pauli_vectors(weighted)
     traces = linalg.traces(weighted)
     # Rounding can leave a faint state a little outside the Bloch ball, which lowers the dual.
     priors = np.maximum(traces, np.linalg.norm(vectors, axis=1) / (1 + 1e-12))
-    found = from_vectors(
-        vectors / np.maximum(priors, 1e-300)[:, None], priors, sorted_cost, tol, limits, runner
-    )
+    vectors = vectors / np.maximum(priors, 1e-300)[:, None]
+    found = yield from _from_vectors(vectors, priors, sorted_cost, tol, is_saved)
     added = float(np.sort(priors - traces) @ sorted_cost.levels)
     return found._replace(bound=found.bound - added, dual=found.dual - added * np.eye(2) / 2)
 
 
-def from_vectors(
-    vectors: Floats,
-    priors: Floats,
-    sorted_cost: SortedCost,
-    tol: float,
-    limits: Callable[[], Limits],
-    runner: Runner | None,
-) -> Bracket:
-    """The bracket for these Bloch vectors."""
+def _from_vectors(
+    vectors: Floats, priors: Floats, sorted_cost: SortedCost, tol: float, is_saved: bool
+) -> Steps[Bracket]:
     search = partial(
         _core.enclosing_ball,
         vectors,
@@ -62,7 +52,7 @@ def from_vectors(
         tolerance=tol / 2,
         least_scale=sorted_cost.scale(0.0),
     )
-    found, evaluated = stages.searched(search, limits, runner)
+    found = yield from (stages.searched if is_saved else stages.at_once)(search)
     # One array holds all the matrices: each call into NumPy shows in the time of a small solve.
     matrices = (np.array([found.dual, found.average, *found.effects]) @ _ENTRIES).reshape(-1, 2, 2)
     # Under a cost so steep that rounding swamps the value, only their sum is an upper bound.
@@ -75,6 +65,6 @@ def from_vectors(
         bound=found.dual[0],
         dual=matrices[0],
         average=matrices[1],
-        evaluated=evaluated,
+        method="direction",
         finished=found.finished,
     )

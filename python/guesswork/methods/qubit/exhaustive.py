@@ -5,14 +5,24 @@ from functools import partial
 from typing import NamedTuple
 
 from ... import _core
-from ..._base.run import Limits, RunContext
+from ..._base.run import Limits
 from ..._base.types import Floats, Indices
-from ..._runner.checkpoint import Fields
-from ..._runner.runner import Runner
-from ..._runner.work import Shard
+from ..._runner.steps import (
+    Counting,
+    Keep,
+    Search,
+    Standing,
+    Steps,
+    finishes,
+    outlook,
+    recalled,
+    spread,
+)
+from ..._runner.work import Portion, Scored, Shard
+from . import tuning
 
-# This pace sizes the shards, and words the refusal of a hopeless search.
-NUMBERINGS_PER_CORE_SECOND = 1e10
+# No shard is longer than this, so that the pace of the machine is soon known.
+_LONGEST_SHARD = 2.0
 
 
 class Longest(NamedTuple):
@@ -35,29 +45,43 @@ class Longest(NamedTuple):
         )
 
 
-class Exhaustive:
+class _Done(NamedTuple):
     """The numberings come in numbered units. The first so many are done, and the rest are not."""
 
-    def __init__(self, vectors: Floats, weights: Floats, run: RunContext, runner: Runner) -> None:
+    units: int
+    longest: Longest | None
+
+
+def searched(vectors: Floats, weights: Floats) -> Steps[tuple[Longest, float | None]]:
+    """The longest sum of all numberings, or of those before a stop, and then the work left."""
+    done = (yield from recalled("exhaustive", _Done)) or _Done(0, None)
+    seconds = min((yield from outlook()).longest_shard, _LONGEST_SHARD)
+    search = _Exhaustive(vectors, weights, done, seconds)
+    yield Keep(search, "exhaustive")
+    yield Counting("numberings", search.numberings_done(), math.factorial(len(vectors)))
+    yield from finishes(spread(search))
+    return search.result(), search.standing().work_left
+
+
+class _Exhaustive(Search):
+    """The stretches of units, as work for the runner. They all have one length."""
+
+    is_threaded = True
+    seconds = 0.0
+    portion = Portion()
+
+    def __init__(self, vectors: Floats, weights: Floats, done: _Done, seconds: float) -> None:
         self._scan = partial(_scan, vectors, weights)
-        self._run = run
-        self._runner = runner
         self._units = _core.vector_units(len(vectors), signed=False)
         self._total = math.factorial(len(vectors))
-        seconds = runner.shard_seconds(done=math.inf, is_threaded=True)
-        self._stretch = math.ceil(seconds * NUMBERINGS_PER_CORE_SECOND / self._units.size)
-        saved = runner.saved("exhaustive")
-        # The units that are done, with their result. One assignment replaces both.
-        self._done: tuple[int, Longest | None] = 0, None
-        if saved:
-            self._done = saved["units"], Longest(**saved["longest"])._replace(evaluated=0)
+        self._stretch = math.ceil(seconds / tuning.exhaustive_seconds(self._units.size))
+        self._done = done
         self._cut_short: Longest | None = None
-        runner.keep("exhaustive", self._saved)
+
+    def numberings_done(self) -> int:
+        return min(self._done.units * self._units.size, self._total)
 
     def result(self) -> Longest:
-        """Go on until all numberings are scored, or the run ends."""
-        with self._run.until_stopped():
-            self._runner.finish(self, self._run, lambda: self._report(0), self._limits)
         units, longest = self._done
         if longest and units >= self._units.count:
             return longest
@@ -65,42 +89,29 @@ class Exhaustive:
         rest = self._cut_short or self._scan(range(self._units.count), Limits(seconds=0))
         return (rest.joined(longest) if longest else rest)._replace(finished=False)
 
-    def seconds_left(self, evaluated: int) -> float | None:
-        """The core-seconds that the rest needs, at the pace of this run if it has one."""
-        spent = self._run.elapsed() * self._runner.cores()
-        rate = evaluated / spent if spent > 0.1 else NUMBERINGS_PER_CORE_SECOND
-        left = self._total - self._done[0] * self._units.size
-        return max(left, 0) / max(rate, 1.0) if left < 1e300 else None
+    def standing(self) -> Standing:
+        left = self._total - self.numberings_done()
+        return Standing(None, tuning.exhaustive_seconds(left) if left < 1e300 else None)
+
+    def saved(self) -> _Done | None:
+        return self._done if self._done.longest else None
 
     def shard(self, ahead: int) -> Shard | None:
-        first = self._done[0] + ahead * self._stretch
+        first = self._done.units + ahead * self._stretch
         if first >= self._units.count:
             return None
         return partial(self._scan, range(first, min(first + self._stretch, self._units.count)))
 
-    def absorb(self, result: Longest) -> None:
+    def absorb(self, result: Longest) -> Scored:
         units, longest = self._done
         if result.finished:
-            self._done = units + self._stretch, longest.joined(result) if longest else result
+            self._done = _Done(units + self._stretch, longest.joined(result) if longest else result)
         else:
             self._cut_short = result
+        return Scored(result.evaluated, tuning.exhaustive_seconds(result.evaluated))
 
     def is_settled(self) -> bool:
-        return self._done[0] >= self._units.count or self._cut_short is not None
-
-    def _limits(self) -> Limits:
-        return self._run.limits("numberings")._replace(watch=self._report)
-
-    def _report(self, pending: int) -> None:
-        units, longest = self._done
-        self._run.display.note_remaining(
-            self.seconds_left(pending + (longest.evaluated if longest else 0))
-        )
-        self._run.report("numberings", units * self._units.size + pending, self._total)
-
-    def _saved(self) -> Fields | None:
-        units, longest = self._done
-        return {"units": units, "longest": longest} if longest else None
+        return self._done.units >= self._units.count or self._cut_short is not None
 
 
 def _scan(vectors: Floats, weights: Floats, units: range, limits: Limits) -> Longest:

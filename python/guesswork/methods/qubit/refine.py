@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.run import RunContext
 from ..._base.types import Array, Indices
-from ..._runner.runner import Runner
+from ..._runner.steps import PAUSE, Steps, finishes
+from ..._runner.work import Scored
 from . import stages
 
 # A wider cap may not fit one chart, so the search then starts from whole faces.
@@ -31,38 +31,35 @@ class Candidates(NamedTuple):
 
     numberings: list[Indices]
     finished: bool
-    evaluated: int
 
 
 def best_numberings(
-    vectors: Sequence[Sequence[int]],
-    weights: Sequence[int],
-    error: int,
-    run: RunContext,
-    runner: Runner | None = None,
-) -> Candidates:
+    vectors: Sequence[Sequence[int]], weights: Sequence[int], error: int
+) -> Steps[Candidates]:
     """Every numbering, up to ties, that may have the longest sum of weights times vectors.
 
     Args:
         vectors: Integer coordinates. Equal rows must stand for equal vectors.
         weights: Ascending integers.
         error: How far a coordinate may be from the true one.
-        run: The threads and the deadline.
-        runner: The checkpoint and the executor of the floating-point search.
     """
     search = _ExactCells(vectors, weights, error)
     rounded = _floats(search.vectors), _floats(search.weights)
-    found, evaluated = stages.longest_sum(["direction"], *rounded, 0.0, run, runner)
+    found = yield from stages.longest_sum(["direction"], *rounded, 0.0)
     search.keep(found.numbering)
     if any(cap.radius > _WIDEST_CAP for cap in found.caps):
         cells = [_Cell.face(axis, sign) for axis in range(3) for sign in (1, -1)]
     else:
         cells = [_Cell.around(cap.centre, cap.radius) for cap in found.caps]
-    while cells and run.remaining() > 0:
-        cells.extend(search.examine(cells.pop()))
-        evaluated += 1
-        run.report("directions", evaluated)
-    return Candidates(search.survivors(), found.finished and not cells, evaluated)
+
+    def settle_all() -> Steps[None]:
+        while cells:
+            yield PAUSE
+            cells.extend(search.examine(cells.pop()))
+            yield Scored(1)
+
+    is_settled = yield from finishes(settle_all())
+    return Candidates(search.survivors(), found.finished and is_settled)
 
 
 def _floats(integers: Array) -> Array:

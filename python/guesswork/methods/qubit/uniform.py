@@ -9,15 +9,15 @@ import math
 import numpy as np
 
 from ... import _core
-from ..._base.run import RunContext
 from ..._base.text import duration, factorial_size
 from ..._base.types import EPSILON
+from ..._runner.steps import Outlook, Steps, native, outlook
+from ..._runner.work import Scored
 from ..._values.sorted_cost import SortedCost
 from ...ensemble import Ensemble, is_uniform
 from ...errors import NotApplicableError
 from ..bracket import Bracket, Problem
-from . import stages, tuning
-from .exhaustive import NUMBERINGS_PER_CORE_SECOND, Exhaustive, Longest
+from . import exhaustive, stages, tuning
 
 # With more states, a tree would not reach a single leaf in any sensible time limit.
 _MOST_FOR_TREES = 1000
@@ -37,56 +37,54 @@ def obstacle(ensemble: Ensemble, sorted_cost: SortedCost) -> str | None:
     return None
 
 
-def solve(problem: Problem, method: str, run: RunContext) -> tuple[Bracket, str]:
-    """Return the bracket of `method`, or of the fastest one for "auto", and that method's name."""
+def solve(problem: Problem, method: str) -> Steps[Bracket]:
+    """The bracket of `method`, or of the fastest one for "auto"."""
     vectors = problem.ensemble.bloch_vectors
     sorted_cost = problem.sorted_cost
     count = len(vectors)
     allowed = problem.tol * sorted_cost.least_qubit_scale
     rounding = 32 * EPSILON * sorted_cost.spread
     gap = count * max(tuning.SEARCH_SHARE * allowed - rounding, allowed / 2)
-    _refuse_hopeless(method, count, run)
-    quickest = "branch_and_bound" if count <= tuning.MOST_FOR_AUTO_TREE else "direction"
-    candidates = ["benevolent", quickest] if method == "auto" else [method]
-    if method == "exhaustive":
-        search = Exhaustive(vectors, sorted_cost.weights, run, problem.runner)
-        longest = search.result()
-        remaining = search.seconds_left(longest.evaluated)
-        return _bracket(sorted_cost, longest)._replace(remaining=remaining), method
     weights = sorted_cost.weights
+    if method in _MOST_WITHOUT_TIME_LIMIT:
+        _refuse_hopeless(method, count, (yield from outlook()))
+    if method == "exhaustive":
+        longest, work_left = yield from exhaustive.searched(vectors, weights)
+        return _bracket(sorted_cost, longest, method)._replace(work_left=work_left)
     if method != "benevolent":
-        found, evaluated = stages.longest_sum(
-            candidates, vectors, weights, gap, run, problem.runner
-        )
-        return _bracket(sorted_cost, found)._replace(evaluated=evaluated), found.method
-    if polygon := _core.longest_sum(candidates, vectors, weights, gap, run.limits("numberings")):
-        return _bracket(sorted_cost, polygon), method
+        quickest = "branch_and_bound" if count <= tuning.MOST_FOR_AUTO_TREE else "direction"
+        candidates = ["benevolent", quickest] if method == "auto" else [method]
+        found = yield from stages.longest_sum(candidates, vectors, weights, gap)
+        return _bracket(sorted_cost, found, found.method)
+    if polygon := (yield from native(_core.longest_sum, [method], vectors, weights, gap)):
+        yield Scored(polygon.evaluated)
+        return _bracket(sorted_cost, polygon, method)
     raise NotApplicableError(
         "method 'benevolent' needs Bloch vectors that form a regular polygon, or an antiprism no "
         "higher than paper.antiprism_height_bound(N), and these do not: use method 'auto'"
     )
 
 
-def _refuse_hopeless(method: str, count: int, run: RunContext) -> None:
-    if method not in _MOST_WITHOUT_TIME_LIMIT:
-        return
+def _refuse_hopeless(method: str, count: int, now: Outlook) -> None:
     if count > _MOST_FOR_TREES:
         raise NotApplicableError(
             f"method '{method}' takes at most {_MOST_FOR_TREES:,} states, and {count:,} "
             f"states have {factorial_size(count)} numberings: use method 'direction' or 'auto'"
         )
-    if run.time_limit is None and count > _MOST_WITHOUT_TIME_LIMIT[method]:
+    if not now.has_limit and count > _MOST_WITHOUT_TIME_LIMIT[method]:
         job = f"search {factorial_size(count)} numberings"
         if method == "exhaustive" and count <= 100:
-            rate = NUMBERINGS_PER_CORE_SECOND * run.threads
-            job += f", about {duration(math.factorial(count) / rate)}"
+            seconds = tuning.exhaustive_seconds(math.factorial(count)) / now.cores
+            job += f", about {duration(seconds)}"
         raise NotApplicableError(
             f"method '{method}' would have to {job}: use method 'direction', which proves the same "
             "optimum quickly, or 'branch_and_bound' for up to 100 states, or set a time limit"
         )
 
 
-def _bracket(sorted_cost: SortedCost, found: _core.LongestSum | Longest) -> Bracket:
+def _bracket(
+    sorted_cost: SortedCost, found: _core.LongestSum | exhaustive.Longest, method: str
+) -> Bracket:
     count = len(sorted_cost.levels)
     mean = sorted_cost.spread / 2
     x, y, z = found.sum
@@ -120,7 +118,7 @@ def _bracket(sorted_cost: SortedCost, found: _core.LongestSum | Longest) -> Brac
         bound=bound,
         dual=matrices[3],
         average=matrices[2],
-        evaluated=found.evaluated,
+        method=method,
         finished=found.finished,
         imbalance=sorted_cost.imbalance,
     )

@@ -13,10 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base import checks, linalg
-from ..._base.run import RunContext
 from ..._base.types import Array, Floats
-from ..._runner.checkpoint import Fields
-from ..._runner.runner import Runner
+from ..._runner.steps import PAUSE, Steps, within
 from ..._values.claims import Local
 from ..._values.sorted_cost import sort_cost
 from ..._values.strategy import MOST_OUTCOMES, Povms
@@ -25,9 +23,9 @@ from ...errors import NotApplicableError
 from .. import choice
 from ..bracket import Problem
 from ..sdp import master
-from ..sdp.meter import Meter
 from ..sdp.tuning import MOST_FOR_GENERATION
 from . import bases, parties, seesaw, tuning
+from .rounds import Rounds, SavedRounds
 
 # The time for one party's own best measurement, or for a local start to an unrestricted search.
 START_SECONDS = 2.0
@@ -38,7 +36,7 @@ _LOCAL_OPERATIONS = 2e6
 _Shapes = tuple[tuple[int, int, int], ...]
 
 
-class Found(NamedTuple):
+class _Product(NamedTuple):
     """Each party's POVMs, and the best use of their products."""
 
     povms: Povms
@@ -62,28 +60,27 @@ def refuse_if_too_large(claim: Local, ensemble: Ensemble) -> None:
         )
 
 
-class LocalSearch:
-    """Holds the best local measurement at all times, so that a stop loses nothing.
+class LocalSearch(Rounds):
+    """With one party it searches among all measurements with few outcomes, from the `starts`."""
 
-    With one party it searches among all measurements with few outcomes, first from the `starts`.
-
-    Attributes:
-        best: That measurement.
-        steps: How many steps have ended.
-    """
-
-    def __init__(self, problem: Problem, claim: Local, starts: Sequence[Array] = ()) -> None:
-        self._problem = problem
+    def __init__(
+        self,
+        problem: Problem,
+        claim: Local,
+        starts: Sequence[Array] = (),
+        saved: SavedRounds | None = None,
+    ) -> None:
+        super().__init__(problem, saved)
         self._claim = claim
         self._turns = parties.Turns(problem, claim.parties)
         self._winners: dict[_Shapes, list[Array]] = {}
-        self.steps = 0
         # The parts' own optima come after the fixed steps, which find simpler tables.
         shapes = _shapes_for(claim)
         self._round = [partial(self._evolve, own, False) for own in shapes]
         self._round.append(partial(self._try_starts, starts))
         if claim.local == "adaptive" and len(claim.parties) > 1:
             self._round += [partial(self._evolve, own, True) for own in shapes]
+        self.steps_per_round = len(self._round)
 
         # The standard basis of each party, with its last kets merged if the outcomes are too few.
         standard = []
@@ -91,32 +88,21 @@ class LocalSearch:
             diagonals = np.minimum(np.arange(dim), most - 1) == np.arange(min(dim, most))[:, None]
             standard.append((diagonals[:, None] * np.eye(dim, dtype=complex))[None, None])
         first = [starts[0][None, None]] if starts else standard
-        self.best = self._scored(parties.as_povms(first, claim))
+        povms = tuple(map(tuple, saved.povms)) if saved else parties.as_povms(first, claim)
+        self._found = self._scored(povms)
 
-    def saved(self) -> Fields:
-        """The fields for a checkpoint."""
-        return {"steps": self.steps, "povms": self.best.povms}
+    @property
+    def best(self) -> seesaw.Candidate:
+        return self._found.joint
 
-    def restore(self, saved: Fields) -> None:
-        """Go on from those fields."""
-        self.steps = saved["steps"]
-        self.best = self._scored(tuple(map(tuple, saved["povms"])))
+    def povms(self) -> Povms:
+        return self._found.povms
 
-    def rounds(self) -> int:
-        """How many rounds have ended."""
-        return self.steps // len(self._round)
+    def step(self) -> Steps[None]:
+        yield PAUSE
+        yield from self._round[self.steps % self.steps_per_round]()
 
-    def step(self, run: RunContext) -> None:
-        """Try new starts.
-
-        Raises:
-            OutOfTimeError: If the time runs out first.
-        """
-        run.check()
-        self._round[self.steps % len(self._round)](run)
-        self.steps += 1
-
-    def _evolve(self, shapes: _Shapes, is_adaptive: bool, run: RunContext) -> None:
+    def _evolve(self, shapes: _Shapes, is_adaptive: bool) -> Steps[None]:
         rng = np.random.default_rng(self.rounds())
         roots = self._random(shapes, is_adaptive, rng)
         if is_adaptive and shapes in self._winners:
@@ -125,7 +111,7 @@ class LocalSearch:
         for generation in range(tuning.GENERATIONS):
             if generation:
                 roots = [_bred(own, rng) for own in roots]
-            values = self._cheap_turns(roots, run)
+            values = yield from self._cheap_turns(roots)
             # Copies of one local optimum would crowd out the others, so they rank last.
             _, distinct = np.unique(np.round(values / self._accuracy()), return_index=True)
             ranked = np.concatenate([distinct, np.setdiff1d(range(len(values)), distinct)])
@@ -136,12 +122,13 @@ class LocalSearch:
         roots = [own[:1] for own in roots]
         value = math.inf
         for _ in range(tuning.MOST_POLISHING):
-            before, (value,) = value, self._cheap_turns(roots, run)
+            before = value
+            (value,) = yield from self._cheap_turns(roots)
             if not value < before - self._accuracy() / 1000:
                 break
         if not is_adaptive:
             self._winners[shapes] = roots
-        self._exact_turns(list(map(_squared, roots)), run)
+        yield from self._exact_turns(list(map(_squared, roots)))
 
     def _random(self, shapes: _Shapes, is_adaptive: bool, rng: np.random.Generator) -> list[Array]:
         """The roots of the effects, for as many starts as a turn can afford."""
@@ -150,9 +137,9 @@ class LocalSearch:
         histories = [
             math.prod(counts[:party]) if is_adaptive else 1 for party in range(len(counts))
         ]
-        operations = len(ensemble) * (20 * math.prod(counts) + 4 * ensemble.dim**2)
+        operations = tuning.joint_operations(len(ensemble), ensemble.dim, math.prod(counts))
         for own, (count, dim, _) in zip(histories, shapes, strict=True):
-            operations += own * (1000 + 50 * count * dim**2)
+            operations += own * tuning.povm_operations(count, dim)
         starts = int(np.clip(_LOCAL_OPERATIONS / operations, 1, tuning.MOST_LOCAL_STARTS))
 
         # Every other start on real states is real. It stays so, and gives a simpler table.
@@ -163,84 +150,86 @@ class LocalSearch:
             roots.append(seesaw.rescaled(real + 1j * (imaginary.T * is_complex).T))
         return roots
 
-    def _cheap_turns(self, roots: list[Array], run: RunContext) -> Floats:
+    def _cheap_turns(self, roots: list[Array]) -> Steps[Floats]:
         """Improve the roots in place, and return the value of each start."""
 
-        def improve(party: int, operators: Array) -> Array:
+        def improve(party: int, operators: Array) -> Steps[Array]:
+            yield from ()
             gains = operators.mean(axis=2, keepdims=True) - operators
             roots[party] = seesaw.rescaled(seesaw.pulled(roots[party], gains))
             return _squared(roots[party])
 
         effects = list(map(_squared, roots))
         for _ in range(tuning.TURNS_PER_GENERATION):
-            self._turns.take(effects, improve, run)
-        return self._turns.take(effects, None, run)
+            yield from self._turns.take(effects, improve)
+        return (yield from self._turns.take(effects, None))
 
-    def _exact_turns(self, effects: list[Array], run: RunContext) -> None:
+    def _exact_turns(self, effects: list[Array]) -> Steps[None]:
         """Give each party the best POVM for its operators, by a small SDP, while that helps."""
         settled = self._accuracy() / 1000
 
-        def improve(party: int, operators: Array) -> Array:
+        def improve(party: int, operators: Array) -> Steps[Array]:
             better = effects[party].copy()
             if operators.shape[-1] <= MOST_FOR_GENERATION or operators.shape[2] == 2:
                 for history, own in enumerate(operators[0]):
-                    run.check()
+                    yield PAUSE
                     own = own if own.imag.any() else own.real
-                    if found := master.solve(own, None, settled, Meter(run)):
+                    if found := (yield from master.solve(own, None, settled)):
                         better[0, history] = found.effects
             return better
 
-        (value,) = self._turns.take(effects, None, run)
+        (value,) = yield from self._turns.take(effects, None)
         best = list(effects)
         try:
-            for _ in range(tuning.MOST_POLISHING * (not self._claim.projective)):
-                self._turns.take(effects, improve, run)
-                (after,) = self._turns.take(effects, None, run)
+            for _ in range(0 if self._claim.projective else tuning.MOST_POLISHING):
+                yield from self._turns.take(effects, improve)
+                (after,) = yield from self._turns.take(effects, None)
                 if not after < value - settled:
                     break
                 best, value = list(effects), after
         finally:
             self._consider(best, value)
 
-    def _try_starts(self, starts: Sequence[Array], run: RunContext) -> None:
+    def _try_starts(self, starts: Sequence[Array]) -> Steps[None]:
         """Start from these, or else from the best measurement for each party's own states."""
         for start in () if self.rounds() else starts:
-            self._exact_turns([start.astype(complex)[None, None]], run)
+            yield from self._exact_turns([start.astype(complex)[None, None]])
         if self.rounds() or starts:
             return
         effects = []
         for party, most in enumerate(most_outcomes(self._claim)):
             own = _own_states(self._problem.ensemble, self._claim.parties, party)
-            alone = Problem(own, sort_cost(None, len(own)), self._problem.tol, Runner(run))
-            with run.display.without_bounds():
-                stage = run.stage(min(START_SECONDS, run.remaining()))
-                found = choice.solve(alone, "auto", stage).bracket.effects
-            run.check()
+            alone = Problem(own, sort_cost(None, len(own)), self._problem.tol)
+            aside = within(
+                choice.solve(alone, "auto"), most=START_SECONDS, is_shown=False, is_saved=False
+            )
+            found = (yield from aside).effects
+            yield PAUSE
             if self._claim.projective:
                 found = _squared(bases.nearest(found)[:, :, None])
             if len(found) > most:
                 return
             effects.append(found.astype(complex)[None, None])
-        self._exact_turns(effects, run)
+        yield from self._exact_turns(effects)
 
     def _accuracy(self) -> float:
         """The gain that is worth a table with more outcomes. Turns end at a thousandth of it."""
-        scale = self._problem.sorted_cost.scale(self.best.joint.value)
+        scale = self._problem.sorted_cost.scale(self.best.value)
         return max(self._problem.tol * scale / 10, 1e-15)
 
     def _consider(self, effects: list[Array], value: float) -> None:
-        if not value < self.best.joint.value:
+        if not value < self.best.value:
             return
         # Merging outcomes that are nearly the same may cost a little.
         plain = self._scored(parties.as_povms(effects, self._claim))
         merged = self._scored(parties.as_povms(list(map(parties.merged, effects)), self._claim))
         found = merged if merged.joint.value < plain.joint.value + self._accuracy() else plain
-        is_longer = len(found.joint.effects) > len(self.best.joint.effects)
-        if found.joint.value < self.best.joint.value - is_longer * self._accuracy():
-            self.best = found
+        is_longer = len(found.joint.effects) > len(self.best.effects)
+        if found.joint.value < self.best.value - (self._accuracy() if is_longer else 0.0):
+            self._found = found
 
-    def _scored(self, povms: Povms) -> Found:
-        return Found(povms, seesaw.strategy(self._problem, parties.products(povms)))
+    def _scored(self, povms: Povms) -> _Product:
+        return _Product(povms, seesaw.strategy(self._problem, parties.products(povms)))
 
 
 def _shapes_for(claim: Local) -> list[_Shapes]:

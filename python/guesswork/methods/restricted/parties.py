@@ -13,8 +13,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._base import linalg
-from ..._base.run import RunContext
 from ..._base.types import Array, Floats, frozen
+from ..._runner.steps import PAUSE, Counting, Steps, each_batch
 from ..._values.claims import Local
 from ..._values.strategy import Povms
 from ...ensemble import weighted_states
@@ -23,7 +23,7 @@ from ..bracket import Problem
 from ..sdp.tuning import EMPTY_EFFECT
 
 # For a party and the operators of its outcomes, its better effects.
-Improve = Callable[[int, Array], Array]
+Improve = Callable[[int, Array], Steps[Array]]
 
 
 class Turns:
@@ -40,16 +40,17 @@ class Turns:
         self._count = 0
         self.is_real = not problem.ensemble.states.imag.any()
 
-    def take(self, effects: list[Array], improve: Improve | None, run: RunContext) -> Floats:
+    def take(self, effects: list[Array], improve: Improve | None) -> Steps[Floats]:
         """The value of each start. With `improve`, the effects are then replaced by better ones."""
         self._count += 1
-        run.report("turns", self._count)
-        self._states = self._prepared(run) if self._states is None else self._states
+        yield Counting("turns", self._count)
+        if self._states is None:
+            self._states = yield from self._prepared()
 
         # Measure the parties in order. What is left is the chance of each outcome and state.
         left: list[Array] = [self._states]
         for own in effects:
-            run.check()
+            yield PAUSE
             before = left[-1].reshape(*left[-1].shape[:2], own.shape[-1] ** 2, -1)
             after = _coordinates(own) @ before
             left[-1] = before
@@ -65,28 +66,31 @@ class Turns:
 
         # Go back through the parties, and carry the costs through each one's new effects.
         for party in reversed(range(len(effects))):
-            run.check()
+            yield PAUSE
             starts, histories, outcomes, dim, _ = effects[party].shape
             costs = costs.reshape(starts, left[party].shape[1], outcomes, -1)
             prices = costs @ left[party].swapaxes(2, 3)
             if histories == 1:
                 prices = prices.sum(axis=1, keepdims=True)
-            effects[party] = improve(party, _matrices(prices, dim))
+            effects[party] = yield from improve(party, _matrices(prices, dim))
             if party:
                 costs = _coordinates(effects[party]).swapaxes(2, 3) @ costs
         return values
 
-    def _prepared(self, run: RunContext) -> Array:
+    def _prepared(self) -> Steps[Array]:
         size = len(self._dims)
         weighted = weighted_states(self._problem.ensemble).reshape(-1, *self._dims, *self._dims)
         paired = [axis for party in range(1, size + 1) for axis in (party, party + size)]
         states = np.empty((*(weighted.shape[axis] for axis in paired), len(weighted)))
-        for some in run.batches(len(weighted), 100 * size * weighted[0].size):
+
+        def convert(some: slice) -> None:
             # This is `_coordinates`, extended to any matrix, on the two axes of each party in turn.
             part = weighted[some].transpose(*paired, 0)
             for axis in range(0, 2 * size, 2):
                 part = ((1 - 1j) * part + (1 + 1j) * part.swapaxes(axis, axis + 1)) / 2
             states[..., some] = part.real
+
+        yield from each_batch(convert, len(weighted), 100 * size * weighted[0].size)
         return states.reshape(1, 1, -1)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..._base import linalg
 from ..._base.types import Array, Floats, Indices
 from ...measurement import chances
-from ..bracket import Problem
+from ..bracket import Bracket, Problem
 
 
 class Candidate(NamedTuple):
@@ -19,6 +19,10 @@ class Candidate(NamedTuple):
     value: float
     numberings: Indices
     effects: Array
+
+    def within(self, bracket: Bracket) -> Bracket:
+        """The bracket with this as its measurement."""
+        return bracket._replace(**self._asdict())
 
 
 def strategy(problem: Problem, effects: Array) -> Candidate:

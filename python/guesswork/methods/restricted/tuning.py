@@ -17,3 +17,19 @@ TURNS_PER_GENERATION = 15
 SHAKES = (0.0, 0.0, 0.1, 0.3, 1.0)
 # The winner takes at most so many more generations' turns, and as many exact ones.
 MOST_POLISHING = 20
+
+
+# --- The operations for one start in one turn, fitted to measurements ---
+def basis_operations(count: int, dim: int) -> int:
+    """In the search for a basis."""
+    return dim * count * (4 * dim * dim + 50) + 30 * dim**3
+
+
+def joint_operations(count: int, dim: int, outcomes: int) -> int:
+    """For scoring the joint outcomes of a local measurement."""
+    return count * (20 * outcomes + 4 * dim**2)
+
+
+def povm_operations(outcomes: int, dim: int) -> int:
+    """For improving one POVM of one party."""
+    return 1000 + 50 * outcomes * dim**2

@@ -10,12 +10,12 @@ import numpy as np
 from ... import _core
 from ..._base.run import Limits
 from ..._base.types import Array
-from ..._runner.checkpoint import Fields
-from ..._runner.frontier import Frontier, Stack
+from ..._runner.frontier import Stack
+from ..._runner.steps import Steps, native
+from ..._runner.work import Scored
 from ..._symmetry.group import Link
 from ..operators import OperatorFamily
 from . import tuning
-from .meter import Meter
 from .proof import Attempt, Explored, Proof, Task
 
 # The ceiling lies this far above the highest eigenvalue found, so that its own proof is quick.
@@ -49,9 +49,9 @@ class CellTerms(NamedTuple):
     ceiling: float
     is_ceiling_proven: bool
 
-    def with_ceiling_above(self, starts: Array, meter: Meter) -> "CellTerms":
+    def with_ceiling_above(self, starts: Array) -> Steps["CellTerms"]:
         """With a ceiling that has room above what a local search finds from these vectors."""
-        peaks = [-end.score for end in descend(_negated(self.family), starts, meter)]
+        peaks = [-end.score for end in (yield from descend(_negated(self.family), starts))]
         ceiling = min(_CEILING_ROOM * max([self.ceiling, *peaks]), self.known_ceiling)
         return self._replace(ceiling=ceiling, is_ceiling_proven=ceiling == self.known_ceiling)
 
@@ -67,54 +67,49 @@ class CellTerms(NamedTuple):
 class CellProof(Proof):
     """Each search covers all pure states, or is blocked by some vectors: its *witnesses*."""
 
-    name = "cells"
+    terms_kind = CellTerms
     terms: CellTerms
     _witnesses: Array | None = None
 
-    def carry_out(self) -> Attempt:
+    def carry_out(self) -> Steps[Attempt]:
         while True:
-            self._explore(self._meter.run)
+            yield from self._explore()
             terms = self.terms
             witnesses = self._witnesses
-            is_covered = not self._frontier
+            is_covered = self.is_exhausted()
             if terms.is_ceiling_proven:
                 break
             if is_covered:
                 self._start_again(terms._replace(is_ceiling_proven=True))
             elif witnesses is not None and len(witnesses):
-                self._start_again(terms.with_ceiling_above(witnesses, self._meter))
+                self._start_again((yield from terms.with_ceiling_above(witnesses)))
             else:
                 return Attempt(None, [])
         if is_covered:
             return Attempt(terms.proven, [])
-        ends = [] if witnesses is None else descend(terms.family, witnesses, self._meter)
+        ends = [] if witnesses is None else (yield from descend(terms.family, witnesses))
         return Attempt(None, [end.numbering for end in ends])
 
     def _start_again(self, terms: CellTerms) -> None:
         # In this order, Ctrl-C between the two can only make a search run twice.
-        self._frontier = Frontier([Stack(whole_charts(len(terms.proven)))])
+        self.reopen([Stack(whole_charts(len(terms.proven)))])
         self.terms = terms
         self._witnesses = None
 
-    @staticmethod
-    def _terms_from(saved: Fields) -> CellTerms:
-        links = [Link(**link) for link in saved["links"]]
-        return CellTerms(**saved)._replace(family=OperatorFamily(**saved["family"]), links=links)
+    def _searcher(self) -> Callable[[Task, Limits], Explored]:
+        return partial(_explored, *self.terms.next_search())
 
-    def _search(self) -> Callable[[Task, Limits], Explored]:
-        return partial(_advance, *self.terms.next_search())
-
-    def _take(self, found: Array | None) -> None:
+    def _note(self, found: Array | None) -> None:
         self._witnesses = found
 
-    def _is_blocked(self) -> bool:
+    def _has_failed(self) -> bool:
         return self._witnesses is not None
 
-    def _steps_left(self, followed: int) -> float:
+    def _steps_left(self, followed: int) -> Steps[float]:
         if not self.terms.is_ceiling_proven:
             return math.inf
-        task = Task(self._open())
-        return _core.estimate_cells(*self.terms.next_search(), task, followed, self._meter.limits())
+        task = Task(self._open_rows())
+        return (yield from native(_core.estimate_cells, *self.terms.next_search(), task, followed))
 
 
 def whole_charts(dim: int) -> Array:
@@ -124,11 +119,11 @@ def whole_charts(dim: int) -> Array:
     return cells
 
 
-def descend(family: OperatorFamily, starts: Array, meter: Meter) -> list[_core.ScoredNumbering]:
+def descend(family: OperatorFamily, starts: Array) -> Steps[list[_core.ScoredNumbering]]:
     """Low eigenvalues, by local search from these vectors."""
     starts = starts.astype(complex).reshape(-1, len(family.base))
-    descents = _core.descend(family, starts, tuning.DESCENT_STEPS, meter.limits())
-    meter.count(descents.evaluated, 0.0)
+    descents = yield from native(_core.descend, family, starts, tuning.DESCENT_STEPS)
+    yield Scored(descents.evaluated)
     return descents.found
 
 
@@ -136,9 +131,8 @@ def _negated(family: OperatorFamily) -> OperatorFamily:
     return family._replace(base=-family.base, states=-family.states)
 
 
-def _advance(family: OperatorFamily, goal: CellGoal, task: Task, limits: Limits) -> Explored:
+def _explored(family: OperatorFamily, goal: CellGoal, task: Task, limits: Limits) -> Explored:
     """A search that is blocked leaves its whole start open."""
-    task = task._replace(start=np.ascontiguousarray(task.start))
     search = _core.search_cells(family, goal, task, limits)
     witnesses = None if search.witnesses is None else np.array(search.witnesses)
     return Explored(search.open, search.evaluated, witnesses)

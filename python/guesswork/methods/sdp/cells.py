@@ -7,22 +7,17 @@ import numpy as np
 from ... import _core
 from ..._base import linalg
 from ..._base.types import Array
+from ..._runner.steps import Steps, native
 from .. import operators
 from ..operators import OperatorFamily
-from ..setting import Setting
+from . import tuning
 from .cell_proof import CellProof, CellTerms, whole_charts
-from .meter import Meter
-from .proof import NodeCost, Proof, Prover, Task
+from .proof import Prover, Task
+from .saved import NodeCost
 
 # Under a group, whitening stretches no direction more than this beyond the others, since it
 # stretches the group's errors too.
 _MOST_STRETCH = 1e4
-
-
-def applies(setting: Setting) -> bool:
-    """Whether the pure states have few enough real coordinates."""
-    coordinates = (setting.weighted.shape[1] - 1) * (1 + np.iscomplexobj(setting.weighted))
-    return 1 <= coordinates <= _core.MOST_COORDINATES
 
 
 class CellProver(Prover):
@@ -33,10 +28,16 @@ class CellProver(Prover):
     """
 
     name = "cells"
+    proof_kind = CellProof
 
-    def __init__(self, setting: Setting, dual: Array, least_loss: float, meter: Meter) -> None:
-        super().__init__(meter)
-        weighted, sorted_cost, group = setting
+    def applies(self) -> bool:
+        """Whether the pure states have few enough real coordinates."""
+        weighted = self._setting.weighted
+        coordinates = (weighted.shape[1] - 1) * (2 if np.iscomplexobj(weighted) else 1)
+        return 1 <= coordinates <= _core.MOST_COORDINATES
+
+    def aim_at(self, dual: Array, least_loss: float) -> None:
+        weighted, sorted_cost, group = setting = self._setting
         levels = sorted_cost.levels
         # Half of the least loss is spread evenly. It covers the directions that the states hardly
         # reach, in which the dual is too rough for a margin in proportion to them.
@@ -83,31 +84,27 @@ class CellProver(Prover):
             mirrored = 2 * (max(top, 0.0) + uneven + self._rounding + 1e-10)
             self._known_ceiling = min(mirrored, self._known_ceiling)
 
-        # A cell takes one projection of each state, and one sort. It is halved about 60 times.
+        # A cell is halved about 60 times.
         count, dim = states.shape[:2]
-        entries = dim * dim if self._family.is_complex() else dim * (dim + 1) / 2
-        each_state = 4e-10 * math.log2(count + 1) + 8e-11 * entries
-        self.pace = NodeCost(5e-8 * (1 + bool(group)) + count * each_state, 60)
+        self.cost = NodeCost(
+            tuning.cell_seconds(count, dim, self._family.is_complex(), bool(group)), 60
+        )
 
-    def proof(
-        self, loss: float, most_seconds: float, widest: float = 0.0, expected: float | None = None
-    ) -> Proof:
-        charts = whole_charts(len(self._dual))
-        steps = self.pace.steps(most_seconds)
-        return CellProof(self._terms(loss), charts, self.pace, steps, self._meter, expected)
+    def _start(self, loss: float, most_steps: int, widest: float) -> Steps[tuple[CellTerms, Array]]:
+        return (yield from self._terms(loss)), whole_charts(len(self._dual))
 
-    def _estimate(self, loss: float, followed: int, most_steps: int) -> float:
+    def _estimate(self, loss: float, followed: int, most_steps: int) -> Steps[float]:
         # The search for the ceiling is far shorter than that for the floor.
-        family, goal = self._terms(loss)._replace(is_ceiling_proven=True).next_search()
+        terms = (yield from self._terms(loss))._replace(is_ceiling_proven=True)
         task = Task(whole_charts(len(self._dual)))
-        return _core.estimate_cells(family, goal, task, followed, self._meter.limits())
+        return (yield from native(_core.estimate_cells, *terms.next_search(), task, followed))
 
-    def _terms(self, loss: float) -> CellTerms:
+    def _terms(self, loss: float) -> Steps[CellTerms]:
         margin = (loss - self._even_loss) / float(np.trace(self._metric).real)
         lowering = margin * (1 + 1e-9) + 2 * self._rounding
         identity = np.eye(len(self._dual))
         # The known ceiling holds if no eigenvalue is below minus the margin.
-        known = self._known_ceiling + margin * self._is_balanced
+        known = self._known_ceiling + (margin if self._is_balanced else 0.0)
         terms = CellTerms(
             family=self._family,
             links=self._links,
@@ -118,7 +115,7 @@ class CellProver(Prover):
             ceiling=known if self._is_balanced else 1.0,
             is_ceiling_proven=self._is_balanced,
         )
-        return terms if self._is_balanced else terms.with_ceiling_above(identity, self._meter)
+        return terms if self._is_balanced else (yield from terms.with_ceiling_above(identity))
 
 
 def _ceiling_by_moments(family: OperatorFamily) -> float:

@@ -11,56 +11,36 @@ transpose Q^T. The best Z is the dual of one small SDP. It is solved here by alt
 projections (ADMM), because every iterate then gives a bound, and the search can stop at any step.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from ..._base import linalg
 from ..._base.types import Array, Floats
-from ..._runner.checkpoint import Fields
+from ..._runner.steps import PAUSE, Steps
+from ..._runner.work import Scored
+from ..preparation import Reduction
 from ..setting import Setting
 from . import tuning
-from .meter import Meter
 from .record import Record
 
 # A step takes eigenvalues in dimension d^2, which beyond this would keep Ctrl-C waiting.
 _MOST_DIMENSION = 20
 _STEPS_PER_BOUND = 20
+_MOST_BOUNDS = 100
 # The average state is padded by this much, so that its inverse root loses under seven digits.
 _PADDING = 1e-6
-
-
-@dataclass
-class Iterate:
-    """Where the search stood at its last bound: both copies of X, and the excess of each."""
-
-    steps: int = 0
-    matrices: list[Array] = field(default_factory=list)
 
 
 class CollisionBound:
     """Takes the search for Z a few steps further in each turn, for as long as it could help."""
 
-    def __init__(self, setting: Setting, meter: Meter) -> None:
-        self._setting = setting
-        self._meter = meter
-        self._iterate = Iterate()
-        self._duals = duals(setting, meter, self._iterate)
+    def __init__(self, reduction: Reduction) -> None:
+        self._reduction = reduction
+        self._setting = setting = reduction.setting
+        self._search: Projections | None = None
         self._credit = 0.0
         dim = setting.weighted.shape[1]
         self._is_open = 1 < dim <= _MOST_DIMENSION and setting.sorted_cost.spread > 0
-        self._seconds_per_bound = _STEPS_PER_BOUND * (3e-4 + 3e-9 * dim**6)
-
-    def saved(self) -> Fields:
-        """The fields for a checkpoint."""
-        return {"is_open": self._is_open} | vars(self._iterate if self._is_open else Iterate())
-
-    def restore(self, saved: Fields) -> None:
-        """Go on from those fields, before any step is taken."""
-        self._is_open = saved["is_open"]
-        self._iterate.steps = saved["steps"]
-        self._iterate.matrices = saved["matrices"]
+        self._seconds_per_bound = _STEPS_PER_BOUND * tuning.collision_step_seconds(dim)
 
     def can_improve(self, record: Record) -> bool:
         """False once the search has ended, or if a known measurement shows it to be of no use."""
@@ -73,43 +53,94 @@ class CollisionBound:
         top, ramp = _best_ramp(self._setting.sorted_cost.levels, squares)
         return bool(top - np.sqrt(ramp * squares) > record.lower())
 
-    def duals(self, budget: float, record: Record) -> Iterator[Array]:
-        """The feasible duals that this much more work yields."""
+    def improve(self, budget: float, record: Record) -> Steps[None]:
+        """Offer the record the feasible duals that this much more work yields."""
         self._credit += budget
         while self._credit >= self._seconds_per_bound and self.can_improve(record):
             self._credit -= self._seconds_per_bound
-            self._meter.count(0, self._seconds_per_bound)
-            dual = next(self._duals, None)
-            self._is_open = dual is not None
-            if dual is not None:
-                yield dual
+            yield Scored(0, self._seconds_per_bound)
+            self._search = self._search or Projections(self._setting)
+            record.offer_dual((yield from self._search.next_dual()), self._reduction)
+            self._is_open = not self._search.has_ended
 
 
-def duals(setting: Setting, meter: Meter, iterate: Iterate) -> Iterator[Array]:
-    """Feasible duals that mostly improve. Raises `OutOfTimeError` when the time is up."""
-    weighted = setting.weighted
-    levels = setting.sorted_cost.levels
-    average = linalg.total(weighted)
-    dim = len(average)
+class Projections:
+    """Maximises Tr[X S] over X with the average state as its marginal, and X, X^T >= 0.
 
-    # Whiten the states, and form S.
-    padded = average + _PADDING * np.eye(dim) / dim
-    root = linalg.spectral(padded, np.sqrt)
-    inverse_root = linalg.whitening(padded)
-    flat = (inverse_root @ weighted @ inverse_root).reshape(len(weighted), -1)
-    pairs = (flat.T @ flat).reshape((dim,) * 4).swapaxes(1, 2).reshape(dim * dim, -1)
-    for ceiling in _ceilings(_symmetric(pairs), padded, meter, iterate):
+    Attributes:
+        has_ended: Whether more steps would gain little.
+    """
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
+        self._average = linalg.total(setting.weighted)
+        dim = len(self._average)
+        self._bounds = 0
+        self.has_ended = False
+
+        # Whiten the states, and form S.
+        self._marginal = marginal = self._average + _PADDING * np.eye(dim) / dim
+        inverse_root = linalg.whitening(marginal)
+        flat = (inverse_root @ setting.weighted @ inverse_root).reshape(len(setting.weighted), -1)
+        pairs = (flat.T @ flat).reshape((dim,) * 4).swapaxes(1, 2).reshape(dim * dim, -1)
+        self._pairs = _symmetric(pairs)
+
+        # X has two copies, of which one is transposed, and each has an excess.
+        self._state = self._transposed = _symmetric(np.kron(marginal, marginal))
+        self._excess = self._transposed_excess = np.zeros_like(self._state)
+        self._stride = float(linalg.norms(self._state) / linalg.norms(self._pairs))
+
+    def next_dual(self) -> Steps[Array]:
+        """A feasible dual after some more steps. It is mostly better than the last."""
+        for _ in range(_STEPS_PER_BOUND):
+            yield PAUSE
+            price = self._step()
+
+        # Raise Z until it is valid, however far the search has come.
+        dim = len(price)
+        ceiling = linalg.hermitian(2 * price / self._stride)
+        excess = self._transposed_excess / self._stride
+        rest = np.kron(ceiling, np.eye(dim)) - self._pairs + _transpose(excess)
+        noise = 1e-12 * linalg.norms(excess)
+        ceiling = ceiling + (noise - linalg.lowest(_symmetric(rest))) * np.eye(dim)
+
+        # The bound is per cents short anyway, so the two sides need not agree closely.
+        ratio = np.vdot(self._state, self._pairs).real / np.vdot(self._marginal, ceiling).real
+        self._bounds += 1
+        self.has_ended = abs(ratio - 1) < 1e-4 or self._bounds == _MOST_BOUNDS
+        return self._dual_from(ceiling)
+
+    def _step(self) -> Array:
+        """One step of ADMM. It returns the price of the marginal, which gives the next Z."""
+        # Project onto the matrices with the right marginal.
+        dim = len(self._marginal)
+        other = _transpose(self._transposed - self._transposed_excess)
+        aim = _symmetric(self._state - self._excess + other + self._stride * self._pairs) / 2
+        surplus = np.einsum("ikjk->ij", aim.reshape((dim,) * 4)) - self._marginal
+        price: Array = 4 * (surplus - np.trace(surplus) * np.eye(dim) / (2 * dim + 2)) / (dim + 2)
+        fitted = aim - _symmetric(np.kron(price, np.eye(dim)))
+
+        # Project one copy onto the positive matrices, and the other's transpose.
+        ahead = self._state + tuning.OVERSHOOT * (fitted - self._state)
+        self._state, self._excess = _signed_parts(ahead + self._excess)
+        ahead = self._transposed + tuning.OVERSHOOT * (_transpose(fitted) - self._transposed)
+        self._transposed, self._transposed_excess = _signed_parts(ahead + self._transposed_excess)
+        return price
+
+    def _dual_from(self, ceiling: Array) -> Array:
         # Raise Z past its rounding, and choose the best t and b for it.
+        dim = len(ceiling)
         ceiling = ceiling * (1 + 1e-7) + 1e-7 * linalg.norms(ceiling) * np.eye(dim)
-        squares = float(np.vdot(padded, ceiling).real)
-        top, ramp = _best_ramp(levels, squares)
+        squares = float(np.vdot(self._marginal, ceiling).real)
+        top, ramp = _best_ramp(self._setting.sorted_cost.levels, squares)
         slope = np.sqrt(ramp / squares) / 2
 
         # Turn the inequality at the top of this file into a dual for the given states.
-        dual = top * average - linalg.hermitian(root @ ceiling @ root) * slope
-        dual = dual - ramp / (4 * slope) * (1 + 1e-7) * padded
-        rounding = setting.slack(dual).rounding() + 1e-13 * top
-        yield dual - rounding * np.eye(dim)
+        root = linalg.spectral(self._marginal, np.sqrt)
+        dual = top * self._average - linalg.hermitian(root @ ceiling @ root) * slope
+        dual = dual - ramp / (4 * slope) * (1 + 1e-7) * self._marginal
+        rounding = self._setting.slack(dual).rounding() + 1e-13 * top
+        return dual - rounding * np.eye(dim)
 
 
 def _best_ramp(levels: Floats, squares: float) -> tuple[float, float]:
@@ -120,46 +151,6 @@ def _best_ramp(levels: Floats, squares: float) -> tuple[float, float]:
         ramp = np.maximum(top - levels, 0)
         low, high = (top, high) if squares * ramp.sum() ** 2 < ramp @ ramp else (low, top)
     return float(top), float(ramp @ ramp)
-
-
-def _ceilings(pairs: Array, marginal: Array, meter: Meter, iterate: Iterate) -> Iterator[Array]:
-    """Matrices Z as above, while maximising Tr[X S] over X with this marginal and X, X^T >= 0."""
-    dim = len(marginal)
-    state = transposed = _symmetric(np.kron(marginal, marginal))
-    excess = transposed_excess = np.zeros_like(state)
-    step = float(linalg.norms(state) / linalg.norms(pairs))
-    if iterate.matrices:
-        state, excess, transposed, transposed_excess = iterate.matrices
-    for number in range(iterate.steps + 1, 100 * _STEPS_PER_BOUND + 1):
-        meter.run.check()
-        meter.report()
-
-        # Project onto the matrices with the right marginal. Its price is the next Z.
-        aim = (
-            _symmetric(state - excess + _transpose(transposed - transposed_excess) + step * pairs)
-            / 2
-        )
-        surplus = np.einsum("ikjk->ij", aim.reshape((dim,) * 4)) - marginal
-        price = 4 * (surplus - np.trace(surplus) * np.eye(dim) / (2 * dim + 2)) / (dim + 2)
-        fitted = aim - _symmetric(np.kron(price, np.eye(dim)))
-
-        # Project one copy onto the positive matrices, and the other's transpose.
-        state, excess = _signed_parts(state + tuning.OVERSHOOT * (fitted - state) + excess)
-        transposed, transposed_excess = _signed_parts(
-            transposed + tuning.OVERSHOOT * (_transpose(fitted) - transposed) + transposed_excess
-        )
-        if number % _STEPS_PER_BOUND == 0:
-            # Raise Z until it is valid, however far the search has come.
-            ceiling = linalg.hermitian(2 * price / step)
-            rest = np.kron(ceiling, np.eye(dim)) - pairs + _transpose(transposed_excess) / step
-            noise = 1e-12 * linalg.norms(transposed_excess) / step
-            ceiling = ceiling + (noise - linalg.lowest(_symmetric(rest))) * np.eye(dim)
-            iterate.matrices = [state, excess, transposed, transposed_excess]
-            iterate.steps = number
-            yield ceiling
-            # The bound is per cents short anyway, so the two sides need not agree closely.
-            if abs(np.vdot(state, pairs).real / np.vdot(marginal, ceiling).real - 1) < 1e-4:
-                return
 
 
 def _signed_parts(matrix: Array) -> tuple[Array, Array]:

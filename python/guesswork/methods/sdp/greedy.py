@@ -3,15 +3,15 @@
 import numpy as np
 
 from ..._base import linalg
-from ..._base.run import RunContext
 from ..._base.types import Array
+from ..._runner.steps import Steps, each_batch
 from ..setting import Setting
 
 # The average state is padded by this much, so that its inverse root loses under seven digits.
 _PADDING = 1e-6
 
 
-def dual(setting: Setting, run: RunContext) -> Array:
+def dual(setting: Setting) -> Steps[Array]:
     """A feasible multiple of the average state.
 
     No outcome raises the posterior of a state above the top eigenvalue of that state relative to
@@ -22,8 +22,11 @@ def dual(setting: Setting, run: RunContext) -> Array:
     average = linalg.total(weighted)
     padded = average + _PADDING * np.eye(len(average)) / len(average)
     root = linalg.whitening(padded)
-    batches = run.batches(len(weighted), linalg.operations(len(average)))
-    peaks = [-linalg.least_eigenvalues(-root @ weighted[batch] @ root) for batch in batches]
+
+    def peaks_of(batch: slice) -> Array:
+        return -linalg.least_eigenvalues(-root @ weighted[batch] @ root)
+
+    peaks = yield from each_batch(peaks_of, len(weighted), linalg.operations(len(average)))
     caps = np.minimum(np.sort(np.concatenate(peaks))[::-1] * (1 + 1e-7), 2.0)
     # The first k states sum to at most their caps times `padded`, and also to at most `average`.
     found = np.cumsum(caps)[:-1]

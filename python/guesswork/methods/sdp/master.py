@@ -7,9 +7,11 @@ import numpy as np
 from ... import _core
 from ..._base import linalg
 from ..._base.types import Array
+from ..._runner.steps import Steps, native
+from ..._runner.work import Scored
 from ..._symmetry.group import Group
 from .. import povm
-from .meter import Meter
+from . import tuning
 
 
 class MasterOptimum(NamedTuple):
@@ -19,9 +21,7 @@ class MasterOptimum(NamedTuple):
     dual: Array
 
 
-def solve(
-    operators: Array, group: Group | None, accuracy: float, meter: Meter
-) -> MasterOptimum | None:
+def solve(operators: Array, group: Group | None, accuracy: float) -> Steps[MasterOptimum | None]:
     """Solve to a gap near `accuracy`, if time and rounding allow. None if no POVM comes of it.
 
     With a `group`, the dual is invariant, and each operator stands for all its images.
@@ -30,8 +30,8 @@ def solve(
     if group is None and count <= 2:
         effects, dual = helstrom(operators)
     else:
-        effects, dual = _interior_point(operators, group, accuracy, meter)
-    meter.count(0, 3e-4 + 5e-9 * count * dim**3)
+        effects, dual = yield from _interior_point(operators, group, accuracy)
+    yield Scored(0, tuning.master_setup_seconds(count, dim))
     repaired = povm.normalised(effects, group)
     if repaired is None or not np.isfinite(dual).all():
         return None
@@ -47,21 +47,15 @@ def helstrom(operators: Array) -> tuple[Array, Array]:
 
 
 def _interior_point(
-    operators: Array, group: Group | None, accuracy: float, meter: Meter
-) -> tuple[Array, Array]:
+    operators: Array, group: Group | None, accuracy: float
+) -> Steps[tuple[Array, Array]]:
     """`rust/core/src/operator/master` has the method."""
     count, dim = operators.shape[:2]
     invariants = group.invariants if group else operators[:0]
-    found = _core.solve_master(
-        np.ascontiguousarray(operators, dtype=complex),
-        np.ascontiguousarray(invariants, dtype=complex),
-        accuracy / 10,
-        meter.limits(),
-    )
-    # A step multiplies matrices for each operator, and builds and factorises one system.
-    unknowns = len(invariants) or dim**2
-    step = count * (3e-9 * dim**3 + 1e-10 * dim**4) + 1e-8 * dim**4 + 5e-11 * unknowns**3
-    meter.count(0, found.steps * step)
+    given = (np.asarray(matrices, dtype=complex) for matrices in (operators, invariants))
+    found = yield from native(_core.solve_master, *given, accuracy / 10)
+    each = tuning.master_step_seconds(count, dim, len(invariants) or dim**2)
+    yield Scored(0, found.steps * each)
     effects = found.effects.reshape(operators.shape)
     dual = found.dual.reshape(dim, dim)
     return (effects, dual) if np.iscomplexobj(operators) else (effects.real, dual.real)

@@ -7,9 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..._base.types import Array, Indices
-from ..._runner.checkpoint import Fields
+from ..._runner.steps import Steps
 from ..setting import Setting, Strategy
-from .meter import Meter
 
 
 class Optimiser(ABC):
@@ -21,15 +20,17 @@ class Optimiser(ABC):
         dual: A candidate for Y.
         violation: What the worst numbering that a local search found would take off the trace of Y.
         is_settled: Whether another round could change nothing.
+        searched: The work of multistart since the last new numbering. Infinite once it has ended.
     """
 
-    def __init__(self, setting: Setting, tol: float, meter: Meter) -> None:
+    def __init__(self, setting: Setting, tol: float) -> None:
+        """It must be moved to a setting of these states before it is used."""
         self._tol = tol
-        self._meter = meter
-        self.move_to(setting, math.inf)
 
-    def move_to(self, setting: Setting, accuracy: float) -> None:
+    def move_to(self, setting: Setting, accuracy: float) -> Steps[None]:
         """Go on from here, for the same states under other priors, at this relative accuracy."""
+        yield from ()
+        self.searched = 0.0
         self.setting = setting
         self.best = setting.blind()
         self.value = setting.value_of(self.best)
@@ -45,26 +46,20 @@ class Optimiser(ABC):
         """The lower bound that would hold if the search had found the worst numbering."""
         return max(float(np.trace(self.dual).real) - self.violation, 0.0)
 
-    def saved(self) -> Fields:
-        """The fields for a checkpoint."""
-        return {"dual": self.dual, "breach": self.violation, "is_settled": self.is_settled}
-
-    def restore(self, saved: Fields) -> None:
-        """Go on from those fields, which are for this setting."""
-        self.dual = saved["dual"]
-        self.violation = saved["breach"]
-        self.is_settled = saved["is_settled"]
+    def pool(self) -> Indices:
+        """The numberings that it works with, if it keeps any."""
+        return np.zeros((0, len(self.setting.weighted)), dtype=np.int64)
 
     @abstractmethod
-    def adopt(self, strategy: Strategy) -> None:
+    def adopt(self, strategy: Strategy) -> Steps[None]:
         """Begin from a strategy that was found elsewhere."""
 
     @abstractmethod
-    def round(self, is_brief: bool = False) -> None:
+    def round(self, is_brief: bool = False) -> Steps[None]:
         """Improve the measurement, and search for numberings that break its dual."""
 
     @abstractmethod
-    def multistart(self, seconds: float, again: bool = False) -> bool:
+    def multistart(self, seconds: float, again: bool = False) -> Steps[bool]:
         """Search much harder, once for each dual unless `again`. Returns whether that helped."""
 
     @abstractmethod

@@ -8,11 +8,11 @@ import numpy as np
 from ... import _core
 from ..._base import linalg
 from ..._base.types import Array, Floats, Indices
-from ..._runner.checkpoint import Fields
+from ..._runner.steps import PAUSE, Steps, native
+from ..._runner.work import Scored
 from ..operators import OperatorFamily
 from ..setting import Setting, Strategy
 from . import tuning
-from .meter import Meter
 
 # With many states, a search is cut down to so many adjacent swaps, keys sorted in one descent, and
 # operations for one step from all starts. The proof finds whatever it misses.
@@ -20,15 +20,15 @@ _MOST_NEIGHBOURS = 3000
 _KEYS_PER_DESCENT = 100_000
 _OPERATIONS_PER_SEARCH = 1_000_000
 
-Scored = tuple[float, Indices]
+# The least eigenvalue of a matrix R(n) - Y, and its numbering.
+Low = tuple[float, Indices]
 
 
 class Pool:
     """A pool of numberings. Two that give every state the same cost count as one."""
 
-    def __init__(self, setting: Setting, meter: Meter) -> None:
+    def __init__(self, setting: Setting) -> None:
         self._levels = setting.sorted_cost.levels
-        self._meter = meter
         self._dim = dim = setting.weighted.shape[1]
         self._is_complex = np.iscomplexobj(setting.weighted)
         self._unknowns = dim * dim if self._is_complex else dim * (dim + 1) // 2
@@ -46,19 +46,7 @@ class Pool:
         """The pool, (K, N)."""
         return np.array(list(self._pool.values()))
 
-    def saved(self) -> Fields:
-        """The fields for a checkpoint."""
-        state = self._rng.bit_generator.state
-        return {"pool": self.numberings(), "minima": self._minima, "random": state}
-
-    def restore(self, saved: Fields) -> None:
-        """Go on from those fields."""
-        self._pool = {}
-        self.add(saved["pool"])
-        self._minima = saved["minima"]
-        self._rng.bit_generator.state = saved["random"]
-
-    def start(self, setting: Setting) -> None:
+    def start(self, setting: Setting) -> Steps[None]:
         """Fill the pool with the best numberings for vectors near the whitened states."""
         self.add(setting.blind().numberings)
         average = linalg.total(setting.weighted)
@@ -66,7 +54,7 @@ class Pool:
         chosen = np.resize(self._rng.permutation(len(self._levels)), 4 * self._dim + 4)
         vectors = np.linalg.eigh(root @ setting.weighted[chosen] @ root)[1][:, :, -1]
         starts = vectors + tuning.NUDGE * self._random_vectors(len(vectors))
-        found = self._descend(setting.slack(0 * average), starts, 1)
+        found = yield from self._descend(setting.slack(0 * average), starts, 1)
         self.add(numbering for _, numbering in found)
 
     def add(self, numberings: Iterable[Indices], most: int | None = None) -> int:
@@ -97,7 +85,7 @@ class Pool:
 
     def search(
         self, setting: Setting, dual: Array, strategy: Strategy, threshold: float, is_brief: bool
-    ) -> float:
+    ) -> Steps[float]:
         """Add numberings whose R(n) - `dual` has an eigenvalue below -`threshold`.
 
         Returns how far below zero the lowest is, or 0 if none was added. A search that `is_brief`
@@ -106,7 +94,8 @@ class Pool:
         # Try the adjacent swaps in the numberings of the largest effects.
         sizes = linalg.traces(strategy.effects)
         largest = np.argsort(-sizes)[: (sizes > tuning.EMPTY_EFFECT).sum()]
-        found = self._neighbours(setting, dual, strategy.numberings[largest[: self._unknowns]])
+        in_use = strategy.numberings[largest[: self._unknowns]]
+        found = yield from self._neighbours(setting, dual, in_use)
 
         # Descend from the vectors that the effects use, from nearby ones and from random ones.
         values, vectors = np.linalg.eigh(strategy.effects[largest[: 4 * self._unknowns]])
@@ -119,11 +108,11 @@ class Pool:
         near = used[self._rng.integers(len(used), size=extra)]
         near = near + tuning.NUDGE * self._random_vectors(extra)
         starts = np.vstack([used, near, self._random_vectors(extra)])
-        found += self._descend(setting.slack(dual), starts, steps)
+        found += yield from self._descend(setting.slack(dual), starts, steps)
         is_added = self._add_broken(found, threshold, setting)
         return -min(score for score, _ in found) if is_added else 0.0
 
-    def multistart(self, setting: Setting, dual: Array, threshold: float) -> bool:
+    def multistart(self, setting: Setting, dual: Array, threshold: float) -> Steps[bool]:
         """One round of a far more patient `search`. Returns whether it added a numbering.
 
         Each broad minimum holds thousands of shallow ones that stop a descent. So the lowest
@@ -132,13 +121,13 @@ class Pool:
         """
         known = np.concatenate([self.numberings(), self._minima])
         values, vectors = np.linalg.eigh(setting.operators(known) - dual)
-        self._count(len(known))
+        yield self._work(len(known))
         elite = self._apart(values[:, 0], vectors[:, :, 0], threshold, bool(setting.group))
 
         near = vectors[self._rng.choice(elite, tuning.RESTARTS), :, 0]
         reach = self._rng.choice(np.geomspace(*tuning.REACH), (tuning.RESTARTS, 1))
         starts = near + reach * self._random_vectors(tuning.RESTARTS)
-        found = self._descend(setting.slack(dual), starts, tuning.DESCENT_STEPS)
+        found = yield from self._descend(setting.slack(dual), starts, tuning.DESCENT_STEPS)
         found.sort(key=lambda scored: scored[0])
         distinct = list(dict(found).values())[: tuning.RESTARTS // 2]
         self._minima = np.array([*known[elite], *distinct])
@@ -156,14 +145,14 @@ class Pool:
         kept: Indices = order[~np.tril(is_near, -1).any(axis=1)]
         return kept[: self._per_round]
 
-    def _add_broken(self, found: list[Scored], threshold: float, setting: Setting) -> bool:
+    def _add_broken(self, found: list[Low], threshold: float, setting: Setting) -> bool:
         broken = sorted((one for one in found if one[0] < -threshold), key=lambda one: one[0])
         if setting.group:
             # The images of a numbering have its score, and add nothing to it.
             broken = list({f"{score:.9e}": (score, n) for score, n in broken}.values())
         return self.add((numbering for _, numbering in broken), self._per_round) > 0
 
-    def _neighbours(self, setting: Setting, dual: Array, used: Indices) -> list[Scored]:
+    def _neighbours(self, setting: Setting, dual: Array, used: Indices) -> Steps[list[Low]]:
         """Score each swap of adjacent places in `used`. In high dimension descents miss these."""
         count = len(self._levels)
         is_affordable = 0 < len(used) * (count - 1) <= _MOST_NEIGHBOURS
@@ -173,21 +162,19 @@ class Pool:
         for place, swap in enumerate(swaps):
             swap[[place, place + 1]] = place + 1, place
         nearby = np.unique(used[:, swaps].reshape(-1, count), axis=0)
-        self._count(len(nearby))
+        yield self._work(len(nearby))
         room = linalg.least_eigenvalues(setting.operators(nearby) - dual)
         return list(zip(room.tolist(), nearby, strict=True))
 
-    def _descend(self, slack: OperatorFamily, starts: Array, steps: int) -> list[Scored]:
-        starts = np.ascontiguousarray(starts, dtype=complex)
-        descents = _core.descend(slack, starts, steps, self._meter.limits())
-        self._count(descents.evaluated)
+    def _descend(self, slack: OperatorFamily, starts: Array, steps: int) -> Steps[list[Low]]:
+        descents = yield from native(_core.descend, slack, starts.astype(complex), steps)
+        yield self._work(descents.evaluated)
         # A search that was cut short must not pass for one that found nothing.
-        self._meter.run.check()
+        yield PAUSE
         return [(end.score, end.numbering) for end in descents.found]
 
-    def _count(self, scored: int) -> None:
-        each = 2e-6 + 5e-9 * self._dim**3 + 2e-9 * len(self._levels) * (self._dim**2 + 20)
-        self._meter.count(scored, scored * each)
+    def _work(self, scored: int) -> Scored:
+        return Scored(scored, scored * tuning.numbering_seconds(len(self._levels), self._dim))
 
     def _random_vectors(self, count: int) -> Array:
         return linalg.random_vectors(self._rng, count, self._dim, self._is_complex)

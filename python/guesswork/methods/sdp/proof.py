@@ -1,27 +1,21 @@
-"""What the tree and the cells share. A `Proof` holds all that it needs to go on in another run.
-
-Another machine would round its way to another model, for which the closed nodes prove nothing. So
-the model, and what follows once no node is left, are saved with the open nodes.
-"""
+"""What every prover offers. A `Proof` holds all that it needs to go on in another run."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
-from time import perf_counter
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..._base.run import Limits, RunContext
+from ..._base.run import Limits
 from ..._base.types import Array, Indices
-from ..._runner.checkpoint import Fields
 from ..._runner.frontier import Frontier, Stack
-from ..._runner.work import Shard
+from ..._runner.steps import PAUSE, Steps, spread
+from ..._runner.work import Scored, Shard
+from ..setting import Setting
 from . import tuning
-from .meter import Meter
-
-UNLIMITED = 2**64 - 1
+from .saved import UNLIMITED, NodeCost, SavedProof
 
 
 class Attempt(NamedTuple):
@@ -48,200 +42,148 @@ class Explored(NamedTuple):
     open: Array
     evaluated: int
     found: Any
-    core_seconds: float = 0.0
 
 
-class NodeCost(NamedTuple):
-    """What a kind of proof costs.
-
-    Attributes:
-        seconds_each: What a nominal core needs for one node or cell.
-        steps_per_path: The nodes or cells that an estimate scores for each one that it follows.
-    """
-
-    seconds_each: float
-    steps_per_path: int
-
-    def steps(self, seconds: float) -> int:
-        """How many a nominal core takes in this time."""
-        return int(min(seconds / self.seconds_each, UNLIMITED))
-
-    def followed(self, effort: float) -> int:
-        """How many nodes an estimate can follow in `effort` seconds, and at least 16."""
-        return max(self.steps(effort) // self.steps_per_path, 16)
-
-
-class Proof(ABC):
-    """Takes the open nodes through the runner.
+class Proof(Frontier):
+    """The open nodes of one proof. A new one is made from what a checkpoint would hold.
 
     Attributes:
         terms: A named tuple with the model, and with what the finished search will show.
         seconds_left: About what a nominal core still needs, if that is being tracked.
     """
 
-    name: ClassVar[str]
-    terms: Any
+    is_threaded = True
+    # The type of the terms.
+    terms_kind: ClassVar[type]
 
-    def __init__(
-        self,
-        terms: Any,
-        nodes: Array,
-        pace: NodeCost,
-        most_steps: int,
-        meter: Meter,
-        seconds_left: float | None,
-    ) -> None:
-        self.terms = terms
-        self.seconds_left = seconds_left
-        self._frontier = Frontier([Stack(nodes)])
-        self._pace = pace
-        self._most_steps = most_steps
-        self._meter = meter
-        self._steps = 0
-        self._estimate_at = 0.0
+    def __init__(self, start: SavedProof) -> None:
+        super().__init__(start.open)
+        self.name = start.name
+        self.terms = start.terms
+        self.seconds_left = start.seconds_left
+        self.evaluated = start.steps
+        self.seconds = start.steps * start.cost.seconds_each
+        self._cost = start.cost
+        self._most_steps = start.most_steps
+        self._estimate_at = tuning.first_turn()
 
-    @classmethod
-    def resumed(cls, saved: Fields, meter: Meter) -> Self:
-        """The proof whose `saved` fields these are."""
-        terms = cls._terms_from(saved["terms"])
-        pace = NodeCost(**saved["pace"])
-        proof = cls(terms, saved["open"], pace, saved["most_steps"], meter, saved["seconds_left"])
-        proof._steps = saved["steps"]
-        return proof
-
-    def saved(self) -> Fields:
-        """The fields for a checkpoint."""
-        return {
-            "name": self.name,
-            "terms": self.terms,
-            "open": self._open(),
-            "pace": self._pace,
-            "steps": self._steps,
-            "most_steps": self._most_steps,
-            "seconds_left": self.seconds_left,
-        }
-
-    def seconds_done(self) -> float:
-        """What a nominal core would have needed so far."""
-        return self._steps * self._pace.seconds_each
+    def saved(self) -> SavedProof:
+        """The proof as it stands."""
+        progress = self._most_steps, self.evaluated, self.seconds_left
+        return SavedProof(self.name, self.terms, self.open_stacks(), self._cost, *progress)
 
     @abstractmethod
-    def carry_out(self) -> Attempt:
-        """Go on to the end.
-
-        Raises:
-            OutOfTimeError: If the time runs out first. The proof can then be saved.
-        """
-
-    def shard(self, ahead: int) -> Shard | None:
-        if not (stack := self._frontier.at(ahead)):
-            return None
-        runner = self._meter.runner
-        steps = self._pace.steps(runner.shard_seconds(self.seconds_done(), is_threaded=True))
-        steps = min(steps, max(self._most_steps - self._steps, 0))
-        return partial(_timed, self._search(), Task(stack.nodes, steps, runner.has_executor))
-
-    def absorb(self, result: Explored) -> None:
-        # What was found comes first. A node must not count as closed before its margin is known.
-        self._take(result.found)
-        runner = self._meter.runner
-        self._frontier.advance(result.open, runner.workers.window if runner.has_executor else 0)
-        self._steps += result.evaluated
-        seconds = result.evaluated * self._pace.seconds_each
-        self._meter.count_proof(result.evaluated, seconds, result.core_seconds)
-        if self.seconds_left is not None:
-            # A proof that has outrun its estimate is taken to go on for a while yet.
-            self.seconds_left = max(self.seconds_left - seconds, min(self.seconds_left, seconds))
-
-    def is_settled(self) -> bool:
-        return not self._frontier or self._steps > self._most_steps or self._is_blocked()
-
-    def _explore(self, run: RunContext) -> None:
-        """Work until no node is left, the budget is spent, or something blocks the search."""
-
-        def limits() -> Limits:
-            return self._meter.limits()._replace(seconds=run.remaining())
-
-        self._meter.runner.finish(self, run, self._pause, limits)
-
-    def _pause(self) -> None:
-        """Estimate the rest anew whenever the work has grown by some share."""
-        done = self.seconds_done()
-        is_due = done >= max(self._estimate_at, tuning.first_turn())
-        if self.seconds_left is not None and is_due:
-            effort = effort_for(done)
-            left = self._steps_left(self._pace.followed(effort)) * self._pace.seconds_each
-            self.seconds_left = left if left < math.inf else self.seconds_left
-            self._estimate_at = done + max(min(done, self.seconds_left) / 2, 50 * effort)
-        self._meter.report()
-
-    def _open(self) -> Array:
-        """All open nodes. Rows that are shorter than others are filled up with -1."""
-        stacks = [stack.nodes for stack in list(self._frontier.stacks)]
-        width = max((nodes.shape[1] for nodes in stacks), default=0)
-        filled = [np.pad(n, [(0, 0), (0, width - n.shape[1])], constant_values=-1) for n in stacks]
-        return np.concatenate(filled) if filled else np.zeros((0, 0))
-
-    @staticmethod
-    @abstractmethod
-    def _terms_from(saved: Fields) -> Any:
-        """The terms that a checkpoint holds as a dictionary."""
+    def carry_out(self) -> Steps[Attempt]:
+        """Go on to the end."""
 
     @abstractmethod
-    def _search(self) -> Callable[[Task, Limits], Explored]:
+    def _searcher(self) -> Callable[[Task, Limits], Explored]:
         """The search below some nodes, as a function that can be pickled."""
 
     @abstractmethod
-    def _take(self, found: Any) -> None:
+    def _note(self, found: Any) -> None:
         """Take in what a task found."""
 
     @abstractmethod
-    def _is_blocked(self) -> bool:
+    def _has_failed(self) -> bool:
         """Whether the search cannot end well."""
 
     @abstractmethod
-    def _steps_left(self, followed: int) -> float:
+    def _steps_left(self, followed: int) -> Steps[float]:
         """An estimate from so many nodes at each depth. Infinite if there is none."""
+
+    def is_blocked(self) -> bool:
+        return self.evaluated > self._most_steps or self._has_failed()
+
+    def _explore(self) -> Steps[None]:
+        """Work until no node is left, the budget is spent, or something blocks the search."""
+        yield from spread(self, self._estimate_anew)
+
+    def _search(self, stack: Stack) -> Shard:
+        steps = min(self._cost.steps(self.portion.seconds), self._most_steps - self.evaluated)
+        return partial(self._searcher(), Task(stack.nodes, max(steps, 0), self.portion.is_serial))
+
+    def _take(self, result: Explored) -> tuple[Array, Scored]:
+        self._note(result.found)
+        seconds = result.evaluated * self._cost.seconds_each
+        if self.seconds_left is not None:
+            # A proof that has outrun its estimate is taken to go on for a while yet.
+            self.seconds_left = max(self.seconds_left - seconds, min(self.seconds_left, seconds))
+        return result.open, Scored(result.evaluated, seconds)
+
+    def _estimate_anew(self) -> Steps[None]:
+        """Estimate the rest whenever the work has grown by some share."""
+        done = self.seconds
+        if self.seconds_left is not None and done >= self._estimate_at:
+            effort = effort_for(done)
+            steps = yield from self._steps_left(self._cost.followed(effort))
+            if steps < math.inf:
+                self.seconds_left = steps * self._cost.seconds_each
+            self._estimate_at = done + max(min(done, self.seconds_left) / 2, 50 * effort)
+
+    def _open_rows(self) -> Array:
+        """All open nodes. Rows that are shorter than others are filled up with -1."""
+        stacks = [stack.nodes for stack in self.open_stacks()]
+        width = max(nodes.shape[1] for nodes in stacks)
+        filled = [np.pad(n, [(0, 0), (0, width - n.shape[1])], constant_values=-1) for n in stacks]
+        return np.concatenate(filled)
 
 
 class Prover(ABC):
-    """Proves Y - M <= R(n) for every n, where M is positive and its trace is the `loss`."""
+    """Proves Y - M <= R(n) for every n, where M is positive and its trace is the `loss`.
+
+    To add one, subclass this and `Proof`, and list it in `PROVERS` in `planner.py`.
+
+    Attributes:
+        cost: That of one of its nodes, once it is aimed.
+    """
 
     name: ClassVar[str]
-    pace: NodeCost
+    proof_kind: ClassVar[type[Proof]]
+    cost: NodeCost
 
-    def __init__(self, meter: Meter) -> None:
-        self._meter = meter
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
 
-    def seconds(self, loss: float, effort: float, most: float) -> float:
+    @abstractmethod
+    def applies(self) -> bool:
+        """Whether it can take the setting at all."""
+
+    @abstractmethod
+    def aim_at(self, dual: Array, least_loss: float) -> None:
+        """Prepare for this Y, and for no loss below the least."""
+
+    @abstractmethod
+    def _start(self, loss: float, most_steps: int, widest: float) -> Steps[tuple[Any, Array]]:
+        """The terms and the first nodes of a proof."""
+
+    @abstractmethod
+    def _estimate(self, loss: float, followed: int, most_steps: int) -> Steps[float]:
+        """About how many nodes or cells a proof takes, from this many at each depth."""
+
+    def seconds(self, loss: float, effort: float, most: float) -> Steps[float]:
         """Roughly what a nominal core needs, from a sample that takes it `effort` seconds.
 
         An answer above `most` may be far too low.
         """
-        steps = self._estimate(loss, self.pace.followed(effort), self.pace.steps(most))
-        self._meter.run.check()
-        return steps * self.pace.seconds_each if steps >= 0 else math.inf
+        steps = yield from self._estimate(loss, self.cost.followed(effort), self.cost.steps(most))
+        # A sample that was cut short says nothing.
+        yield PAUSE
+        return steps * self.cost.seconds_each if steps >= 0 else math.inf
 
-    @abstractmethod
     def proof(
         self, loss: float, most_seconds: float, widest: float = 0.0, expected: float | None = None
-    ) -> Proof:
+    ) -> Steps[Proof]:
         """A proof that may take about `most_seconds`, and then a loss up to the `widest`.
 
         Given the seconds that are `expected`, it keeps track of those that are left.
         """
-
-    @abstractmethod
-    def _estimate(self, loss: float, followed: int, most_steps: int) -> float:
-        """About how many nodes or cells a proof takes, from this many at each depth."""
+        steps = self.cost.steps(most_seconds)
+        terms, roots = yield from self._start(loss, steps, widest)
+        start = SavedProof(self.name, terms, [Stack(roots)], self.cost, steps, 0, expected)
+        return self.proof_kind(start)
 
 
 def effort_for(seconds: float, most: float = 0.15) -> float:
     """The seconds that an estimate of so much work is worth: a hundredth, up to the `most`."""
     return min(seconds / 100, most)
-
-
-def _timed(search: Callable[[Task, Limits], Explored], task: Task, limits: Limits) -> Explored:
-    start = perf_counter()
-    advance = search(task, limits)
-    return advance._replace(core_seconds=(perf_counter() - start) * limits.threads)

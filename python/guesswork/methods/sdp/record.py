@@ -20,7 +20,7 @@ class Held(NamedTuple):
 
 
 class Record:
-    """Keeps whatever it is offered that improves a bound, and then calls `on_change`.
+    """Keeps whatever it is offered that improves a bound, and passes each such dual to `on_dual`.
 
     Each bound is replaced in one assignment, so that Ctrl-C finds it whole.
 
@@ -29,8 +29,8 @@ class Record:
         dual: The best proof, for the given problem.
     """
 
-    def __init__(self, dim: int, on_change: Callable[["Record"], object]) -> None:
-        self._on_change = on_change
+    def __init__(self, dim: int, on_dual: Callable[[Array], object] = lambda _: None) -> None:
+        self._on_dual = on_dual
         self.held: Held | None = None
         # No level is negative, so zero is feasible.
         self.dual: Array = np.zeros((dim, dim))
@@ -47,11 +47,10 @@ class Record:
         """Offer a strategy that has this `value` in the reduction."""
         if value + reduction.loss() < self.upper():
             self.held = Held(strategy, reduction, value + reduction.loss())
-            self._on_change(self)
 
     def offer_dual(self, dual: Array, reduction: Reduction) -> None:
         """Offer a dual that is feasible in the reduction."""
         lifted = reduction.lifted_dual(dual)
         if np.isfinite(lifted).all() and np.trace(lifted).real > self.lower():
             self.dual = lifted
-            self._on_change(self)
+            self._on_dual(lifted)

@@ -13,14 +13,15 @@ import numpy as np
 
 from ... import _core
 from ..._base import linalg
-from ..._base.run import RunContext
 from ..._base.types import EPSILON, Array, Indices
-from ..._runner.checkpoint import Fields
+from ..._runner.steps import PAUSE, Steps, each_batch, native
+from ..._runner.work import Scored
+from .. import povm
 from ..bracket import outcome_groups
 from ..operators import family
 from ..setting import Setting, Strategy, costs_by_state
+from ..tuning import PROOF_GAP
 from . import tree_model, tuning
-from .meter import Meter
 from .optimiser import Optimiser
 
 # The entries of all effects together.
@@ -32,7 +33,7 @@ _PADDING = 1e-9
 class Seesaw(Optimiser):
     """The vectors of a measurement, as the rows of a matrix with orthonormal columns."""
 
-    def __init__(self, setting: Setting, tol: float, meter: Meter) -> None:
+    def __init__(self, setting: Setting, tol: float) -> None:
         count, dim = setting.weighted.shape[:2]
         self._rng = np.random.default_rng(0)
         self._is_complex = np.iscomplexobj(setting.weighted)
@@ -42,52 +43,42 @@ class Seesaw(Optimiser):
             linalg.random_vectors(self._rng, outcomes, dim, self._is_complex)
         )
         self._waiting: list[Indices] = []
-        super().__init__(setting, tol, meter)
+        super().__init__(setting, tol)
 
-    def move_to(self, setting: Setting, accuracy: float) -> None:
-        super().move_to(setting, accuracy)
-        self._meter.run.check()
+    def move_to(self, setting: Setting, accuracy: float) -> Steps[None]:
+        yield from super().move_to(setting, accuracy)
+        yield PAUSE
         self._average = linalg.total(setting.weighted)
         self._whitening = linalg.whitening(tree_model.metric_of(self._average))
-        batches = self._meter.run.batches(len(setting.weighted), linalg.operations(len(self.dual)))
-        self._whitened = np.concatenate([self._whiten(setting.weighted[b]) for b in batches])
-        self._columns = _factors(setting.weighted, self._meter.run)
+        self._whitened = yield from povm.conjugated(self._whitening, setting.weighted)
+        self._columns = yield from _factors(setting.weighted)
         self._momentum = 0
         self._previous = self._vectors
         self._last_violation = math.inf
 
-    def saved(self) -> Fields:
-        return super().saved() | {"vectors": self._vectors, "random": self._rng.bit_generator.state}
-
-    def restore(self, saved: Fields) -> None:
-        super().restore(saved)
-        self._previous = self._vectors = saved["vectors"]
-        self._rng.bit_generator.state = saved["random"]
-
-    def adopt(self, strategy: Strategy) -> None:
+    def adopt(self, strategy: Strategy) -> Steps[None]:
         """The heaviest parts of the effects become the outcomes. Any that are spare start light."""
         self._offer(strategy)
         outcomes = len(self._vectors)
-        parts = _factors(strategy.effects, self._meter.run).T
+        parts = (yield from _factors(strategy.effects)).T
         weights = np.linalg.norm(parts, axis=1) ** 2
         heaviest = np.argsort(-weights)[: min((weights > tuning.EMPTY_EFFECT).sum(), outcomes)]
         vectors = self._vectors * np.sqrt(tuning.EMPTY_EFFECT)
         vectors[: len(heaviest)] = parts[heaviest]
         self._previous = self._vectors = linalg.orthonormal(vectors)
 
-    def round(self, is_brief: bool = False) -> None:
+    def round(self, is_brief: bool = False) -> Steps[None]:
         """Add the outcomes that wait, take some turns, and search for vectors that break Y."""
         self._add_outcomes()
         outcomes, dim = self._vectors.shape
-        each = 2e-4 + outcomes * (1.5e-9 * dim**2 + (4e-10 * dim + 3e-8) * self._columns.shape[1])
+        each = tuning.seesaw_turn_seconds(outcomes, dim, self._columns.shape[1])
         turns = int(np.clip(tuning.first_turn() / each, 10, tuning.MOST_TURNS))
         for _ in range(turns):
-            self._meter.run.check()
-            self._turn()
-            self._meter.count(outcomes, each)
-            self._meter.report()
+            yield PAUSE
+            yield from self._turn()
+            yield Scored(outcomes, each)
 
-        numberings, pulls = self._pulls(self._vectors)
+        numberings, pulls = yield from self._pulls(self._vectors)
         groups = outcome_groups(numberings)
         effects = np.empty((len(groups), dim, dim), dtype=self._vectors.dtype)
         for effect, group in zip(effects, groups, strict=True):
@@ -96,20 +87,20 @@ class Seesaw(Optimiser):
 
         # A dual replaces the last one only if it promises more, since new outcomes upset it.
         dual = linalg.hermitian(pulls.T @ self._vectors.conj())
-        broken, violation = self._search(dual, turns * each)
+        broken, violation = yield from self._search(dual, turns * each)
         if np.trace(dual).real - violation >= np.trace(self.dual).real - self.violation:
             self.dual = dual
             self.violation = violation
         gap = self.value - self.estimate()
-        self.is_settled = gap <= tuning.PROOF_GAP * self.allowed_gap() / 2
+        self.is_settled = gap <= PROOF_GAP * self.allowed_gap() / 2
         # While the turns alone halve the violation, new outcomes would only be in their way.
         if violation > self._last_violation / 2:
             self._waiting += broken
         self._last_violation = violation
 
-    def multistart(self, seconds: float, again: bool = False) -> bool:
+    def multistart(self, seconds: float, again: bool = False) -> Steps[bool]:
         """Each round has searched already, so only a call `again` searches more."""
-        return again and self.add(self._search(self.dual, tuning.first_turn())[0])
+        return again and self.add((yield from self._search(self.dual, tuning.first_turn()))[0])
 
     def add(self, numberings: Iterable[Indices]) -> bool:
         """Let the numberings that break the dual wait for an outcome of their own."""
@@ -117,45 +108,49 @@ class Seesaw(Optimiser):
         if not numberings:
             return False
         depths = -linalg.least_eigenvalues(self._slacks(numberings))
-        if not depths.max() > tuning.PROOF_GAP * self.allowed_gap() / 2:
+        if not depths.max() > PROOF_GAP * self.allowed_gap() / 2:
             return False
         self.violation = max(self.violation, float(depths.max()))
         self._waiting = numberings + self._waiting
         self.is_settled = False
         return True
 
-    def _turn(self) -> None:
+    def _turn(self) -> Steps[None]:
         weight = self._momentum / (self._momentum + 3)
         ahead = self._vectors + weight * (self._vectors - self._previous)
         # Each vector is multiplied by what its numbering saves against the dearest cost.
         dim = len(self._average)
         ceiling = self.setting.sorted_cost.spread * (self._average + _PADDING * np.eye(dim))
-        moved = linalg.orthonormal(ahead @ ceiling.T - self._pulls(ahead)[1])
+        _, pulls = yield from self._pulls(ahead)
+        moved = linalg.orthonormal(ahead @ ceiling.T - pulls)
         # The momentum starts afresh once the step turns against it.
         is_against = np.vdot((ahead - moved) @ ceiling.T, moved - self._vectors).real > 0
         self._momentum = 0 if is_against else self._momentum + 1
         self._previous = self._vectors
         self._vectors = moved
 
-    def _pulls(self, vectors: Array) -> tuple[Indices, Array]:
+    def _pulls(self, vectors: Array) -> Steps[tuple[Indices, Array]]:
         """For each vector v, its best numbering n, and R(n) v."""
         levels = self.setting.sorted_cost.levels
         numberings = np.empty((len(vectors), len(levels)), dtype=np.int64)
         pulls = np.empty_like(vectors)
-        for rows in self._meter.run.batches(len(vectors), self._columns.size):
+
+        def pull(rows: slice) -> None:
             amplitudes = (vectors[rows].conj() @ self._columns).conj()
             amplitudes = amplitudes.reshape(len(amplitudes), len(levels), -1)
             chances = (amplitudes.real**2 + amplitudes.imag**2).sum(axis=2)
             numberings[rows] = np.argsort(-chances, axis=1)
             amplitudes *= costs_by_state(levels, numberings[rows])[:, :, None]
             pulls[rows] = amplitudes.reshape(len(amplitudes), -1) @ self._columns.T
+
+        yield from each_batch(pull, len(vectors), self._columns.size)
         return numberings, pulls
 
-    def _search(self, dual: Array, seconds: float) -> tuple[list[Indices], float]:
+    def _search(self, dual: Array, seconds: float) -> Steps[tuple[list[Indices], float]]:
         """Numberings that break `dual`, the worst first, and what the tree must take off for it."""
         levels = self.setting.sorted_cost.levels
         dim = len(dual)
-        each = 1e-9 * dim**2 * (2 * dim + len(levels))
+        each = tuning.seesaw_descent_seconds(len(levels), dim)
         # A descent takes about five steps.
         count = int(np.clip(seconds / each / 5, 4, len(self._vectors)))
 
@@ -164,14 +159,11 @@ class Seesaw(Optimiser):
         used /= np.maximum(np.linalg.norm(used, axis=1, keepdims=True), 1e-100)
         reach = self._rng.choice(np.geomspace(*tuning.REACH), (count, 1))
         starts = used + reach * linalg.random_vectors(self._rng, count, dim, self._is_complex)
-        descents = _core.descend(
-            family(-self._whiten(dual), self._whitened, levels),
-            np.ascontiguousarray(starts, dtype=complex),
-            tuning.DESCENT_STEPS,
-            self._meter.limits(),
-        )
-        self._meter.count(descents.evaluated, descents.evaluated * each)
-        self._meter.run.check()
+        slack = family(-self._whiten(dual), self._whitened, levels)
+        steps = tuning.DESCENT_STEPS
+        descents = yield from native(_core.descend, slack, starts.astype(complex), steps)
+        yield Scored(descents.evaluated, descents.evaluated * each)
+        yield PAUSE
         broken = sorted((end for end in descents.found if end.score < 0), key=lambda e: e.score)
         distinct = {end.numbering.tobytes(): end.numbering for end in broken}
         return list(distinct.values()), -broken[0].score if broken else 0.0
@@ -200,7 +192,7 @@ class Seesaw(Optimiser):
         return linalg.hermitian(self._whitening @ matrices @ self._whitening)
 
 
-def _factors(states: Array, run: RunContext) -> Array:
+def _factors(states: Array) -> Steps[Array]:
     """For each state an F with F F* near it, side by side: Cholesky's, the largest pivot first.
 
     Each has as few columns as the state of the highest rank needs.
@@ -212,7 +204,7 @@ def _factors(states: Array, run: RunContext) -> Array:
     factors = np.zeros((count, dim, dim), dtype=states.dtype)
     rank = 0
     while rank < dim and (rank == 0 or left.max() > noise):
-        run.check()
+        yield PAUSE
         pivots = left.argmax(axis=1)
         known = factors[:, :, :rank] @ factors[each, pivots, :rank, None].conj()
         sizes = np.where(left[each, pivots] > noise, left[each, pivots], np.inf)

@@ -1,22 +1,22 @@
 """The proof by a tree over the first queries. `rust/core/src/operator/tree` has the argument."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ... import _core
-from ..._base.run import Limits, OutOfTimeError
+from ..._base.run import Limits
 from ..._base.types import Array, Indices
-from ..._runner.checkpoint import Fields
-from ..operators import OperatorFamily
+from ..._runner.steps import PAUSE, Steps, finishes, native, outlook
 from . import tuning
-from .meter import Meter
-from .proof import Attempt, Explored, NodeCost, Proof, Prover, Task
+from .proof import Attempt, Explored, Proof, Prover, Task
+from .saved import NodeCost
 from .tree_model import TreeModel, TreeStates
 
+# With more distinct costs, no tree is small enough.
+_MOST_LEVELS = 128
 # A search hands back at most this many numberings that it could not cover.
 _MOST_VIOLATED = 64
 # The node that fixes no place.
@@ -43,84 +43,38 @@ class _Terms(NamedTuple):
     broken: list[Indices]
 
 
-class TreeProver(Prover):
-    """The tree for one dual."""
-
-    name = "tree"
-
-    def __init__(self, tree: TreeStates, dual: Array, meter: Meter) -> None:
-        super().__init__(meter)
-        self._tree = tree
-        self._dual = dual
-        self._model, self._error = tree.model_for(dual)
-        count, dim = tree.states.shape[:2]
-        entries = dim**2 if self._model.family.is_complex() else dim * (dim + 1) / 2
-        seconds_each = 5e-8 if tree.is_pure else 7e-8 + 1.2e-9 * entries * dim / count
-        self.pace = NodeCost(seconds_each, 2 * count * min(count, 20))
-
-    def proof(
-        self, loss: float, most_seconds: float, widest: float = 0.0, expected: float | None = None
-    ) -> Proof:
-        steps = self.pace.steps(most_seconds)
-        # A weaker bound that overruns its budget widens its margin in four steps.
-        wider = list(np.geomspace(loss, widest, 5)[1:]) if widest > loss else []
-        terms = _Terms(
-            model=self._model,
-            order=self._tree.order,
-            dual=self._dual,
-            metric=self._tree.metric,
-            error=self._error,
-            margin=loss,
-            wider=wider,
-            extra_steps=steps // max(len(wider), 1) + 1,
-            broken=[],
-        )
-        return TreeProof(terms, ROOT, self.pace, steps, self._meter, expected)
-
-    def _estimate(self, loss: float, followed: int, most_steps: int) -> float:
-        task = Task(ROOT, most_steps)
-        return _core.estimate_tree(self._model, loss, task, followed, self._meter.limits())
-
-
 class TreeProof(Proof):
     """A search that overruns goes on with wider margins, so that its work still yields a bound."""
 
-    name = "tree"
+    terms_kind = _Terms
     terms: _Terms
 
-    def carry_out(self) -> Attempt:
-        self._explore_in_time(tuning.CAUTION)
-        while self._frontier and self.terms.wider and not self._is_blocked():
+    def carry_out(self) -> Steps[Attempt]:
+        yield from self._explore_in_time(tuning.CAUTION)
+        while self.terms.wider and not (self.is_exhausted() or self._has_failed()):
             margin, *wider = self.terms.wider
-            self._most_steps = self._steps + self.terms.extra_steps
+            self._most_steps = self.evaluated + self.terms.extra_steps
             self.terms = self.terms._replace(margin=max(margin, self.terms.margin), wider=wider)
-            self._explore_in_time(1 / (len(wider) + 1))
+            yield from self._explore_in_time(1 / (len(wider) + 1))
 
         terms = self.terms
-        if self._frontier or self._is_blocked():
+        if not self.is_exhausted() or self._has_failed():
             return Attempt(None, terms.broken)
         # The whitening is the inverse root of the metric only up to rounding.
         lowering = (terms.margin + terms.error) * (1 + 1e-9)
         return Attempt(terms.dual - lowering * terms.metric, terms.broken)
 
-    def _explore_in_time(self, share: float) -> None:
+    def _explore_in_time(self, share: float) -> Steps[None]:
         """Search at the present margin. If a wider one can follow, for a `share` of the time."""
-        run = self._meter.run
-        with suppress(OutOfTimeError):
-            is_shared = self.terms.wider and self._meter.has_deadline()
-            self._explore(run.stage(share * run.remaining()) if is_shared else run)
-        if self._frontier:
-            run.check()
+        is_shared = self.terms.wider and not (yield from outlook()).has_checkpoint
+        yield from finishes(self._explore(), share if is_shared else 1.0)
+        if not self.is_exhausted():
+            yield PAUSE
 
-    @staticmethod
-    def _terms_from(saved: Fields) -> _Terms:
-        family = OperatorFamily(**saved["model"]["family"])
-        return _Terms(**saved)._replace(model=TreeModel(**saved["model"])._replace(family=family))
+    def _searcher(self) -> Callable[[Task, Limits], Explored]:
+        return partial(_explored, self.terms.model, self.terms.margin)
 
-    def _search(self) -> Callable[[Task, Limits], Explored]:
-        return partial(_advance, self.terms.model, self.terms.margin)
-
-    def _take(self, found: tuple[float, list[Indices]]) -> None:
+    def _note(self, found: tuple[float, list[Indices]]) -> None:
         margin, leaves = found
         terms = self.terms
         broken = [np.concatenate([terms.order[leaf], terms.order[len(leaf) :]]) for leaf in leaves]
@@ -129,17 +83,45 @@ class TreeProof(Proof):
             broken=(broken + terms.broken)[:_MOST_VIOLATED],
         )
 
-    def _is_blocked(self) -> bool:
+    def _has_failed(self) -> bool:
         return not np.isfinite(self.terms.margin)
 
-    def _steps_left(self, followed: int) -> float:
-        task = Task(self._open())
-        limits = self._meter.limits()
-        return _core.estimate_tree(self.terms.model, self.terms.margin, task, followed, limits)
+    def _steps_left(self, followed: int) -> Steps[float]:
+        task = Task(self._open_rows())
+        return native(_core.estimate_tree, self.terms.model, self.terms.margin, task, followed)
 
 
-def _advance(model: TreeModel, margin: float, task: Task, limits: Limits) -> Explored:
-    task = task._replace(start=np.ascontiguousarray(task.start))
+class TreeProver(Prover):
+    """The tree. What it needs of the states is the same for every dual."""
+
+    name = "tree"
+    proof_kind = TreeProof
+    _states: TreeStates | None = None
+
+    def applies(self) -> bool:
+        return bool(np.count_nonzero(np.diff(self._setting.sorted_cost.levels)) < _MOST_LEVELS)
+
+    def aim_at(self, dual: Array, least_loss: float) -> None:
+        self._states = states = self._states or TreeStates(self._setting, least_loss)
+        model, error = states.model_for(dual)
+        self._terms = _Terms(model, states.order, dual, states.metric, error, 0.0, [], 0, [])
+        count, dim = states.states.shape[:2]
+        each = tuning.node_seconds(count, dim, model.family.is_complex(), states.is_pure)
+        self.cost = NodeCost(each, 2 * count * min(count, 20))
+
+    def _start(self, loss: float, most_steps: int, widest: float) -> Steps[tuple[_Terms, Array]]:
+        yield from ()
+        # A weaker bound that overruns its budget widens its margin in four steps.
+        wider = list(np.geomspace(loss, widest, 5)[1:]) if widest > loss else []
+        extra_steps = most_steps // max(len(wider), 1) + 1
+        return self._terms._replace(margin=loss, wider=wider, extra_steps=extra_steps), ROOT
+
+    def _estimate(self, loss: float, followed: int, most_steps: int) -> Steps[float]:
+        task = Task(ROOT, most_steps)
+        return native(_core.estimate_tree, self._terms.model, loss, task, followed)
+
+
+def _explored(model: TreeModel, margin: float, task: Task, limits: Limits) -> Explored:
     search = _core.search_tree(model, margin, task, limits)
     leaves = [leaf.numbering for leaf in search.broken]
     return Explored(search.open, search.evaluated, (search.margin, leaves))

@@ -9,8 +9,6 @@ from ..._base.types import EPSILON, Array, Complexes, Floats, Indices
 from .. import operators
 from ..setting import Setting
 
-# With more distinct costs, no tree is small enough.
-_MOST_LEVELS = 128
 # The group is listed as far as this many entries of permutations.
 _MOST_GROUP_ENTRIES = 4_000_000
 
@@ -21,11 +19,6 @@ class TreeModel(NamedTuple):
     family: operators.OperatorFamily
     kets: Complexes
     symmetries: Array
-
-
-def applies(setting: Setting) -> bool:
-    """Whether the cost has few enough levels."""
-    return bool(np.count_nonzero(np.diff(setting.sorted_cost.levels)) < _MOST_LEVELS)
 
 
 def metric_of(average: Array) -> Array:

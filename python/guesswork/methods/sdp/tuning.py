@@ -1,14 +1,6 @@
 """The settings of the method sdp. They decide its speed, and no bound rests on them."""
 
-# --- Shares of the gap that `tol` allows. Their sum leaves room for `verify`. ---
-# The master problem is solved to this share, and tidying the measurement may cost as much.
-MASTER_GAP = 0.01
-# The margin of the last proof.
-PROOF_GAP = 0.2
-# Dropping negligible dimensions, and making a rough symmetry exact, may cost this much together.
-REDUCTION_GAP = 0.4
-# Bounds that are this close need no further proof.
-CLOSED_GAP = 0.7
+import math
 
 # --- The loop ---
 # Work is counted in the seconds that a nominal core would need, so a run takes the same steps on
@@ -22,6 +14,10 @@ NARROWING = 0.95
 # An overrun costs far more than a little caution. So under a deadline the last bound gets this
 # share of the time, and its estimate must fit in this share of that.
 CAUTION = 0.85
+# The last proof starts once the budget would reach it in so many turns. Weaker bounds cost little.
+TURNS_AHEAD = 3
+# After so many seconds, a multistart before a proof finds hardly anything more.
+LONGEST_MULTISTART = 3.0
 # The work that goes into the first estimate of a proof.
 QUICKEST_ESTIMATE = 0.002
 
@@ -64,3 +60,49 @@ OVERSHOOT = 1.6
 def first_turn() -> float:
     """The measurement's work in the first turn. No step this short is worth planning."""
     return ROUNDS_BUDGETS * FIRST_BUDGET
+
+
+# --- What a nominal core needs, fitted to measurements ---
+def master_setup_seconds(count: int, dim: int) -> float:
+    """For preparing a master problem with so many operators, and repairing its POVM."""
+    return 3e-4 + 5e-9 * count * dim**3
+
+
+def master_step_seconds(count: int, dim: int, unknowns: int) -> float:
+    """For one step: products of matrices for each operator, and one system to factorise."""
+    return count * (3e-9 * dim**3 + 1e-10 * dim**4) + 1e-8 * dim**4 + 5e-11 * unknowns**3
+
+
+def numbering_seconds(count: int, dim: int) -> float:
+    """For the least eigenvalue of one R(n) - Y of so many states, in column generation."""
+    return 2e-6 + 5e-9 * dim**3 + 2e-9 * count * (dim**2 + 20)
+
+
+def seesaw_turn_seconds(outcomes: int, dim: int, columns: int) -> float:
+    """For one turn, where the factors of the states have so many columns in all."""
+    return 2e-4 + outcomes * (1.5e-9 * dim**2 + (4e-10 * dim + 3e-8) * columns)
+
+
+def seesaw_descent_seconds(count: int, dim: int) -> float:
+    """For one step of a descent, in the high dimensions of the seesaw."""
+    return 1e-9 * dim**2 * (2 * dim + count)
+
+
+def collision_step_seconds(dim: int) -> float:
+    """For one step of the collision bound, which takes eigenvalues in dimension d^2."""
+    return 3e-4 + 3e-9 * dim**6
+
+
+def node_seconds(count: int, dim: int, is_complex: bool, is_pure: bool) -> float:
+    """For one node of the tree."""
+    return 5e-8 if is_pure else 7e-8 + 1.2e-9 * _entries(dim, is_complex) * dim / count
+
+
+def cell_seconds(count: int, dim: int, is_complex: bool, has_group: bool) -> float:
+    """For one cell: a projection of each state, a sort, and a look at the walls of a group."""
+    each_state = 4e-10 * math.log2(count + 1) + 8e-11 * _entries(dim, is_complex)
+    return (1e-7 if has_group else 5e-8) + count * each_state
+
+
+def _entries(dim: int, is_complex: bool) -> float:
+    return dim**2 if is_complex else dim * (dim + 1) / 2

@@ -8,17 +8,32 @@ every cut reaches a *target* halfway between the bounds. If there are none, the 
 that stays below the target.
 """
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from ..._base import blas
-from ..._base.run import RunContext
 from ..._base.types import Floats
-from ..._runner.checkpoint import Fields
+from ..._runner.steps import PAUSE, Steps
 
 # A condition may be broken by this share of the gap.
 _SLACK = 1e-3
 # A projection with more operations than this takes longer than the solve that it prepares.
 _MOST_OPERATIONS = 2e8
+
+
+class SavedCuts(NamedTuple):
+    """Each cut, the weights at which it was made, its estimate, and the best mixture."""
+
+    cuts: Floats
+    tried: Floats
+    estimates: Floats
+    mixture: Floats
+
+    @classmethod
+    def first(cls, cut: Floats, weights: Floats) -> Self:
+        """One cut, with no estimate."""
+        return cls(cut[None], weights[None], np.zeros(1), np.ones(1))
 
 
 class Cuts:
@@ -30,33 +45,16 @@ class Cuts:
         mixture: A share for each of the first cuts.
     """
 
-    def __init__(self, first: Floats, weights: Floats) -> None:
-        self._cuts = first[None]
-        self._tried = weights[None]
-        self._estimates = np.zeros(1)
-        self.best = weights
-        self.lower = 0.0
-        self.mixture = np.ones(1)
+    def __init__(self, start: SavedCuts) -> None:
+        self._cuts, self._tried, self._estimates, self.mixture = start
+        self._choose_best()
         # The conditions that shaped the last projection: first the weights, and then the cuts.
         self._binding = np.zeros(0, dtype=int)
 
-    def saved(self) -> Fields:
-        """The fields for a checkpoint. A cut that is only half added is left out."""
+    def saved(self) -> SavedCuts:
+        """The cuts as they stand. One that is only half added is left out."""
         count = len(self._estimates)
-        return {
-            "cuts": self._cuts[:count],
-            "tried": self._tried[:count],
-            "estimates": self._estimates,
-            "mixture": self.mixture,
-        }
-
-    def restore(self, saved: Fields) -> None:
-        """Go on from those fields."""
-        self._cuts = saved["cuts"]
-        self._tried = saved["tried"]
-        self._estimates = saved["estimates"]
-        self.mixture = saved["mixture"]
-        self._choose_best()
+        return SavedCuts(self._cuts[:count], self._tried[:count], self._estimates, self.mixture)
 
     def upper(self) -> float:
         """The greatest entry of the mixture of cuts."""
@@ -72,7 +70,7 @@ class Cuts:
         self._choose_best()
         self._offer(np.arange(len(self._cuts)) == len(self._cuts) - 1)
 
-    def step(self, run: RunContext) -> Floats | None:
+    def step(self) -> Steps[Floats | None]:
         """The weights to try next, or None if the upper bound has come down instead."""
         count = len(self.best)
         gap = self.upper() - self.lower
@@ -82,7 +80,7 @@ class Cuts:
         allowed = np.where(np.arange(len(rows)) < count, 1e-14, _SLACK * gap)
         chosen = np.union1d(self._binding, [len(rows) - 1])
         while True:
-            run.check()
+            yield PAUSE
             # Too many conditions: let the weights go below zero, and cut them off there afterwards.
             is_rough = count * len(chosen) ** 2 > _MOST_OPERATIONS
             chosen = chosen[chosen >= count] if is_rough else chosen

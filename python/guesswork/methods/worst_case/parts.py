@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.run import RunContext
-from ..._base.types import Indices
-from ..._runner.checkpoint import Fields
+from ..._base.types import Array, Indices
+from ..._runner.steps import PAUSE, Steps
 from ..._symmetry.blocks import Block, Split
-from ..._symmetry.group import Group
+from ..._symmetry.group import Generators, Group
 from ..preparation import Reduction, prepared
 from ..setting import Setting
 
@@ -31,41 +30,45 @@ def _blocks_of(split: Split) -> list[Block]:
     return sorted(split.blocks + lines, key=lambda one: -one.states.shape[1])
 
 
-def saved(parts: list[Part]) -> list[Fields]:
-    """The reductions, for a checkpoint: another machine would find other bases for them."""
-    return [
-        reduced._asdict() | {"setting": {"states": states, "group": group and group.fields()}}
-        for _, reduced in parts
-        for states, _, group in [reduced.setting]
-    ]
+class SavedPart(NamedTuple):
+    """A reduction. Another machine would find another basis, which the cuts would not fit."""
+
+    states: Array
+    group: Generators | None
+    basis: Array
+    error: float
+
+    @classmethod
+    def of(cls, part: Part) -> "SavedPart":
+        """That of a part."""
+        (states, _, group), basis, error, _ = part.reduced
+        return cls(states, group.generated_by() if group else None, basis, error)
 
 
-def restored(fields: list[Fields], split: Split, given: Setting) -> list[Part]:
-    """The parts of `split` that were `saved`."""
+def parts_from(saved: list[SavedPart], split: Split, given: Setting) -> list[Part]:
+    """The parts of `split` with these reductions."""
     parts = []
-    for block, own in zip(_blocks_of(split), fields, strict=True):
-        group = own["setting"]["group"]
-        setting = Setting(
-            own["setting"]["states"], given.sorted_cost, group and Group.from_fields(group)
-        )
-        parts.append(Part(block, Reduction(**own)._replace(setting=setting)))
+    for block, (states, group, basis, error) in zip(_blocks_of(split), saved, strict=True):
+        setting = Setting(states, given.sorted_cost, Group(*group) if group else None)
+        parts.append(Part(block, Reduction(setting, basis, error)))
     return parts
 
 
-def parts_of(split: Split, given: Setting, affordable: float, run: RunContext) -> list[Part]:
+def parts_of(split: Split, given: Setting, affordable: float) -> Steps[list[Part]]:
     """The blocks of a `split` under equal priors, with the group of the largest if all have it."""
     plain = []
     for block in _blocks_of(split):
         own = given._replace(weighted=len(given.weighted) * block.states)
         own = given if split.is_whole() else own
         is_small = block.states.shape[1] <= 2 and not split.is_whole()
-        plain.append(Part(block, Reduction.none_of(own) if is_small else prepared(own, run)))
+        reduced = Reduction.none_of(own) if is_small else (yield from prepared(own))
+        plain.append(Part(block, reduced))
         if len(plain) == 1:
-            first = prepared(own, run, affordable, True, plain[0].reduced)
+            first = yield from prepared(own, affordable, True, reduced)
     shared = [plain[0]._replace(reduced=first)]
     group = first.setting.group
     for block, reduced in plain[1:]:
-        run.check()
+        yield PAUSE
         fitted = group and _fitted(group, reduced.setting)
         if group and not fitted:
             return plain

@@ -130,7 +130,7 @@ class Finished:
             return
         setup = {"budget": self._budget, "instances": self._digests, "heuristics": self._known}
         stored = header() | setup | {"records": list(self.records.values())}
-        with self._pace.saving():
+        with self._pace.timed():
             atomic.write_text(self._path, storage.to_json(stored))
         self._is_saved = True
 

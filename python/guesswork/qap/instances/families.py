@@ -10,6 +10,7 @@ from ... import paper
 from ..._base import checks
 from ..._base.run import RunContext
 from ..._base.types import Floats
+from ..._runner.driver import driven
 from ..._values.sorted_cost import Cost, sort_cost
 from ...ensemble import Ensemble, check_ensemble
 from ...errors import InputError, NotApplicableError
@@ -124,7 +125,8 @@ def _low_rank(n: int, family: str, rng: np.random.Generator, name: str, ceiling:
     weights = np.rint(top * (2 * np.arange(n) - (n - 1)) / max(n - 1, 1)).astype(np.int64)
     points = np.rint(radius * rng.permutation(_POINTS[family](n, rng))).astype(np.int64)
     with RunContext() as run:
-        numberings = refine.best_numberings(points.tolist(), weights.tolist(), 0, run).numberings
+        search = refine.best_numberings(points.tolist(), weights.tolist(), 0)
+        numberings = driven(search, run).numberings
 
     # Shuffle the weights, and shift both matrices so that no entry is negative.
     places = rng.permutation(n)

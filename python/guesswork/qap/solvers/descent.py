@@ -8,44 +8,51 @@ import math
 
 import numpy as np
 
-from ..._base.run import RunContext
+from ... import _core
 from ..._base.types import Indices
-from ..._runner.runner import Runner
+from ..._runner.steps import Keep, Steps, finishes, outlook, recalled, within
+from ...errors import NotApplicableError
 from ..instances.reduction import ReducedQap
-from . import matching
-from .incumbent import SECONDS_PER_ENTRY, Incumbent
+from . import matching, tuning
+from .incumbent import Incumbent, SavedIncumbent
 from .low_rank import PermutationAndGap
 
 
-def solve(
-    problem: ReducedQap, first: Indices | None, run: RunContext, runner: Runner
-) -> PermutationAndGap:
-    """The best inner permutation that the time allows. More time would not close its gap."""
+def solve(problem: ReducedQap, first: Indices | None) -> Steps[PermutationAndGap]:
+    """The best inner permutation that the time allows. More time would not close its gap.
+
+    Raises:
+        NotApplicableError: Without a time limit.
+    """
+    now = yield from outlook()
+    if not (now.has_limit or now.is_interrupted):
+        raise NotApplicableError(
+            f"there is no proof for general matrices beyond size {_core.MOST_FACILITIES}: "
+            "set a time limit to get the best permutation found and a true bound"
+        )
     matrices = problem.inner
-    setup_seconds = SECONDS_PER_ENTRY * matrices.a.size
-    saved = runner.saved("descent")
-    incumbent = Incumbent(matrices, first, matrices.corner_bound())
-    if saved:
-        incumbent.restore(saved)
-    runner.keep("descent", incumbent.saved)
-    is_finished = False
+    saved = yield from recalled("descent", SavedIncumbent)
+    incumbent = Incumbent(matrices, first, matrices.corner_bound(), saved)
+    yield Keep(incumbent, "descent")
+    setup_seconds = tuning.setup_seconds(matrices.a.size)
+    has_searched = False
 
-    def pause() -> None:
-        run.report("moves", 0)
-        runner.save_if_due()
-
-    with run.until_stopped():
-        if run.remaining() > setup_seconds:
+    def search() -> Steps[None]:
+        nonlocal has_searched
+        if (yield from outlook()).left > setup_seconds:
             incumbent.bound = matrices.sorted_bound()
-        if not incumbent.searches and run.remaining() > setup_seconds:
-            matching.offer_starts(problem, incumbent, run)
-        # The last tenth of the time is left for scoring the result.
-        stage = run.part(0.9)
-        endless = [] if run.time_limit == math.inf else [("tabu", 2**63)]
-        for name, iterations in [("descent", 1), *endless]:
-            if stage.remaining() > setup_seconds:
-                incumbent.improve(name, iterations, 1, stage, pause)
-                is_finished = not run.is_interrupted()
+        if not incumbent.searches and (yield from outlook()).left > setup_seconds:
+            yield from matching.offer_starts(problem, incumbent)
+        endless = [] if now.left == math.inf else [("tabu", 2**63)]
+        for name, moves in [("descent", 1), *endless]:
+            # The last tenth of the time is left for scoring the result.
+            seconds = (yield from outlook()).until(0.9)
+            if seconds > setup_seconds:
+                yield from within(incumbent.improve(name, moves), most=seconds)
+                has_searched = True
+
+    yield from finishes(search())
+    is_finished = has_searched and not (yield from outlook()).is_interrupted
     objective, permutation = incumbent.best
     gap = objective - incumbent.bound + incumbent.rounding
-    return PermutationAndGap(np.array(permutation), gap, is_finished, 0, objective=objective)
+    return PermutationAndGap(np.array(permutation), gap, is_finished, objective=objective)

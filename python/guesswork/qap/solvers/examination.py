@@ -60,7 +60,7 @@ class Examined(NamedTuple):
     Attributes:
         left: Its children, or the node itself if the work on it is to go on.
         bound: What the relaxation has proven for the node, if it took steps.
-        seconds: The work in seconds of a nominal core, beside the `core_seconds` of a real one.
+        seconds: The work in seconds of a nominal core.
         searched: What the Rust tree found, if it ran.
         is_late: Whether the time does not suffice for another step.
     """
@@ -68,7 +68,6 @@ class Examined(NamedTuple):
     left: list[Large]
     bound: int | None
     seconds: float
-    core_seconds: float = 0.0
     searched: Searched | None = None
     is_late: bool = False
 
@@ -77,19 +76,16 @@ def examine(
     tree: PermutationTree, task: TreeTask, large: Large, orders: Orders, limits: Limits
 ) -> Examined:
     """Work on a node for about a second at most. The task gives the permutation to beat."""
-    start = perf_counter()
     most = orders.tree_seconds
     is_new = not (large.history or large.trial)
     if is_new and most > 0 and _seems_short(tree, task, most, limits):
         large = large._replace(trial=[large.node], allowance=most)
     if large.allowance > 0:
-        examined = _searched(tree, task, large, limits)
-    elif limits.seconds < _STEPS_IN_RESERVE * tuning.step_seconds(large.size()):
-        examined = Examined([large], None, 0.0, is_late=True)
-    else:
-        with blas.limited(1):
-            examined = _relaxed(tree, tree.cutoff(task), large, orders, limits)
-    return examined._replace(core_seconds=perf_counter() - start)
+        return _searched(tree, task, large, limits)
+    if limits.seconds < _STEPS_IN_RESERVE * tuning.step_seconds(large.size()):
+        return Examined([large], None, 0.0, is_late=True)
+    with blas.limited(1):
+        return _relaxed(tree, tree.cutoff(task), large, orders, limits)
 
 
 def _seems_short(tree: PermutationTree, task: TreeTask, most: float, limits: Limits) -> bool:

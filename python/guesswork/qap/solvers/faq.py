@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.run import OutOfTimeError, RunContext
+from ..._base.run import OutOfTimeError
+from ..._runner.steps import PAUSE, Steps
 from ..instances.reduction import ReducedQap
 
 # Up to this size FAQ takes at most a few tenths of a second. Beyond it, the deadline is looked at.
@@ -40,12 +41,10 @@ def call_scipy(problem: ReducedQap, method: str, options: dict[str, Any]) -> Any
     return result
 
 
-def default_faq(problem: ReducedQap, run: RunContext) -> Any:
+def default_faq(problem: ReducedQap) -> Steps[Any]:
     """The result of SciPy's default call, which is FAQ from the barycentre.
 
-    Raises:
-        OutOfTimeError: If a large problem is not done by the deadline. SciPy then ends its present
-            step in the background.
+    If a large problem is stopped, SciPy ends its present step in the background.
     """
     # That start draws nothing, but SciPy asks for a generator.
     options = {"rng": np.random.default_rng(0)}
@@ -69,8 +68,7 @@ def default_faq(problem: ReducedQap, run: RunContext) -> Any:
     threading.Thread(target=work, daemon=True).start()
     try:
         while not wait([future], timeout=0.05).done:
-            run.check()
-            run.report("steps", 0)
+            yield PAUSE
     finally:
         is_abandoned.set()
     return future.result()

@@ -193,7 +193,7 @@ def _in_rust(name: str, call: _Call, default: int) -> Indices:
     start = None if call.start is None else call.start.tolist()
     settings = Settings(seed, call.iterations or default, call.target, call.report, start)
     matrices = call.problem.inner.as_floats()
-    return _core.qap_heuristic(name, matrices, settings, call.run.limits("moves"))
+    return _core.qap_heuristic(name, matrices, settings, call.run.limits())
 
 
 def _in_scipy(method: str, first: dict[str, Any], later: dict[str, Any], call: _Call) -> Indices:

@@ -1,24 +1,22 @@
 """The best permutation so far, and the heuristic that improves it."""
 
-import threading
-from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ... import _core
-from ..._base.run import Limits, OutOfTimeError, RunContext
 from ..._base.types import EPSILON, Indices
-from ..._runner.checkpoint import Fields
-from ..._runner.runner import Runner
-from ..._runner.work import Shard
+from ..._runner.steps import Counting, Search, Steps, native, side_by_side
 from ..instances.terms import Matrices, Number, inner
 from .heuristics import Settings
 
-# About the time, for each entry, to sort both matrices or to set up a search.
-SECONDS_PER_ENTRY = 1.2e-7
+
+class SavedIncumbent(NamedTuple):
+    """The best permutation. The count of searches seeds the next."""
+
+    permutation: list[int]
+    searches: int = 0
 
 
 class Best(NamedTuple):
@@ -28,8 +26,8 @@ class Best(NamedTuple):
     permutation: list[int]
 
 
-class Incumbent:
-    """Keeps the best that it is offered, from any thread. Ctrl-C finds it whole.
+class Incumbent(Search):
+    """Keeps the best that it is offered. Ctrl-C finds it whole.
 
     Attributes:
         matrices: The problem.
@@ -37,89 +35,75 @@ class Incumbent:
         searches: How many heuristic searches have begun. Each takes that as its seed.
     """
 
-    def __init__(self, matrices: Matrices, first: Indices | None, bound: Number) -> None:
+    def __init__(
+        self,
+        matrices: Matrices,
+        first: Indices | None,
+        bound: Number,
+        saved: SavedIncumbent | None = None,
+    ) -> None:
         self.matrices = matrices
         self.bound = bound
         # NumPy sums each row in pairs, and the sum of the rows is exact.
         is_exact = matrices.is_integral()
         self.rounding = 0 if is_exact else 128 * EPSILON * matrices.most_size_of_terms()
-        self.searches = 0
-        self._lock = threading.Lock()
+        self.searches = saved.searches if saved else 0
+        # For each search under way, its latest permutation. Scoring a large one is slow.
+        self._unscored: dict[int, Indices] = {}
         self._is_offered = first is not None
         if first is None and matrices.linear is None:
             self.best = Best(inner(matrices.a, matrices.b), list(range(matrices.size)))
         else:
             first = np.arange(matrices.size) if first is None else first
             self.best = Best(matrices.score(first), first.tolist())
+        if saved:
+            self.offer(saved.permutation)
 
     def attains_bound(self) -> bool:
         """Whether there is nothing left to gain."""
         return self.best.objective - self.bound <= self.rounding
 
-    def saved(self) -> Fields:
-        """The fields for a checkpoint."""
-        return {"permutation": self.best.permutation, "searches": self.searches}
+    def write_out(self) -> Steps[None]:
+        yield from ()
+        self._score_the_latest()
 
-    def restore(self, saved: Fields) -> None:
-        """Go on from those fields."""
-        self.offer(saved["permutation"])
-        self.searches = saved["searches"]
+    def saved(self) -> SavedIncumbent:
+        return SavedIncumbent(self.best.permutation, self.searches)
 
     def offer(self, permutation: Indices | list[int]) -> None:
         """Score a permutation, and keep it if it is better."""
         permutation = np.asarray(permutation)
         if permutation.tolist() != self.best.permutation:
             offered = Best(self.matrices.score(permutation), permutation.tolist())
-            with self._lock:
-                self._is_offered = True
-                self.best = offered if offered.objective < self.best.objective else self.best
+            self._is_offered = True
+            self.best = offered if offered.objective < self.best.objective else self.best
 
-    def improve(
-        self, name: str, moves: int, count: int, run: RunContext, pause: Callable[[], object]
-    ) -> None:
+    def improve(self, name: str, moves: int, count: int = 1) -> Steps[None]:
         """Run `count` searches of a heuristic side by side, until moves or time are up."""
         if self.attains_bound():
             return
-        scored_at = run.elapsed()
-
-        def report(permutation: Indices) -> None:
-            # Scoring a large permutation is slow, so only some are kept on the way.
-            nonlocal scored_at
-            if run.elapsed() > scored_at + SECONDS_PER_ENTRY * self.matrices.a.size:
-                self.offer(permutation)
-                scored_at = run.elapsed()
-
+        yield Counting("moves")
         matrices = self.matrices.as_floats()
 
-        def search(seed: int, start: list[int] | None, limits: Limits) -> Indices:
-            settings = Settings(seed, moves, float(self.bound), report, start)
-            limits = limits._replace(seconds=run.remaining())
-            return _core.qap_heuristic(name, matrices, settings, limits)
-
         # The first goes on from a permutation that is worth it, and the others start at random.
-        first = self.best.permutation if self._is_offered or self.searches else None
-        seeds = range(self.searches, self.searches + count)
+        start = self.best.permutation if self._is_offered or self.searches else None
+        searches = []
+        for seed in range(self.searches, self.searches + count):
+            report = partial(self._unscored.__setitem__, seed)
+            settings = Settings(seed, moves, float(self.bound), report, start)
+            searches.append(partial(_core.qap_heuristic, name, matrices, settings))
+            start = None
         self.searches += count
-        shards: list[Shard] = [
-            partial(search, seed, first if seed == seeds[0] else None) for seed in seeds
-        ]
-        own = run.limits("moves")._replace(watch=lambda _: pause())
-        # These are too short to be worth an executor, and they report to this process.
-        limits = (lambda: own) if count == 1 else None
-        with suppress(OutOfTimeError):
-            Runner(run).finish(_Searches(shards, self), run.overtime(1.0), pause, limits)
+        try:
+            if count == 1:
+                ends = [(yield from native(searches[0]))]
+            else:
+                ends = yield from side_by_side(searches)
+            self._unscored.clear()
+            self._unscored.update(enumerate(ends))
+        finally:
+            self._score_the_latest()
 
-
-class _Searches(NamedTuple):
-    shards: list[Shard]
-    incumbent: Incumbent
-
-    def shard(self, ahead: int) -> Shard | None:
-        return self.shards[ahead] if ahead < len(self.shards) else None
-
-    def absorb(self, result: Indices) -> None:
-        self.incumbent.offer(result)
-        del self.shards[0]
-
-    def is_settled(self) -> bool:
-        return not self.shards
+    def _score_the_latest(self) -> None:
+        for seed in sorted(self._unscored.copy()):
+            self.offer(self._unscored.pop(seed))

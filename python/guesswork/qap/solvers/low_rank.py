@@ -7,15 +7,13 @@ then have any terms r[i] + r[j] added, as a matrix of squared distances has.
 """
 
 import math
-from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.run import RunContext
 from ..._base.types import EPSILON, Array, Floats, Indices
-from ..._runner.runner import Runner
+from ..._runner.steps import PAUSE, Steps, each_batch, in_overtime
 from ...methods.qubit import refine, stages
 from ..instances.terms import Matrices, Number, largest
 
@@ -25,21 +23,21 @@ _EXAMINING_SECONDS = 0.2
 _RESIDUAL = 1e-13
 # The precisions to try for the square roots in the factors.
 _BITS = (320, 2560)
+_ROWS_PER_PAUSE = 16
 
 
 class PermutationAndGap(NamedTuple):
     """A permutation, and how much lower than its objective the minimum can be.
 
     Attributes:
-        remaining: About how many core-seconds would close the gap, if that is known.
+        work_left: About what a nominal core needs to close the gap, if that is known.
         objective: The objective, if it has been computed already.
     """
 
     permutation: Indices
     gap: Number
     finished: bool
-    evaluated: int
-    remaining: float | None = None
+    work_left: float | None = None
     objective: Number | None = None
 
 
@@ -52,51 +50,48 @@ class _Factors(NamedTuple):
     error: float
 
 
-def solve(a: Array, b: Array, run: RunContext, runner: Runner) -> PermutationAndGap | None:
+class _Form(NamedTuple):
+    """The matrices of rank 1 and of rank 3, their factors, and whether to centre the weights."""
+
+    line_matrix: Array
+    gram: Array
+    line: _Factors
+    space: _Factors
+    is_centred: bool
+
+
+def solve(a: Array, b: Array) -> Steps[PermutationAndGap | None]:
     """Minimise the objective if the matrices have the structure, in either role.
 
-    Raises:
-        OutOfTimeError: If the time runs out while large matrices are examined.
+    None if they do not, or if the time runs out while large matrices are examined.
     """
-    for first, second, is_swapped in ((a, b, False), (b, a, True)):
-        found = _solve_in_order(first, second, run, runner)
-        if found is not None:
-            return (
-                found._replace(permutation=np.argsort(found.permutation)) if is_swapped else found
-            )
-    return None
-
-
-def _solve_in_order(
-    a: Array, b: Array, run: RunContext, runner: Runner
-) -> PermutationAndGap | None:
-    is_integral = Matrices(a, b).is_integral()
-    if not is_integral:
+    if not Matrices(a, b).is_integral():
         a, b = a.astype(float, copy=False), b.astype(float, copy=False)
     elif max(largest(a), largest(b)) >= 2**60:
         return None
-    examining = run.grace(_EXAMINING_SECONDS)
-    for line_matrix, gram, is_centred in _readings(a, b, examining):
-        line = _factor(line_matrix, 1, examining)
-        if line is None or (space := _factor(gram, 3, examining)) is None:
-            continue
-        if line.sign == space.sign and line.pivots and space.pivots:
-            continue
-        if not is_integral:
-            return _in_floats(a, b, line, space, is_centred, run, runner)
-        found = _exactly(a, b, line_matrix, gram, line, space, is_centred, run, runner)
-        if found is not None:
-            return found
+    for first, second, is_swapped in ((a, b, False), (b, a, True)):
+        for is_centred in (False, True):
+            form = yield from in_overtime(_form_of(first, second, is_centred), _EXAMINING_SECONDS)
+            solver = _exactly if Matrices(a, b).is_integral() else _in_floats
+            found = (yield from solver(first, second, form)) if form else None
+            if found:
+                inverse = np.argsort(found.permutation)
+                return found._replace(permutation=inverse) if is_swapped else found
     return None
 
 
-def _readings(a: Array, b: Array, run: RunContext) -> Iterator[tuple[Array, Array, bool]]:
-    """The matrices that would be of rank 1 and of rank 3, and whether to centre the weights."""
-    yield a, b, False
-    run.check()
-    sums = a.sum(axis=1, dtype=float)
-    if np.ptp(sums) <= _RESIDUAL * len(a) * largest(a):
-        yield _anchored(a), _anchored(b), True
+def _form_of(a: Array, b: Array, is_centred: bool) -> Steps[_Form | None]:
+    """The factors, if a has rank 1 and b rank 3, perhaps once both are centred."""
+    yield PAUSE
+    if is_centred:
+        if not np.ptp(a.sum(axis=1, dtype=float)) <= _RESIDUAL * len(a) * largest(a):
+            return None
+        a, b = _anchored(a), _anchored(b)
+    line = yield from _factor(a, 1)
+    space = (yield from _factor(b, 3)) if line else None
+    if not (line and space) or (line.sign == space.sign and line.pivots and space.pivots):
+        return None
+    return _Form(a, b, line, space, is_centred)
 
 
 def _anchored(matrix: Array) -> Array:
@@ -106,9 +101,9 @@ def _anchored(matrix: Array) -> Array:
     return anchored
 
 
-def _factor(matrix: Array, rank: int, run: RunContext) -> _Factors | None:
+def _factor(matrix: Array, rank: int) -> Steps[_Factors | None]:
     """A pivoted Cholesky factorisation of plus or minus `matrix`, if `rank` columns suffice."""
-    run.check()
+    yield PAUSE
     sign = -1 if np.trace(matrix, dtype=float) < 0 else 1
     allowed = _RESIDUAL * largest(matrix)
     left = sign * matrix.diagonal().astype(float)
@@ -121,24 +116,20 @@ def _factor(matrix: Array, rank: int, run: RunContext) -> _Factors | None:
         pivots.append(pivot)
     if np.abs(left).max() > allowed:
         return None
-    batches = run.batches(len(matrix), 1000 * len(matrix))
-    error = max(float(np.abs(rows[some] @ rows.T - sign * matrix[some]).max()) for some in batches)
+
+    def miss(some: slice) -> float:
+        return float(np.abs(rows[some] @ rows.T - sign * matrix[some]).max())
+
+    error = max((yield from each_batch(miss, len(matrix), 1000 * len(matrix))))
     return _Factors(sign, rows, pivots, error) if error <= allowed else None
 
 
-def _in_floats(
-    a: Array,
-    b: Array,
-    line: _Factors,
-    space: _Factors,
-    is_centred: bool,
-    run: RunContext,
-    runner: Runner,
-) -> PermutationAndGap:
+def _in_floats(a: Array, b: Array, form: _Form) -> Steps[PermutationAndGap | None]:
+    _, _, line, space, is_centred = form
     weights = line.rows[:, 0] - is_centred * line.rows[:, 0].mean()
     order = np.argsort(weights, kind="stable")
     vectors = space.rows - is_centred * space.rows.mean(axis=0)
-    found, evaluated = stages.longest_sum(["direction"], vectors, weights[order], 0.0, run, runner)
+    found = yield from stages.longest_sum(["direction"], vectors, weights[order], 0.0)
     permutation = np.empty_like(order)
     permutation[order] = found.numbering
     # Whatever the factors leave unexplained moves each objective by at most its size times that
@@ -149,29 +140,19 @@ def _in_floats(
     error_b = space.error + 16 * EPSILON * top_b
     unexplained = error_a * np.abs(b).sum() + error_b * np.abs(weights).sum() ** 2
     gap = found.bound**2 - math.hypot(*found.sum) ** 2 + 2 * unexplained
-    return PermutationAndGap(permutation, float(gap), found.finished, evaluated)
+    return PermutationAndGap(permutation, float(gap), found.finished)
 
 
-def _exactly(
-    a: Array,
-    b: Array,
-    line_matrix: Array,
-    gram: Array,
-    line: _Factors,
-    space: _Factors,
-    is_centred: bool,
-    run: RunContext,
-    runner: Runner,
-) -> PermutationAndGap | None:
+def _exactly(a: Array, b: Array, form: _Form) -> Steps[PermutationAndGap | None]:
+    line_matrix, gram, line, space, is_centred = form
     size = len(a)
     fits = size * largest(a) < 2**63
     if is_centred and len(set(a.sum(axis=1, dtype=None if fits else object))) > 1:
         return None
 
     # Factor both matrices exactly. Rounding may have suggested a rank that they lack.
-    examining = run.grace(_EXAMINING_SECONDS)
-    along = _exact_factors(line_matrix, line, examining)
-    across = _exact_factors(gram, space, examining)
+    along = yield from in_overtime(_exact_factors(line_matrix, line), _EXAMINING_SECONDS)
+    across = yield from in_overtime(_exact_factors(gram, space), _EXAMINING_SECONDS)
     if along is None or across is None:
         return None
     weights = along[0][0].tolist() if along else [0] * size
@@ -196,9 +177,7 @@ def _exactly(
         ]
         vectors = list(zip(*columns, *[[0] * size] * (3 - len(columns)), strict=True))
         try:
-            numberings, finished, evaluated = refine.best_numberings(
-                vectors, weights, 2, run, runner
-            )
+            numberings, finished = yield from refine.best_numberings(vectors, weights, 2)
         except refine.TooCoarseError:
             continue
 
@@ -210,10 +189,7 @@ def _exactly(
         # Stopped early, the bound is Cauchy-Schwarz on each coordinate.
         ceiling = (row @ row) * sum(f * _spread(c, is_centred) for c, f in across)
         return PermutationAndGap(
-            permutation,
-            0 if finished else math.floor(scale * (ceiling - max(squares))),
-            finished,
-            evaluated,
+            permutation, 0 if finished else math.floor(scale * (ceiling - max(squares))), finished
         )
     return None
 
@@ -222,9 +198,7 @@ def _spread(column: Array, is_centred: bool) -> Fraction:
     return column @ column - is_centred * Fraction(sum(column) ** 2, len(column))
 
 
-def _exact_factors(
-    matrix: Array, factors: _Factors, run: RunContext
-) -> list[tuple[Array, Fraction]] | None:
+def _exact_factors(matrix: Array, factors: _Factors) -> Steps[list[tuple[Array, Fraction]] | None]:
     """Integer columns c and positive factors f with sign * matrix = sum f c c^T, if that is so."""
     terms: list[tuple[Array, Fraction]] = []
     for pivot in factors.pivots:
@@ -240,7 +214,8 @@ def _exact_factors(
     left = np.array([int(f * common) * c for c, f in terms], dtype=object).reshape(-1, len(matrix))
     right = np.array([c for c, _ in terms], dtype=object).reshape(-1, len(matrix))
     for i, row in enumerate(matrix):
-        run.check()
+        if i % _ROWS_PER_PAUSE == 0:
+            yield PAUSE
         # One triangle settles it, if the other is its mirror image.
         rebuilt = left[:, i] @ right[:, i:]
         if (rebuilt != factors.sign * common * row[i:].astype(object)).any():

@@ -1,13 +1,13 @@
 """A branch and bound that relaxes its large nodes, and leaves the small ones to the Rust tree."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
-from ..._base.run import Limits, RunContext
-from ..._runner.checkpoint import Fields
 from ..._runner.frontier import Stack
-from ..._runner.runner import Runner
-from ..._runner.work import Shard
+from ..._runner.steps import Steps
+from ..._runner.work import Scored, Shard
 from . import tuning
 from .examination import Examined, Large, Orders, examine
 from .forecast import MOST_SAMPLES, Forecast, Sample
@@ -23,11 +23,32 @@ _MOST_KEPT_BYTES = 400e6
 _MOST_SAVED_BYTES = 12e6
 
 
+class _SavedLarge(NamedTuple):
+    """A `Large`, with the place of its warm start among those that are saved."""
+
+    node: Node
+    warm: int | None
+    inherited: int
+    history: Sequence[float] = ()
+    trial: Sequence[Node] = ()
+    allowance: float = 0.0
+
+
+class SavedRelaxed(NamedTuple):
+    """The open nodes. Warm starts and samples are caches; siblings share their warm start."""
+
+    large: list[_SavedLarge]
+    root_bound: int | None
+    warm: Sequence[Warm] = ()
+    samples: Sequence[Sample] = ()
+
+
 class RelaxedProof(PermutationProof):
     """Large nodes wait in a pool. One that is taken up joins the frontier as its own stack.
 
     Attributes:
         samples: The relaxed nodes that its forecast has learnt from.
+        reach: The work that can still be done. The root is not split into children beyond it.
     """
 
     def __init__(
@@ -35,45 +56,37 @@ class RelaxedProof(PermutationProof):
         tree: PermutationTree,
         incumbent: Incumbent,
         bound: int,
-        runner: Runner,
-        run: RunContext,
+        is_saved: bool,
+        saved: SavedRelaxed | None,
     ) -> None:
-        super().__init__(tree, incumbent, bound, runner)
-        self._run = run
+        super().__init__(tree, incumbent, bound)
+        self._most_bytes = _MOST_SAVED_BYTES if is_saved else _MOST_KEPT_BYTES
         self._pool = [Large(self.root, None, bound)]
         self._forecast: Forecast | None = None
         self._root_bound: int | None = None
         self._is_late = False
-        self.samples: list[Sample] = []
+        self.samples = list(saved.samples) if saved else []
+        self.reach = math.inf
+        if saved:
+            warm: dict[int | None, Warm] = dict(enumerate(saved.warm))
+            self._pool = [Large(one.node, warm.get(one.warm), *one[2:]) for one in saved.large]
+            if saved.root_bound is not None:
+                self._note_root(saved.root_bound)
 
-    def saved(self) -> Fields:
-        """The fields for a checkpoint. Siblings share their warm start, which is saved once."""
+    def saved(self) -> SavedRelaxed:
+        """What a checkpoint holds of it."""
         large = self._large()
         warm = {id(one.warm): one.warm for one in large if one.warm}
         places = {key: place for place, key in enumerate(warm)}
-        return {
-            "large": [one._asdict() | {"warm": places.get(id(one.warm))} for one in large],
-            "warm": [one.packed() for one in warm.values()],
-            "samples": self.samples[-MOST_SAMPLES:],
-            "root_bound": self._root_bound,
-        }
+        return SavedRelaxed(
+            [_SavedLarge(one.node, places.get(id(one.warm)), *one[2:]) for one in large],
+            self._root_bound,
+            [one.packed() for one in warm.values()],
+            self.samples[-MOST_SAMPLES:],
+        )
 
-    def restore(self, saved: Fields) -> None:
-        """Go on from those fields."""
-        warm = dict(enumerate(Warm(**one) for one in saved["warm"]))
-        self._pool = [
-            Large(**one)._replace(
-                node=Node(**one["node"]),
-                warm=warm.get(one["warm"]),
-                trial=[Node(**node) for node in one["trial"]],
-            )
-            for one in saved["large"]
-        ]
-        self.samples += [Sample(**one) for one in saved["samples"]]
-        if saved["root_bound"] is not None:
-            self._note_root(saved["root_bound"])
-
-    def seconds_left(self, limits: Limits) -> float:
+    def work_left(self) -> Steps[float]:
+        yield from ()
         if self._forecast is None:
             return math.inf
         cutoff = self._cutoff()
@@ -82,45 +95,43 @@ class RelaxedProof(PermutationProof):
         return self._forecast.seconds([one.size() for one in large], gaps)
 
     def shard(self, ahead: int) -> Shard | None:
-        while ahead == len(self._frontier) and self._pool:
+        while ahead == len(self._stacks) and self._pool:
             self._take_up()
-        if not (stack := self._frontier.at(ahead)):
-            return None
+        return super().shard(ahead)
+
+    def is_settled(self) -> bool:
+        return self._is_late or (self.is_exhausted() and not self._pool)
+
+    def _search(self, stack: Stack) -> Shard:
         (large,) = stack.nodes
         return partial(examine, self._tree, self.task([large.node]), large, self._orders(large))
 
-    def absorb(self, result: Examined) -> None:
-        (large,) = self._frontier.stacks[0].nodes
-        # The permutation comes first, since it has closed some of the nodes.
+    def _take(self, result: Examined) -> tuple[list[Large], Scored]:
+        (large,) = self._stacks[0].nodes
+        evaluated = 0
         if result.searched:
             self._incumbent.offer(result.searched.best)
-            self.evaluated += result.searched.evaluated
-        self._count(result.seconds, result.core_seconds)
+            evaluated = result.searched.evaluated
         self._is_late = result.is_late
+        # A node whose work is to go on keeps a place in the queue. Children wait in the pool.
         if result.left and result.left[0].size() == large.size():
-            self._frontier.advance(result.left)
-            return
+            return result.left, Scored(evaluated, result.seconds)
         if result.bound is not None:
-            self.evaluated += 1
+            evaluated += 1
             self._learn(large, result.bound, result)
-        # The children come before the node is dropped, so that Ctrl-C cannot lose them.
         self._pool += result.left
-        self._frontier.advance([])
-
-    def is_settled(self) -> bool:
-        return self._is_late or not (self._frontier or self._pool)
+        return [], Scored(evaluated, result.seconds)
 
     def _take_up(self) -> None:
         """Take the lowest bound first, which raises the whole. If memory is short, the deepest."""
         kept = {id(one.warm): one.warm.entries.nbytes * 2 for one in self._pool if one.warm}
-        most = _MOST_SAVED_BYTES if self._runner.file else _MOST_KEPT_BYTES
-        is_short = sum(kept.values()) > most
+        is_short = sum(kept.values()) > self._most_bytes
         pool = self._pool
         place = min(
             range(len(pool)), key=lambda k: (is_short and pool[k].size(), pool[k].node.bound)
         )
         if pool[place].node.bound < self._cutoff():
-            self._frontier.stacks.append(Stack([pool[place]]))
+            self._stacks.append(Stack([pool[place]]))
         del pool[place]
 
     def _orders(self, large: Large) -> Orders:
@@ -128,9 +139,8 @@ class RelaxedProof(PermutationProof):
         cost = tuning.USUAL_STEPS * tuning.step_seconds(size)
         if size == self._tree.matrices.size:
             # Children raise the bound only once all are done. Without the time, the root goes on.
-            left = math.inf if self._runner.file else self._run.remaining() * self._runner.cores()
             children = min(map(len, self._tree.leaders(large.node)))
-            may_split = children * cost < left and size - 1 <= _MOST_RELAXED_CHILD
+            may_split = children * cost < self.reach and size - 1 <= _MOST_RELAXED_CHILD
             return Orders(0.0, 2 * tuning.LEAST_STEPS if may_split else math.inf)
         if not tuning.LEAST_RELAXED <= size <= _MOST_RELAXED_CHILD:
             return Orders(math.inf, 0)
@@ -160,7 +170,7 @@ class RelaxedProof(PermutationProof):
         return int(self._incumbent.best.objective) - self._granularity + 1
 
     def _large(self) -> list[Large]:
-        return [stack.nodes[0] for stack in list(self._frontier.stacks)] + self._pool
+        return [stack.nodes[0] for stack in self.open_stacks()] + self._pool
 
     def _bounds(self) -> list[int]:
         return [one.node.bound for one in self._large()]

@@ -1,8 +1,8 @@
 """What `qap.solve` returns, and how the command and a checkpoint store it."""
 
 import hashlib
-from dataclasses import dataclass, replace
-from typing import Any, TypeGuard
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -59,17 +59,9 @@ class Result(ReadOnlyArrays):
         return aligned([*rows, ("permutation", abridged(self.permutation, most=60))])
 
 
-def sealed(result: Result, problem: str) -> Result:
-    """The result, marked as one whose bound was proven for the problem with this digest."""
-    seal = hashlib.sha256(f"{problem} {result.bound}".encode()).hexdigest()
-    return replace(result, problem=problem, seal=seal)
-
-
-def is_sealed(result: object, problem: str) -> TypeGuard[Result]:
-    """Whether this is a result for that problem whose bound is as the solver left it."""
-    if not (isinstance(result, Result) and result.problem == problem):
-        return False
-    return result.seal == sealed(result, problem).seal
+def seal_of(problem: str, bound: Number) -> str:
+    """What marks this bound as proven for the problem with that digest."""
+    return hashlib.sha256(f"{problem} {bound}".encode()).hexdigest()
 
 
 def fields_of(result: Result) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """`quadratic_assignment`, which stands in for SciPy's function of that name."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from ..._base import checks
 from ..._base.run import RunContext
 from ..._base.types import EPSILON, Indices
+from ..._runner.driver import driven
+from ..._runner.steps import Steps
 from ...errors import InputError
 from ..instances import given
 from ..instances.reduction import ReducedQap
@@ -77,13 +80,13 @@ def quadratic_assignment(
         checks.seconds(time_limit, "time_limit")
 
     # Find a start by the method that was asked for, and improve it by swaps.
-    run = RunContext(1, progress=False)
+    drive = partial(driven, run=RunContext(1, progress=False))
     moves = min(tuning.MOVES_PER_ROW * inner.size, _MOST_SWAPS_SEEN // inner.a.size)
     first = _guessed(problem, options) if method == "2opt" else None
     incumbent = Incumbent(inner, first, inner.sorted_bound())
-    steps = moves if method == "2opt" else _offer_relaxed(problem, options, incumbent, run)
-    incumbent.improve("tabu", moves, 1, run, lambda: None)
-    incumbent.improve("descent", 1, 1, run, lambda: None)
+    steps = moves if method == "2opt" else drive(_offer_relaxed(problem, options, incumbent))
+    drive(incumbent.improve("tabu", moves))
+    drive(incumbent.improve("descent", 1))
     permutation = problem.lifted(np.array(incumbent.best.permutation))
 
     if time_limit is not None or inner.size <= _MOST_PROVEN_UNASKED:
@@ -100,11 +103,11 @@ def quadratic_assignment(
 
 
 def _offer_relaxed(
-    problem: ReducedQap, options: dict[str, Any], incumbent: Incumbent, run: RunContext
-) -> int:
+    problem: ReducedQap, options: dict[str, Any], incumbent: Incumbent
+) -> Steps[int]:
     """Offer the results of softassign and of FAQ. Returns the steps of the last that ran."""
     own = {name: options[name] for name in _OWN_OPTIONS["faq"] if name in options}
-    steps = matching.offer_softassign(problem, incumbent, run)
+    steps = yield from matching.offer_softassign(problem, incumbent)
     # SciPy is the one to check its own options, so it runs in any case if there are some.
     if own or not incumbent.attains_bound():
         result = faq.call_scipy(problem, "faq", own | {"rng": options.get("rng")})

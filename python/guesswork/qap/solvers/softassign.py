@@ -5,12 +5,12 @@ permutation matrices and follows the gradient. FAQ steps towards the best permut
 commits to early mistakes. This steps to a smooth matrix, whose weights grow with the gain.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 
-from ..._base.run import RunContext
 from ..._base.types import Array, Indices
+from ..._runner.steps import PAUSE, Steps, each_batch, outlook
 from ..instances.terms import Matrices, largest
 from . import tuning
 
@@ -26,61 +26,70 @@ class Softassign:
         steps: How many gradients it has taken.
     """
 
-    def __init__(self, matrices: Matrices, run: RunContext) -> None:
-        self._run = run
+    def __init__(self, matrices: Matrices) -> None:
+        self._matrices = matrices
         self.steps = 0
-        a, b, linear = matrices.as_floats()
+
+    def _prepare(self) -> Steps[None]:
+        yield PAUSE
+        a, b, linear = self._matrices.as_floats()
         scale = max(largest(a) * largest(b), 0.0 if linear is None else largest(linear)) or 1.0
         top_b = largest(b) or 1.0
         self._a = _centred(a * (-top_b / scale))
-        run.check()
+        yield PAUSE
         self._b = _centred(b / top_b)
-        run.check()
+        yield PAUSE
         # The two diagonals amount to a linear term.
         self._linear = np.outer(a.diagonal() / -scale, b.diagonal()).astype(np.float32)
         if linear is not None:
             self._linear -= linear / scale
         self._is_symmetric = np.array_equal(a, a.T) and np.array_equal(b, b.T)
 
-    def permutations(self) -> Iterator[Indices]:
-        """The permutation at which the steps settle, and then a few that may be better.
+    def search(self, suffices: Callable[[Indices], bool]) -> Steps[None]:
+        """Offer the permutation at which the steps settle, and a few more, until one `suffices`.
 
-        Raises:
-            OutOfTimeError: At the deadline. Just before it, the steps so far give a permutation.
+        Just before a deadline, the steps so far give a permutation.
         """
+        yield from self._prepare()
         size = len(self._a)
         weights = np.full((size, size), 1 / size, np.float32)
         favourites = np.full(size, -1)
-        began = self._run.elapsed()
+        began = (yield from outlook()).elapsed
         # Graphs that are alike settle in about ten steps, and others may never.
         for _ in range(30):
-            gains = self._gains(weights)
+            gains = yield from self._gains(weights)
             before, favourites = favourites, gains.argmax(axis=1)
             is_settled = np.array_equal(favourites, before)
-            is_late = self._run.remaining() < 1.5 * (self._run.elapsed() - began) / self.steps
+            now = yield from outlook()
+            is_late = now.left < 1.5 * (now.elapsed - began) / self.steps
             if is_settled or is_late or not gains.std() > 0:
                 break
             weights = _smooth_assignment(gains)
 
         # A step or two from a permutation put right the few rows that are still wrong.
         permutation = _greedy_assignment(gains)
-        yield permutation
         for _ in range(3):
-            self._run.check()
+            if suffices(permutation):
+                return
+            yield PAUSE
             before = permutation
-            permutation = _greedy_assignment(self._gains(np.eye(size, dtype=np.float32)[before]))
+            gains = yield from self._gains(np.eye(size, dtype=np.float32)[before])
+            permutation = _greedy_assignment(gains)
             if np.array_equal(permutation, before):
                 return
-            yield permutation
+        suffices(permutation)
 
-    def _gains(self, weights: Array) -> Array:
+    def _gains(self, weights: Array) -> Steps[Array]:
         """Minus the gradient, less the means of its rows and columns, which decide nothing."""
         a, b = self._a, self._b
         gains = self._linear.copy()
-        # A product of matrices is far quicker than the operations that a batch counts.
-        for rows in self._run.batches(len(a), a.size / 20):
+
+        def add(rows: slice) -> None:
             forwards = a[rows] @ weights @ b.T
             gains[rows] += forwards + (forwards if self._is_symmetric else a.T[rows] @ weights @ b)
+
+        # A product of matrices is far quicker than the operations that a batch counts.
+        yield from each_batch(add, len(a), a.size / 20)
         gains -= gains.mean(axis=0)
         gains -= gains.mean(axis=1, keepdims=True)
         self.steps += 1

@@ -2,7 +2,6 @@
 
 import math
 from functools import lru_cache
-from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,13 +35,12 @@ class TreeTask(NamedTuple):
 
 
 class Searched(NamedTuple):
-    """What a search leaves, and its work in the seconds of a nominal core and of a real one."""
+    """What a search leaves, and its work in the seconds of a nominal core."""
 
     best: list[int]
     open: list[Node]
     evaluated: int
     seconds: float
-    core_seconds: float
 
 
 class PermutationTree:
@@ -59,13 +57,11 @@ class PermutationTree:
 
     def search(self, task: TreeTask, seconds: float, limits: Limits) -> Searched:
         """Search depth first, on one thread, for these seconds of a nominal core."""
-        start = perf_counter()
-        return _searched(self._core.search(task, int(seconds / tuning.WORK_SECONDS), limits), start)
+        return _searched(self._core.search(task, int(seconds / tuning.WORK_SECONDS), limits))
 
     def raised(self, task: TreeTask, limits: Limits) -> Searched:
         """The task's one node, with the highest bound that can be proven within the limits."""
-        start = perf_counter()
-        return _searched(self._core.raise_bound(task, limits), start)
+        return _searched(self._core.raise_bound(task, limits))
 
     def seconds(self, task: TreeTask, population: int, most: float, limits: Limits) -> float:
         """About what a nominal core needs for a search. An answer above `most` may be too low."""
@@ -99,7 +95,7 @@ def _remembered(size: int, entries: bytes, linear: tuple[int, ...]) -> Permutati
     )
 
 
-def _searched(found: _core.QapSearch, start: float) -> Searched:
+def _searched(found: _core.QapSearch) -> Searched:
     nodes = [Node(places, int(bound), tries, gap) for places, bound, tries, gap in found.open]
     seconds = found.work * tuning.WORK_SECONDS
-    return Searched(found.best, nodes, found.evaluated, seconds, perf_counter() - start)
+    return Searched(found.best, nodes, found.evaluated, seconds)

@@ -39,3 +39,23 @@ USUAL_STEPS = 24
 def step_seconds(size: int) -> float:
     """What a nominal core needs for one step of the relaxation, with so many free facilities."""
     return 3e-4 + 2.2e-8 * size**4 + 4.8e-11 * size**6
+
+
+def setup_seconds(entries: int) -> float:
+    """What it needs to sort both matrices, or to set up a search, if each has so many entries."""
+    return 1.2e-7 * entries
+
+
+def root_seconds(size: int) -> float:
+    """What it needs to import SciPy and to relax the root."""
+    return IMPORT_SECONDS + 2 * LEAST_STEPS * step_seconds(size)
+
+
+def first_tabu_moves(size: int) -> int:
+    """The moves before the tree starts. A short tree needs only a brief search."""
+    return max(size**8 // 1_000_000, size) if size <= MOST_FOR_BRIEF else 100 * size**2
+
+
+def memetic_moves(size: int) -> int:
+    """The moves before a long proof."""
+    return size**6 // 500
