@@ -361,7 +361,9 @@ def stored_call(name):
     if name == "qap":
         return partial(qap.solve, *np.random.default_rng(0).integers(30, size=(2, 13, 13)))
     ensemble = gw.load(samples.FIXTURES / f"checkpoint_v5_{name}_states.json")
-    return partial(gw.worst_case_prior if name == "worst_case" else gw.solve, ensemble, **STORED[name])
+    return partial(
+        gw.worst_case_prior if name == "worst_case" else gw.solve, ensemble, **STORED[name]
+    )
 
 
 @pytest.mark.slow
@@ -380,13 +382,15 @@ def test_a_stored_checkpoint_continues(name, version, tmp_path):
 @pytest.mark.slow
 @pytest.mark.usefixtures("_eager")
 @pytest.mark.parametrize("name", ["tree", "cells"])
-def test_a_proof_of_version_5_goes_on_where_it_was(name, tmp_path):
+def test_a_proof_of_version_5_goes_on_where_it_was(name, tmp_path, monkeypatch):
     path = shutil.copy(samples.FIXTURES / f"checkpoint_v5_{name}.json", tmp_path / "run")
     before = sections(path)["whole"]["parts"][0]["search"]["loop"]["pending"]
-    stopped(stored_call(name), path, 3, threads=1)
-    after = sections(path)["whole"]["parts"][0]["loop"]["pending"]
-    assert after["purpose"] == before["errand"]
-    assert after["proof"]["steps"] > before["proof"]["steps"] > 0
+    resumed, honest = [], proof.Proof.__init__
+    monkeypatch.setattr(proof.Proof, "__init__", lambda *on: resumed.append(on[1]) or honest(*on))
+    assert stored_call(name)(checkpoint=path).status == "optimal"
+    [only] = resumed
+    assert (only.name, only.steps) == (name, before["proof"]["steps"])
+    assert np.array_equal(only.open[0].nodes, checkpoint.restored(before["proof"]["open"]))
 
 
 @pytest.mark.slow

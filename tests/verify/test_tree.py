@@ -166,3 +166,10 @@ def test_the_plan_foresees_the_work(cli):
     assert plan["method"] == "tree"
     assert 1 / 5 < plan["to_score"] / gw.verify(solution).evaluated < 5
     assert " nodes" in cli("verify", "s.json", "--dry-run")[1]
+
+
+def test_a_checkpoint_of_version_6_resumes(tmp_path):
+    solution = gw.load_solution(samples.FIXTURES / "checkpoint_v3_tree_solution.json")
+    (tmp_path / "run").write_bytes((samples.FIXTURES / "checkpoint_v6_verify.json").read_bytes())
+    report = gw.verify(solution, checkpoint=tmp_path / "run")
+    assert (report.confirmed, report.method, report.trusted > 0) == (True, "tree", True)

@@ -12,12 +12,13 @@ from typing import Any
 _MOST_FOR_ONE_THREAD = 64
 # No BLAS starts a thread for so few qubit states, and setting a limit takes longer than the solve.
 _FEW_QUBITS = 1000
+_NO_LIMIT = nullcontext()
 
 
 def limited_for(dim: int, count: int, threads: int) -> AbstractContextManager[None]:
     """The limit for work on `count` matrices of this dimension, in a run with so many threads."""
     if dim <= 2 and count <= _FEW_QUBITS:
-        return nullcontext()
+        return _NO_LIMIT
     return limited(1 if dim <= _MOST_FOR_ONE_THREAD else threads)
 
 

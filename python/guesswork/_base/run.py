@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from copy import copy
 from functools import cache
 from time import perf_counter
@@ -17,6 +16,7 @@ MOST_THREADS = 1024
 LATE_SECONDS = 0.5
 
 Result = TypeVar("Result")
+Other = TypeVar("Other")
 
 
 # Asking takes as long as a small solve.
@@ -76,6 +76,8 @@ class RunContext:
 
     def stage(self, seconds: float) -> Self:
         """This run, but ending within so many seconds from now."""
+        if seconds == math.inf:
+            return self
         stage = copy(self)
         stage._end = min(self._end, perf_counter() + seconds)
         stage._deadline = min(self._deadline, stage._end)
@@ -94,23 +96,22 @@ class RunContext:
         stage._keeps_work = False
         return stage
 
-    @contextmanager
-    def until_stopped(self) -> Iterator[None]:
-        """Leave the block when the time runs out, or on the first Ctrl-C if work is kept."""
+    def until_stopped(self, step: Callable[[], Result], otherwise: Other) -> Result | Other:
+        """What the step returns, unless time runs out or, if work is kept, the first Ctrl-C."""
         try:
-            yield
+            return step()
         except OutOfTimeError:
             pass
         except KeyboardInterrupt as interrupt:
             if self._interrupts or not self._keeps_work:
                 raise
             self._interrupts.append(interrupt)
+        return otherwise
 
     def in_any_case(self, last_step: Callable[[], Result]) -> Result:
-        """Take a step that makes the result, and take it again if the first Ctrl-C lands in it."""
-        with self.until_stopped():
-            return last_step()
-        return last_step()
+        """Take a step that makes a result, and take it again if the first Ctrl-C lands in it."""
+        results = self.until_stopped(lambda: [last_step()], None)
+        return results[0] if results else last_step()
 
     def stop_for(self, error: Exception) -> None:
         """Let a failed disk or cluster end the run as Ctrl-C does, if work is kept."""

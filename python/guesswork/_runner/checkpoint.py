@@ -173,9 +173,9 @@ def rebuilt(kind: Any, value: Any) -> Any:
 
     A field with a default is a cache: it may be missing. A field that is not known is dropped.
     """
-    arguments = get_args(kind)
     if value is None:
         return None
+    arguments = get_args(kind)
     if get_origin(kind) in (Union, UnionType):
         [kind, *_] = (one for one in arguments if one is not NoneType)
         return rebuilt(kind, value)

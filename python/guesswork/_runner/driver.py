@@ -1,7 +1,8 @@
 """Runs the steps of an algorithm, and alone decides when to stop, to show progress and to save."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
 
 from .._base.run import LATE_SECONDS, Limits, RunContext
 from .checkpoint import Pace, rebuilt
@@ -75,49 +76,46 @@ class Driver:
                 except StopIteration as end:
                     result: Result = end.value
                     return result
-                answer = self._answer(request, scope)
+                answer = self._ANSWERS[type(request)](self, request, scope)
         finally:
             steps.close()
 
-    def _answer(self, request: object, scope: _Scope) -> Any:
-        match request:
-            case Signal.PAUSE:
-                self._report(scope)
-                scope.run.check()
-            case Needing(seconds):
-                scope.run.stage(scope.run.remaining() - seconds).check()
-            case Scored():
-                self._meter.count(request)
-            case Signal.LOOK:
-                return scope.run.in_any_case(lambda: self._outlook(scope))
-            case Call(function, takes_limits):
-                return function(self._limits(scope)) if takes_limits else function(run=scope.run)
-            case Counting(done=done):
-                self._counting = request
-                self._lead = 0 if done is None else done - self._meter.evaluated
-                self._last_done = -1
-            case Stage():
-                return self._stage(request, scope)
-            case Spread():
-                self._spread(request, scope)
-            case SideBySide(searches):
-                return scope.runner.side_by_side(searches, scope.run, lambda: self._report(scope))
-            case Recall(section, kind):
-                return rebuilt(kind, scope.runner.saved(section))
-            case Keep():
-                self._keep(request, scope)
-            case _:
-                raise TypeError(f"an algorithm has yielded {request!r}, and may lack a 'from'")
+    def _signal(self, signal: Signal, scope: _Scope) -> Outlook | bool | None:
+        if signal is Signal.ALONE:
+            return not (scope.runner.file or scope.runner.has_executor)
+        if signal is Signal.LOOK:
+            return scope.run.in_any_case(lambda: self._outlook(scope))
+        self._report(scope)
+        scope.run.check()
         return None
+
+    def _need(self, need: Needing, scope: _Scope) -> None:
+        scope.run.stage(scope.run.remaining() - need.seconds).check()
+
+    def _count(self, work: Scored, scope: _Scope) -> None:
+        self._meter.count(work)
+
+    def _count_as(self, counting: Counting, scope: _Scope) -> None:
+        self._counting = counting
+        self._lead = 0 if counting.done is None else counting.done - self._meter.evaluated
+        self._last_done = -1
+
+    def _call(self, call: Call, scope: _Scope) -> Any:
+        function, takes_limits = call
+        return function(self._limits(scope)) if takes_limits else function(run=scope.run)
+
+    def _side_by_side(self, request: SideBySide, scope: _Scope) -> list[Any]:
+        return scope.runner.side_by_side(request.searches, scope.run, lambda: self._report(scope))
+
+    def _recall(self, request: Recall, scope: _Scope) -> Any:
+        return rebuilt(request.kind, scope.runner.saved(request.section))
 
     def _stage(self, stage: Stage, outer: _Scope) -> Any:
         # Here the algorithm expects no stop, so a Ctrl-C only ends the time of the stage.
         scope = outer.run.in_any_case(lambda: self._scope_of(stage, outer))
         if not stage.absorbs_stop:
             return self._drive(stage.steps, scope)
-        with scope.run.until_stopped():
-            return self._drive(stage.steps, scope)
-        return Signal.STOPPED
+        return scope.run.until_stopped(lambda: self._drive(stage.steps, scope), Signal.STOPPED)
 
     def _scope_of(self, stage: Stage, outer: _Scope) -> _Scope:
         run = outer.run
@@ -208,3 +206,17 @@ class Driver:
         is_late = not scope.runner.file and elapsed > _UNWATCHED_SHARE * (elapsed + left)
         is_last_chance = self._writing.took > max(LATE_SECONDS, left / 2)
         return (is_wanted or is_late) and (is_last_chance or self._writing.is_due())
+
+    # For each kind of request, what answers it. A `KeyError` here means a `yield` without `from`.
+    _ANSWERS: ClassVar[dict[type, Callable[..., Any]]] = {
+        Signal: _signal,
+        Needing: _need,
+        Scored: _count,
+        Counting: _count_as,
+        Call: _call,
+        Stage: _stage,
+        Spread: _spread,
+        SideBySide: _side_by_side,
+        Recall: _recall,
+        Keep: _keep,
+    }

@@ -33,6 +33,7 @@ class Signal(Enum):
 
     PAUSE = "the algorithm may be stopped here"
     LOOK = "the algorithm asks for the `Outlook`"
+    ALONE = "the algorithm asks whether the call has neither checkpoint nor executor"
     STOPPED = "the stage was stopped before its end"
 
 
@@ -191,6 +192,11 @@ def side_by_side(searches: Sequence[Callable[[Limits], Result]]) -> Steps[list[R
 def outlook() -> Steps[Outlook]:
     """How things stand, for a decision on what to do next."""
     return (yield Signal.LOOK)
+
+
+def is_alone() -> Steps[bool]:
+    """Whether there is neither checkpoint nor executor. It is far quicker than `outlook`."""
+    return (yield Signal.ALONE)
 
 
 def recalled(section: str, kind: type[Result]) -> Steps[Result | None]:

@@ -81,7 +81,7 @@ class SortedCost:
 
     def scale(self, excess: float) -> float:
         """What a search takes `tol` to be relative to, at this much above the cheapest cost."""
-        return max(self.true_scale(excess), _SMALL_STEPS * self._step)
+        return max(excess, self._floor, _SMALL_STEPS * self._step)
 
     def true_scale(self, excess: float) -> float:
         """What `tol` is relative to in a status. It differs from `scale` for small values only."""

@@ -28,10 +28,10 @@ from .._runner.steps import (
 from .._runner.work import Scored
 from .._symmetry import blocks
 from .._symmetry.blocks import Block, Split
-from . import tuning
 from .bracket import DEFAULT_SECONDS, Bracket, Guess, Problem, merged, outcome_groups
+from .gaps import CLOSED_GAP
+from .sdp import tuning
 from .sdp.saved import SavedBlock
-from .sdp.tuning import FIRST_BUDGET
 from .setting import Setting
 
 # The relative rounding of a sum of products that NumPy adds pairwise.
@@ -167,7 +167,7 @@ class _DirectSum(Search):
             if not self._is_whole and self._is_closed():
                 break
             # The time goes to the blocks in proportion to their gaps.
-            part = max(waiting, key=lambda one: one.gap() / (one.seconds + FIRST_BUDGET))
+            part = max(waiting, key=lambda one: one.gap() / (one.seconds + tuning.FIRST_BUDGET))
             gaps = sum(one.gap() for one in waiting)
             before = (yield from outlook()).done
             yield from part.search.turn(part.gap() / gaps if gaps > 0 else 1.0)
@@ -248,4 +248,4 @@ class _DirectSum(Search):
     def _is_closed(self) -> bool:
         hoped = self._lines.value + sum(part.weight * part.search.hoped() for part in self._parts)
         allowed = self._problem.tol * self._problem.sorted_cost.scale(hoped)
-        return hoped - self._lower() <= tuning.CLOSED_GAP * allowed
+        return hoped - self._lower() <= CLOSED_GAP * allowed

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from .._runner.steps import Steps, as_writing
 from .._values.sorted_cost import SortedCost
-from . import tuning
+from .gaps import MASTER_GAP
 from .setting import Written
 
 
@@ -23,7 +23,7 @@ class Promise:
     """
 
     def __init__(self, first: Written, tol: float, cost: SortedCost) -> None:
-        self._share = tuning.MASTER_GAP * min(tol, 1e-4)
+        self._share = MASTER_GAP * min(tol, 1e-4)
         self._cost = cost
         self._hoped = math.inf
         self.ceiling = math.inf

@@ -1,17 +1,6 @@
-"""The settings that several methods share. They decide speed, and no bound rests on them."""
-
-# --- Shares of the gap that `tol` allows. Their sum leaves room for `verify`. ---
-# The master problem is solved to this share, and tidying the measurement may cost as much.
-MASTER_GAP = 0.01
-# The margin of the last proof.
-PROOF_GAP = 0.2
-# Dropping negligible dimensions, and making a rough symmetry exact, may cost this much together.
-REDUCTION_GAP = 0.4
-# Bounds that are this close need no further proof.
-CLOSED_GAP = 0.7
+"""What a nominal core needs for the steps that several methods share, fitted to measurements."""
 
 
-# --- What a nominal core needs, fitted to measurements ---
 def copying_seconds(entries: int) -> float:
     """For weighting and summing states with so many entries in all."""
     return 6e-8 * entries

@@ -23,6 +23,7 @@ from ..._runner.steps import (
     Steps,
     finishes,
     in_any_case,
+    is_alone,
     native,
     outlook,
     recalled,
@@ -55,9 +56,9 @@ def at_once(search: "partial[Found]") -> Steps[Found]:
 
 def searched(search: "partial[Found]") -> Steps[Found]:
     """The same, but in stages if there is a checkpoint or an executor."""
-    now = yield from outlook()
-    if not (now.has_checkpoint or now.has_executor):
+    if (yield from is_alone()):
         return (yield from at_once(search))
+    now = yield from outlook()
     # The cells hold only for these very numbers, which another machine may round differently.
     arrays = [one for one in search.args if isinstance(one, np.ndarray)]
     others = [one for one in search.args if not isinstance(one, np.ndarray)]

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._base.types import Indices
 from ..._runner.steps import PAUSE, Steps, outlook
+from ..gaps import MASTER_GAP
 from ..setting import Setting, Strategy
-from ..tuning import MASTER_GAP
 from . import master, tuning
 from .optimiser import Optimiser
 from .pool import Pool

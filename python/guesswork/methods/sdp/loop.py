@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runner.steps import PAUSE, Outlook, Steps, outlook
+from ..gaps import CLOSED_GAP, REDUCTION_GAP
 from ..preparation import Reduction
-from ..tuning import CLOSED_GAP, REDUCTION_GAP
 from . import greedy, tuning
 from .collision import CollisionBound
 from .optimiser import Optimiser

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from ..._base.types import Array
 from ..._runner.checkpoint import rebuilt
 from ..._runner.steps import Steps
+from ..gaps import PROOF_GAP
 from ..setting import Setting
-from ..tuning import PROOF_GAP
 from . import tuning
 from .cells import CellProver
 from .optimiser import Optimiser

@@ -8,14 +8,14 @@ from ..._runner.steps import PAUSE, Steps
 from ...errors import NotApplicableError
 from .. import povm
 from ..bracket import merged
+from ..gaps import CLOSED_GAP, REDUCTION_GAP
 from ..preparation import Reduction, prepared
 from ..promise import Promise
 from ..qubit import ball
 from ..setting import Setting, Strategy, Written
-from ..tuning import CLOSED_GAP, REDUCTION_GAP
 from . import loop, master, tuning
 from .generation import Generation
-from .loop import TurnEnd, Loop
+from .loop import Loop, TurnEnd
 from .optimiser import Optimiser
 from .record import Held, Record
 from .saved import SavedBlock

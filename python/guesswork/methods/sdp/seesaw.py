@@ -18,9 +18,9 @@ from ..._runner.steps import PAUSE, Steps, each_batch, native
 from ..._runner.work import Scored
 from .. import povm
 from ..bracket import outcome_groups
+from ..gaps import PROOF_GAP
 from ..operators import family
 from ..setting import Setting, Strategy, costs_by_state
-from ..tuning import PROOF_GAP
 from . import tree_model, tuning
 from .optimiser import Optimiser
 

@@ -12,7 +12,7 @@ from ..._runner.steps import Steps
 from ..preparation import Reduction
 from ..qubit import ball
 from ..sdp import loop
-from ..sdp.loop import TurnEnd, Loop
+from ..sdp.loop import Loop, TurnEnd
 from ..sdp.optimiser import Optimiser
 from ..sdp.record import Record
 from ..sdp.saved import SavedLoop
