@@ -167,10 +167,16 @@ def descend(family: object, starts: Complexes, steps: int, limits: Limits) -> Nu
 def search_cells(family: object, goal: object, task: object, limits: Limits) -> CellSearch:
     """Try to cover the start of a `Task` with cells that pass for a `CellGoal`."""
 
+def search_tangents(goal: object, task: object, limits: Limits) -> CellSearch:
+    """The same for a `TangentGoal`, which shows that a key dual is feasible."""
+
+def descend_roots(family: object, starts: Complexes, steps: int, limits: Limits) -> Complexes:
+    """From each ket, a descent on the squared sum of the chances' roots, plus the base."""
+
 def estimate_cells(
     family: object, goal: object, task: object, population: int, limits: Limits
 ) -> float:
-    """About how many sorts that would take, from a sample of each generation of cells."""
+    """About how many sorts `search_cells` would take, from a sample of each generation."""
 
 @final
 class TreeSearch:

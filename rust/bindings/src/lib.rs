@@ -31,8 +31,8 @@ mod _core {
     };
     #[pymodule_export]
     use crate::operator::{
-        CellSearch, MasterOptimum, NumberingSearch, ScoredNumbering, descend, estimate_cells,
-        search_cells, solve_master,
+        CellSearch, MasterOptimum, NumberingSearch, ScoredNumbering, descend, descend_roots,
+        estimate_cells, search_cells, search_tangents, solve_master,
     };
     #[pymodule_export]
     use crate::qap::{QapSearch, QapTree, qap_heuristic};

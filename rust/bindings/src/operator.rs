@@ -2,7 +2,7 @@
 
 use guesswork_core::operator::cells::{self, Cell, Goal, Task, Verdict};
 use guesswork_core::operator::walls::{Domain, Link};
-use guesswork_core::operator::{Family, MOST_COORDINATES, Scored, descent, master};
+use guesswork_core::operator::{Family, MOST_COORDINATES, Scored, descent, master, tangent};
 use numpy::{Complex64, IntoPyArray, PyArray1, PyArray2, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::exceptions::PyFloatingPointError;
 use pyo3::prelude::*;
@@ -69,6 +69,21 @@ pub fn descend(
     Ok(NumberingSearch { found: scored_numberings(py, found)?, evaluated })
 }
 
+#[pyfunction]
+pub fn descend_roots(
+    py: Python<'_>,
+    family: Arrays<'_>,
+    starts: Input2<Complex64>,
+    steps: usize,
+    limits: Limits,
+) -> PyResult<Py<PyArray2<Complex64>>> {
+    let (family, shape) = (family.family()?, [starts.shape()[0], starts.shape()[1]]);
+    let starts = starts.as_slice()?;
+    let (ends, _) =
+        limits.run(py, |control| descent::descend_roots(&family, starts, steps, control))?;
+    Ok(ends.into_pyarray(py).reshape(shape)?.unbind())
+}
+
 #[pyclass(frozen, get_all, module = "guesswork._core")]
 pub struct MasterOptimum {
     effects: Py<PyArray1<Complex64>>,
@@ -98,6 +113,11 @@ struct GivenLink {
     rivals: Vec<usize>,
 }
 
+fn domain_of(links: &[GivenLink], slack: f64) -> Domain {
+    let link = |given: &GivenLink| Link { leader: given.leader, rivals: given.rivals.clone() };
+    Domain { links: links.iter().map(link).collect(), slack }
+}
+
 /// Python's `CellGoal`.
 #[derive(FromPyObject)]
 pub struct CellGoal {
@@ -112,9 +132,7 @@ pub struct CellGoal {
 impl CellGoal {
     fn run<R>(&self, search: impl FnOnce(&Goal) -> R) -> R {
         let Self { low, high, alarm, is_negated, .. } = *self;
-        let link = |given: &GivenLink| Link { leader: given.leader, rivals: given.rivals.clone() };
-        let domain =
-            &Domain { links: self.links.iter().map(link).collect(), slack: self.wall_slack };
+        let domain = &domain_of(&self.links, self.wall_slack);
         search(&Goal { low, high, alarm, domain, is_negated })
     }
 }
@@ -170,6 +188,46 @@ pub fn search_cells(
     let (family, task) = (family.family()?, task.task()?);
     let (verdict, evaluated) =
         limits.run(py, |control| goal.run(|goal| cells::cover(&family, goal, &task, control)))?;
+    cell_search(py, verdict, task, evaluated)
+}
+
+/// Python's `TangentGoal`.
+#[derive(FromPyObject)]
+pub struct TangentGoal<'py> {
+    factors: Input3<'py, Complex64>,
+    root: Input2<'py, Complex64>,
+    excess: f64,
+    alarm: f64,
+    links: Vec<GivenLink>,
+    wall_slack: f64,
+}
+
+#[pyfunction]
+pub fn search_tangents(
+    py: Python<'_>,
+    goal: TangentGoal<'_>,
+    task: CellTask<'_>,
+    limits: Limits,
+) -> PyResult<CellSearch> {
+    let (task, shape) = (task.task()?, goal.factors.shape());
+    let claim = tangent::Claim {
+        dim: shape[2],
+        factors: goal.factors.as_slice()?.chunks(shape[1] * shape[2]).collect(),
+        root: goal.root.as_slice()?,
+        excess: goal.excess,
+        alarm: goal.alarm,
+        domain: &domain_of(&goal.links, goal.wall_slack),
+    };
+    let (verdict, evaluated) = limits.run(py, |control| tangent::cover(&claim, &task, control))?;
+    cell_search(py, verdict, task, evaluated)
+}
+
+fn cell_search(
+    py: Python<'_>,
+    verdict: Verdict,
+    task: Task,
+    evaluated: u64,
+) -> PyResult<CellSearch> {
     let (open, witnesses) = match verdict {
         Verdict::Covered => (Vec::new(), None),
         Verdict::Witnesses(vectors) => (task.start, Some(vectors)),

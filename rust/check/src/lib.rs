@@ -12,6 +12,7 @@ mod ceiling;
 pub mod cell;
 pub mod factor;
 pub mod interval;
+pub mod key;
 mod matrix;
 pub mod pairing;
 mod polygon;

@@ -105,6 +105,7 @@ pub struct States<'a> {
     candidates: Candidates,
     sorts: u64,
     centre: Amplitudes,
+    reach: Amplitudes,
     factors: Vec<i64>,
 }
 
@@ -131,6 +132,7 @@ impl<'a> States<'a> {
             dual: Fixed::coordinates(model.dual)?,
             sorts: 0,
             centre: vec![[0; 2]; model.dim],
+            reach: vec![[0; 2]; model.dim],
             factors: vec![0; model.dual.len()],
             model,
         })
@@ -197,6 +199,31 @@ impl<'a> States<'a> {
                 .any(|k| nearest(k).pow(2) + nearest(k + 1).pow(2) > ONE * ONE)
     }
 
+    /// Whether a cell lies beyond a wall of the symmetry. Its `centre` must have been projected.
+    fn is_walled_off(&mut self, cell: &Cell, centre: &Amplitudes, sign: i64) -> bool {
+        let coordinates = self.coordinates();
+        let mut reach = std::mem::take(&mut self.reach);
+        self.spread(cell.root % centre.len(), 0, |k| cell.half_width(k, coordinates), &mut reach);
+        self.reach = reach;
+        let excludes = |wall: &Wall| {
+            let radius = Interval::integer(cell.squared_radius(coordinates).into());
+            wall.excludes(&self.pairing, sign, centre, &self.reach, radius)
+        };
+        self.walls.iter().any(excludes)
+    }
+
+    /// The centre and the half-widths of a cell, unless it is off its chart or beyond a wall.
+    pub(crate) fn box_inside_walls(&mut self, cell: &Cell) -> Option<[&Amplitudes; 2]> {
+        let mut centre = std::mem::take(&mut self.centre);
+        self.spread(cell.root, ONE, |k| cell.centre[k].into(), &mut centre);
+        if !self.walls.is_empty() {
+            self.project(1, &centre, None);
+        }
+        let is_needless = self.is_off_chart(cell) || self.is_walled_off(cell, &centre, 1);
+        self.centre = centre;
+        (!is_needless).then_some([&self.centre, &self.reach])
+    }
+
     fn candidates_pass(&mut self, norm: Interval, radius: Interval) -> Result<bool> {
         let reach = (norm * radius).sqrt() * 2.0 + radius;
         self.candidates.pass(&self.model, &self.pairing, reach, (norm + reach) * self.slack)
@@ -231,21 +258,8 @@ impl<'a> States<'a> {
         let radius = Interval::integer(radius.into());
 
         // A cell beyond a wall of the symmetry needs no test.
-        if !self.walls.is_empty() {
-            let mut reach = vec![[0; 2]; centre.len()];
-            self.spread(
-                cell.root % centre.len(),
-                0,
-                |k| cell.half_width(k, coordinates),
-                &mut reach,
-            );
-            if self
-                .walls
-                .iter()
-                .any(|wall| wall.excludes(&self.pairing, sign, centre, &reach, radius))
-            {
-                return Ok(Ruling::Passes);
-            }
+        if !self.walls.is_empty() && self.is_walled_off(cell, centre, sign) {
+            return Ok(Ruling::Passes);
         }
 
         // The test at the centre, which takes one sort.

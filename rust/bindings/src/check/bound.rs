@@ -118,6 +118,21 @@ pub struct GivenLink<'py> {
     maps: Vec<GivenMap<'py>>,
 }
 
+pub fn links_of(links: &[GivenLink<'_>]) -> PyResult<Vec<Link>> {
+    let map = |given: &GivenMap<'_>| {
+        let (permutation, unitary) =
+            (given.permutation.clone(), given.unitary.as_slice()?.to_vec());
+        Ok(Map { permutation, unitary, conjugates: given.conjugates })
+    };
+    let link = |given: &GivenLink<'_>| {
+        Ok(Link {
+            leader: given.leader,
+            maps: given.maps.iter().map(map).collect::<PyResult<_>>()?,
+        })
+    };
+    links.iter().map(link).collect()
+}
+
 #[pyclass(frozen, get_all, module = "guesswork._core")]
 pub struct CheckedSymmetry {
     walls: Vec<[usize; 2]>,
@@ -132,14 +147,7 @@ pub fn check_symmetry(
     links: Vec<GivenLink<'_>>,
     limits: Limits,
 ) -> PyResult<CheckedSymmetry> {
-    let map = |GivenMap { permutation, unitary, conjugates }| {
-        Ok(Map { permutation, unitary: unitary.as_slice()?.to_vec(), conjugates })
-    };
-    let link = |GivenLink { leader, maps }| {
-        Ok(Link { leader, maps: maps.into_iter().map(map).collect::<PyResult<_>>()? })
-    };
-    let (model, links) =
-        (model.model()?, links.into_iter().map(link).collect::<PyResult<Vec<_>>>()?);
+    let (model, links) = (model.model()?, links_of(&links)?);
     let (domain, _) = watched(py, &limits, |watch| symmetry::check(&model, &links, watch))?;
     Ok(CheckedSymmetry { walls: domain.pairs, slack: domain.slack, error: domain.error })
 }

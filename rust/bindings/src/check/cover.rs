@@ -1,15 +1,18 @@
 //! Models, and the walks over their cells.
 
 use guesswork_check::cell::Cell;
+use guesswork_check::key::{self, Tangents};
 use guesswork_check::sphere::{self, Sphere};
 use guesswork_check::states::{self, States};
 use guesswork_check::symmetry::Domain;
 use guesswork_check::walk::{self, Cover};
 use guesswork_check::{Error, Result, Watch};
+use numpy::{Complex64, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
+use super::bound::{GivenLink, links_of};
 use super::{Advance, watched};
-use crate::input::{Input1, Input2};
+use crate::input::{Input1, Input2, Input3};
 use crate::run::Limits;
 
 /// Python's `SphereModel`.
@@ -66,10 +69,19 @@ impl StateModel<'_> {
     }
 }
 
+/// Python's `KeyModel`.
+#[derive(FromPyObject)]
+pub struct KeyModel<'py> {
+    factors: Input3<'py, Complex64>,
+    root: Input2<'py, Complex64>,
+    links: Vec<GivenLink<'py>>,
+}
+
 #[derive(FromPyObject)]
 pub enum Model<'py> {
     Sphere(SphereModel<'py>),
     States(StateModel<'py>),
+    Key(KeyModel<'py>),
 }
 
 impl Model<'_> {
@@ -89,6 +101,15 @@ impl Model<'_> {
                 let (model, pairs) = (given.model()?, given.walls.clone());
                 let domain = Domain { pairs, slack: given.wall_slack, error: given.symmetry_error };
                 watched(py, limits, |watch| task(&mut States::new(model, &domain)?, watch))
+            }
+            Self::Key(given) => {
+                let (rows, dim) = (given.factors.shape()[1], given.factors.shape()[2]);
+                let factors = given.factors.as_slice()?.chunks(rows * dim).collect();
+                let (root, links) = (given.root.as_slice()?, links_of(&given.links)?);
+                watched(py, limits, |watch| {
+                    let model = key::Model::new(dim, factors, root)?;
+                    task(&mut Tangents::new(&model, &links, watch)?, watch)
+                })
             }
         }
     }

@@ -88,13 +88,21 @@ pub fn cover(family: &Family, goal: &Goal, task: &Task, control: &Control) -> Ve
     if !(goal.low <= goal.high && (goal.high - goal.low).is_finite()) {
         return Verdict::Witnesses(Vec::new());
     }
+    verdict_of(&CellCover::new(family, goal, task, control), family.packing, task, control)
+}
 
+/// Runs a search on cells, whose incumbent is the cells that block it.
+pub(super) fn verdict_of(
+    search: &impl Tree<Node = Cell, Incumbent = Vec<Cell>>,
+    packing: Packing,
+    task: &Task,
+    control: &Control,
+) -> Verdict {
     // The smallest go first. Otherwise the open cells would pile up from one search to the next.
-    let (search, packing) = (CellCover::new(family, goal, task, control), family.packing);
     let mut start = task.start.clone();
     start.sort_by_key(|cell| cell.depth);
     let mut witnesses = Vec::new();
-    let open = explore(&search, start, &mut witnesses, control);
+    let open = explore(search, start, &mut witnesses, control);
 
     // Only a search that leaves no cell open has proven anything.
     if !witnesses.is_empty() {

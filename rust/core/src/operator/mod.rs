@@ -10,6 +10,7 @@ pub mod master;
 mod pivots;
 #[cfg(test)]
 mod poisoned;
+pub mod tangent;
 pub mod tree;
 pub mod walls;
 
