@@ -1,7 +1,7 @@
 """A set of quantum states with their priors and labels."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -13,8 +13,9 @@ from ._base.types import EPSILON, Array, Complexes, FilePath, Floats, frozen
 from ._input import channels
 from ._input.reading import Options, words_of
 from ._values import contents as _contents
+from ._values import grouping
 from ._values import parties as _parties
-from ._values.contents import Contents, checked_labels
+from ._values.contents import Contents
 from ._values.ensemble_record import to_record
 from ._values.parties import Parties
 from .errors import InputError
@@ -229,7 +230,8 @@ class Ensemble:
             `parties`.
 
         Raises:
-            InputError: If `other` is no ensemble, or the result would be too large.
+            InputError: If `other` is no ensemble, or the result would be too large. `solve_key`
+                takes up to a million signals.
 
         Example:
             >>> gw.ensembles.bb84().tensor(gw.ensembles.trine())
@@ -238,7 +240,11 @@ class Ensemble:
         check_ensemble(other, "other")
         count = len(self) * len(other)
         dim = self.dim * other.dim
-        checks.ensemble_size(count, dim)
+        try:
+            checks.ensemble_size(count, dim)
+        except InputError as error:
+            advice = "for many signals from one ensemble, use solve_key (guesswork key)"
+            raise InputError(f"{error}; {advice}") from None
         states = np.einsum("iab,jcd->ijacbd", self.states, other.states).reshape(count, dim, dim)
         labels = [f"{a}\u2297{b}" for a in self.labels for b in other.labels]
         pairs = derived(states, np.outer(self.priors, other.priors).ravel(), labels)
@@ -277,31 +283,30 @@ class Ensemble:
         parties = _parties.of_copies(_split(self), self.states, k, copied.dim)
         return _marked(copied, held.is_basis_private, parties)
 
-    def grouped(self, secrets: Any) -> "Ensemble":
+    def grouped(self, secrets: Any, known: Any = None) -> "Ensemble":
         """The ensemble of a secret that several states share, such as a key bit.
 
         Args:
             secrets: A label for each state, in order or as a mapping from the states' labels.
+            known: In the same form, a label that the guesser is told before the measurement, such
+                as the basis. Each state then comes with a flag for it: a first system, whose basis
+                states are the labels in the order in which they first appear.
 
         Returns:
             One state for each secret, in the order in which they first appear. Its prior is the sum
             of its members' priors, and it is their mixture.
 
         Raises:
-            InputError: If there is not one label for each state.
+            InputError: If there is not one label for each state, or the result would be too large.
 
         Example:
             >>> bit = gw.ensembles.bb84().grouped([0, 1, 0, 1])
             >>> bit.labels, round(gw.solve(bit, gw.costs.within(2, 1)).value, 4)
             (('0', '1'), 0.1464)
+            >>> gw.ensembles.bb84().grouped([0, 1, 0, 1], known=["Z", "Z", "X", "X"])
+            <Ensemble: 2 states, dimension 4, uniform priors>
         """
-        if hasattr(secrets, "keys"):
-            by_label = {str(label): secret for label, secret in secrets.items()}
-            if by_label.keys() == set(self.labels) and len(by_label) == len(self):
-                secrets = [by_label[label] for label in self.labels]
-        names = _named_secrets(secrets, len(self))
-        numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
-        groups = np.array([numbers[name] for name in names])
+        names, groups = grouping.numbered(secrets, self.labels, "secrets")
         priors = np.bincount(groups, self.priors)
 
         # A secret that never occurs mixes its states equally.
@@ -314,9 +319,12 @@ class Ensemble:
         except InputError:
             whole = self
             parties = Parties(())
-        states = np.zeros((len(numbers), whole.dim, whole.dim), complex)
-        np.add.at(states, groups, whole.states * weights[:, None, None])
-        mixed = derived(states, priors / priors.sum(), list(numbers))
+        flags = 0 * groups if known is None else grouping.numbered(known, self.labels, "known")[1]
+        states = grouping.mixtures(whole.states * weights[:, None, None], groups, flags)
+        if flags.any():
+            dims = (parties or Parties((whole.dim,))).dims
+            parties = Parties(dims and (int(flags.max()) + 1, *dims))
+        mixed = derived(states, priors / priors.sum(), names)
         return _marked(mixed, self._held.is_basis_private, parties)
 
     def through(self, channel: Any, *, choi: bool | str = False) -> "Ensemble":
@@ -496,17 +504,3 @@ def check_ensemble(value: object, name: str = "ensemble") -> None:
     """Refuse anything but an `Ensemble`."""
     remedy = "build one with Ensemble(), Ensemble.from_bloch(), Ensemble.from_kets() or load()"
     checks.instance_of(value, Ensemble, name, remedy)
-
-
-def _named_secrets(secrets: Any, count: int) -> list[str]:
-    """Equal secrets share the name of the first, even if they print unlike, as 0.0 and -0.0 do."""
-    listed = list(secrets) if isinstance(secrets, Iterator) else secrets
-    names = []
-    firsts: dict[object, str] = {}
-    for name, secret in zip(checked_labels(listed, count, "secrets"), listed, strict=True):
-        try:
-            key = tuple(secret) if isinstance(secret, list | np.ndarray) else secret
-            names.append(firsts.setdefault(key, name))
-        except TypeError:
-            names.append(name)
-    return names
