@@ -18,10 +18,11 @@ from .ensemble import Ensemble
 from .errors import InputError, InputWarning, NotApplicableError
 from .exact import exact
 from .formats import load
+from .key import KeySolution
 from .measurement import Measurement, evaluate
 from .solution import Solution, Stats, Status, load_solution
-from .solve import solve, worst_case_prior
-from .verify import Verification, verify
+from .solve import solve, solve_key, worst_case_prior
+from .verify import KeyVerification, Verification, verify
 
 __version__ = _VERSION
 
@@ -30,6 +31,8 @@ __all__ = [
     "Ensemble",
     "InputError",
     "InputWarning",
+    "KeySolution",
+    "KeyVerification",
     "LocalStrategy",
     "Measurement",
     "NotApplicableError",
@@ -52,6 +55,7 @@ __all__ = [
     "sequential_instruments",
     "simulate",
     "solve",
+    "solve_key",
     "two_outcome",
     "verify",
     "worst_case_prior",

@@ -26,6 +26,7 @@ from ._values.parties import checked_dims
 from ._values.sorted_cost import SortedCost, cost_array
 from ._values.strategy import LocalStrategy, Povms
 from .ensemble import Ensemble, contents_of, holding, label_of, summary_of
+from .key import key_from_record
 from .measurement import (
     Measurement,
     axis_of,
@@ -316,14 +317,14 @@ def answer_fields(solution: Solution) -> dict[str, Any]:
     return {"povms": solution.povms} | fields if solution.local else fields
 
 
-def load_solution(path: FilePath) -> Solution:
+def load_solution(path: FilePath) -> Solution | Any:
     """Read a saved solution. Its claims are taken as they stand: `verify` checks them.
 
     Args:
-        path: A file from `Solution.save` or `guesswork solve --output`, or "-" for standard input.
+        path: A file from `save` or `--output`, or "-" for standard input.
 
     Returns:
-        The solution, exactly as it was saved.
+        The solution, exactly as it was saved. That of a key is a `KeySolution`.
 
     Raises:
         InputError: If the file cannot be read, is damaged, or is from a later release.
@@ -335,6 +336,8 @@ def load_solution(path: FilePath) -> Solution:
     """
     with storage.reading(path) as data:
         record = json_text.parse(storage.decode(data))
+        if isinstance(record, dict) and record.get("format") == "guesswork.key":
+            return key_from_record(record)
         with storage.opening(record, "solution", LATEST_VERSION):
             return _from_record(record)
 

@@ -5,18 +5,20 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from ._base import checks
+from ._base import blas, checks
 from ._base.progress import ProgressOption
 from ._base.run import RunContext
 from ._base.text import quoted
 from ._base.types import FilePath
 from ._runner import sitting
+from ._runner.driver import driven
 from ._runner.steps import Steps
 from ._values.claims import Outcomes, WorstPriors, claim_of
 from ._values.parties import checked_dims
 from ._values.sorted_cost import Cost, sort_cost
 from .ensemble import Ensemble, check_ensemble, fitted_to, in_full, refuse_private_basis
 from .errors import InputError, NotApplicableError
+from .key import KeySolution
 from .methods import choice
 from .methods.bracket import Bracket, Problem
 from .methods.job import GuessworkJob
@@ -24,8 +26,7 @@ from .methods.qubit import uniform
 from .solution import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Solution
 
 METHODS = tuple(dict.fromkeys(["auto", *uniform.METHODS, *choice.METHODS]))
-# A product of more states than this begins from a measurement of its parties one by one.
-_MOST_WITHOUT_LOCAL_START = 64
+_MOST_STATES_OF_A_SIGNAL = 10_000
 
 
 def solve(
@@ -124,7 +125,7 @@ def solve(
     unrestricted = partial(uniform.solve if is_uniform else choice.solve, method=method)
 
     def steps(problem: Problem) -> Steps[Bracket]:
-        if not claim.restriction() and not _suits_a_local_start(problem):
+        if not claim.restriction() and (is_uniform or len(ensemble.parties or ()) < 2):
             return unrestricted(problem)
         from .methods.restricted import search
 
@@ -154,13 +155,6 @@ def _split(ensemble: Ensemble, parties: Any) -> tuple[Ensemble, tuple[int, ...]]
             "parties=(2, 2) (--parties 2,2)"
         )
     return ensemble, ensemble.parties or (ensemble.dim,)
-
-
-def _suits_a_local_start(problem: Problem) -> bool:
-    """Whether the states are products, and too many for a quick proof."""
-    ensemble = problem.ensemble
-    is_product = math.prod(ensemble.parties or [0]) == ensemble.dim
-    return is_product and len(ensemble) > _MOST_WITHOUT_LOCAL_START and not problem.guess
 
 
 def worst_case_prior(
@@ -213,3 +207,55 @@ def worst_case_prior(
     run = RunContext(threads, time_limit, progress, keeps_work=True)
     job = GuessworkJob(Problem(ensemble, sorted_cost, gap, WorstPriors()), "auto", search.solve)
     return sitting.solved(job, start, run, executor, checkpoint)
+
+
+def solve_key(
+    ensemble: Ensemble,
+    signals: int,
+    *,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    progress: ProgressOption = None,
+) -> KeySolution:
+    """Bracket the mean number of guesses for a whole key, under the cost 1, 2, 3, ...
+
+    The key is a string of independent draws from the ensemble. The guesser holds all the signals,
+    may measure them jointly, and must name the whole string.
+
+    Args:
+        ensemble: The states of one signal and their priors: up to 10,000 states.
+        signals: The length of the key, from 1 to a million.
+        time_limit: Seconds after which the best bounds so far are returned. By default the search
+            has 60; `math.inf` lifts the limit.
+        threads: As in `solve`.
+        progress: As in `solve`. The bounds that it reports are those of the exponent.
+
+    Returns:
+        What measuring each signal alone attains, and a bound for every joint measurement.
+
+    Raises:
+        InputError: For a bad argument.
+        NotApplicableError: If the ensemble has too many states.
+        KeyboardInterrupt: On Ctrl-C, with the best result so far as its attribute `solution`.
+
+    Example:
+        >>> key = gw.solve_key(gw.ensembles.bb84(), 128)
+        >>> print(f"{key.lower_bits:.1f} to {key.bits:.1f} bits")
+        191.9 to 194.6 bits
+    """
+    from .methods.key.search import KeySearch
+
+    check_ensemble(ensemble)
+    signals = checks.whole_number(signals, "signals", 1, checks.MOST_SIGNALS)
+    if len(ensemble) > _MOST_STATES_OF_A_SIGNAL:
+        raise NotApplicableError(
+            f"a signal may have up to {_MOST_STATES_OF_A_SIGNAL:,} states, and these are "
+            f"{len(ensemble):,}: give the states of one signal, and not those of the whole key"
+        )
+    with (
+        RunContext(threads, time_limit, progress, keeps_work=True) as run,
+        blas.limited_for(max(ensemble.dim, 3), len(ensemble), run.threads),
+    ):
+        result = driven(KeySearch(ensemble, signals).steps(), run)
+    run.raise_if_interrupted(result)
+    return result

@@ -182,10 +182,12 @@ def test_a_time_limit_buys_more_starts(monkeypatch):
 
 def test_many_products_begin_from_a_local_measurement(monkeypatch):
     def first_guess(problem, method):
+        if problem.ensemble is not draws:
+            return unrestricted(problem, method)
         guesses.append(problem.guess)
         raise gw.NotApplicableError("enough")
 
-    guesses = []
+    guesses, unrestricted = [], local.choice.solve
     monkeypatch.setattr(local.choice, "solve", first_guess)
     monkeypatch.setattr(search, "START_SECONDS", 600)
     draws = reduce(gw.Ensemble.tensor, [bb84()] * 4)

@@ -13,6 +13,7 @@ from .text import quoted
 MOST_STATES = 10_000_000
 MOST_DIMENSION = 256
 MOST_ENTRIES = 50_000_000
+MOST_SIGNALS = 1_000_000
 # The input times the output dimension of a channel that is held as one matrix.
 MOST_CHOI_SIZE = 4096
 

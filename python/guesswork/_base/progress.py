@@ -38,6 +38,7 @@ class Progress(NamedTuple):
         """The lower and the upper bound so far, or None.
 
         The methods "sdp", "seesaw" and "bases" keep them, and `qap.solve` for general matrices.
+        For `solve_key` they are the two exponents.
         """
         return getattr(self, "known_bounds", None)
 

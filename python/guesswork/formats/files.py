@@ -19,6 +19,7 @@ from . import archives, documents, fields, matlab, octave, printed, spreadsheet,
 # A record that guesswork wrote.
 Saved = dict[str, Any]
 
+_RESULTS = ("guesswork.solution", "guesswork.key")
 _MOST_FOR_A_VECTOR = 1 << 28
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file: save it as plain .xlsx or CSV",
@@ -90,7 +91,7 @@ def read_vector(path: FilePath, options: Options) -> Any:
 
 
 def _saved_ensemble(saved: Saved) -> Ensemble:
-    record = saved.get("ensemble") if saved["format"] == "guesswork.solution" else saved
+    record = saved.get("ensemble") if saved["format"] in _RESULTS else saved
     return holding(from_record(record), Ensemble)
 
 

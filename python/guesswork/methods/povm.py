@@ -176,12 +176,12 @@ def _independent(strategy: Strategy, group: Group | None, costs: Costs) -> Steps
         starts = np.unique(np.linspace(0, len(alive), 2 * rows.shape[1], False).astype(int))
         totals = np.add.reduceat(weights[alive], starts)
         means = np.add.reduceat(weights[alive, None] * rows[alive], starts) / totals[:, None]
-        factors = (yield from _shifted(totals, means[:, 0], means[:, 1:])) / totals
+        factors = (yield from shifted(totals, means[:, 0], means[:, 1:])) / totals
         weights[alive] *= np.repeat(factors, np.diff([*starts, len(alive)]))
     return Strategy(strategy.numberings[alive], shapes[alive] * weights[alive, None, None])
 
 
-def _shifted(weights: Floats, prices: Floats, fixed: Floats) -> Steps[Floats]:
+def shifted(weights: Floats, prices: Floats, fixed: Floats) -> Steps[Floats]:
     """Weights with the same `weights @ fixed` at no higher price, and few of them above zero.
 
     While there are more weights than columns, some shift of them keeps that product. In one of its

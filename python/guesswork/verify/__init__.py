@@ -1,18 +1,26 @@
 """Checks a solution a second time, independently of the solver that found it."""
 
-from typing import Any
+from typing import Any, overload
 
+from .._base import blas
 from .._base.progress import ProgressOption
 from .._base.run import RunContext
 from .._base.types import FilePath
+from ..errors import InputError
+from ..key import KeySolution
 from ..solution import Solution, check_solution
+from .key.report import KeyVerification
 from .report import Verification
 
-__all__ = ["Verification", "verify"]
+__all__ = ["KeyVerification", "Verification", "verify"]
 
 
-def verify(
-    solution: Solution,
+@overload
+def verify(solution: Solution, method: str = ..., **options: Any) -> Verification: ...
+@overload
+def verify(solution: KeySolution, method: str = ..., **options: Any) -> KeyVerification: ...
+def verify(  # type: ignore[misc]
+    solution: Solution | KeySolution,
     method: str = "auto",
     *,
     tol: float | None = None,
@@ -21,11 +29,12 @@ def verify(
     symmetry: bool = True,
     threads: int | None = None,
     progress: ProgressOption = None,
-) -> Verification:
+) -> Verification | KeyVerification:
     """Check a solution's `claim`: that its measurement attains the value, and nothing beats it.
 
     Args:
-        solution: From `solve` or `load_solution`. Its status is not trusted.
+        solution: From `solve`, `solve_key` or `load_solution`. Its status is not trusted. A key has
+            both its bounds checked, and takes no `method`, `tol` or `checkpoint`.
         method: "enumeration" scores every numbering. "cover" accounts for them all by covering the
             directions or pure states with cells, which suits many states in a low dimension. "tree"
             branches on the first queries, which suits peaked posteriors in any dimension. "auto"
@@ -40,9 +49,10 @@ def verify(
 
     Returns:
         The verdict. For a result that is not optimal, `bounds_confirmed` says whether both of its
-        bounds hold.
+        bounds hold. For a key it is a `KeyVerification`.
 
     Raises:
+        InputError: For a bad argument.
         NotApplicableError: If an enumeration that is out of reach was asked for. Any other check
             that cannot be finished gives a report that is `undecided`.
 
@@ -51,6 +61,11 @@ def verify(
         >>> report.confirmed, report.evaluated, report.covered
         (True, 384, 479001600)
     """
+    if isinstance(solution, KeySolution):
+        if (method, tol, checkpoint) != ("auto", None, None):
+            raise InputError("the check of a key takes no method, tol or checkpoint")
+        return _verify_key(solution, symmetry, executor, RunContext(threads, None, progress))
+
     from .bound import check_bound
     from .running import CheckOptions
     from .value import check_value
@@ -62,3 +77,14 @@ def verify(
         value = check_value(solution, tol)
         bound = check_bound(value, options._replace(announce=run.display.is_shown()))
     return verdict(solution, value, bound, options.method)
+
+
+def _verify_key(
+    key: KeySolution, symmetry: bool, executor: Any, run: RunContext
+) -> KeyVerification:
+    from .._runner.runner import Runner
+    from .key.check import check_key
+
+    limit = blas.limited_for(max(key.ensemble.dim, 3), len(key.ensemble), run.threads)
+    with run, limit, Runner(run, executor) as runner:
+        return check_key(key, symmetry, runner)

@@ -120,7 +120,7 @@ class Branching(Frontier, Check, Generic[_Goal]):
 
     def _search(self, stack: Stack) -> Shard:
         budget = self._budget(stack.generation)
-        return partial(_advanced, partial(self.advance, self._model, stack.nodes, budget))
+        return partial(advanced, partial(self.advance, self._model, stack.nodes, budget))
 
     def _budget(self, generation: float) -> int:
         rate = 1 / self._model.seconds_per_step()
@@ -199,7 +199,7 @@ class Branching(Frontier, Check, Generic[_Goal]):
 TOO_CLOSE = "the search could not tell the claim from a false one within its rounding"
 
 
-def _advanced(advance: Callable[[Limits], Fields], limits: Limits) -> Advance:
+def advanced(advance: Callable[[Limits], Fields], limits: Limits) -> Advance:
     return Advance(**advance(limits))
 
 

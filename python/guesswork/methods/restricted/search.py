@@ -3,6 +3,7 @@
 The lower bound of the unrestricted problem holds for these too. Only for qubits is there a better.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -19,6 +20,7 @@ from ..._runner.steps import (
     Steps,
     finishes,
     in_any_case,
+    in_overtime,
     outlook,
     recalled,
     within,
@@ -29,7 +31,7 @@ from .. import povm
 from ..bracket import DEFAULT_SECONDS, Bracket, Guess, Problem, merged
 from ..choice import best_of
 from ..qubit import stages
-from . import bases, seesaw
+from . import bases, seesaw, signals
 from .local import START_SECONDS, LocalSearch, refuse_if_too_large
 from .rounds import SavedRounds, in_rounds
 
@@ -37,6 +39,10 @@ from .rounds import SavedRounds, in_rounds
 # the bound for a local measurement.
 _UNRESTRICTED_SHARE = 0.5
 _BOUND_SECONDS = 10.0
+# A product of more states than this begins from a measurement of its parties one by one.
+_MOST_WITHOUT_LOCAL_START = 64
+# Measuring each signal alone is tried for this long, even if the time is up.
+_ALONE_SECONDS = 2.0
 
 Unrestricted = Callable[[Problem], Steps[Bracket]]
 
@@ -50,7 +56,7 @@ def solve(problem: Problem, unrestricted: Unrestricted) -> Steps[Bracket]:
         return _projective(problem, unrestricted)
     if isinstance(claim, FewOutcomes):
         return _with_few_outcomes(problem, unrestricted, claim.outcomes)
-    return _from_a_local_start(problem, unrestricted)
+    return _product(problem, unrestricted)
 
 
 def _with_few_outcomes(problem: Problem, unrestricted: Unrestricted, most: int) -> Steps[Bracket]:
@@ -136,19 +142,39 @@ def _local_search(problem: Problem, claim: Local, starts: list[Array]) -> Steps[
     return search
 
 
-def _from_a_local_start(problem: Problem, unrestricted: Unrestricted) -> Steps[Bracket]:
-    """Begin from a measurement in one basis for each party, which is often the best of all."""
-    assert problem.ensemble.parties is not None
-    claim = Local("fixed", problem.ensemble.parties, projective=True)
+def _product(problem: Problem, unrestricted: Unrestricted) -> Steps[Bracket]:
+    """The result for several parties. It is no worse than measuring each signal alone."""
+
+    def alone() -> Steps[seesaw.Candidate | None]:
+        return in_overtime(signals.one_by_one(problem), least=_ALONE_SECONDS)
+
+    # Few states are often proven sooner than a local measurement is found.
+    if len(problem.ensemble) <= _MOST_WITHOUT_LOCAL_START or problem.guess:
+        found = yield from unrestricted(problem)
+        product = None if problem.is_closed_by(found) else (yield from alone())
+    else:
+        product = yield from alone()
+        starts = [start for start in (product, (yield from _in_local_bases(problem))) if start]
+        start = min(starts, key=lambda start: start.value, default=None)
+        found = yield from unrestricted(_guessing(problem, start) if start else problem)
+    if product is None or found.value <= product.value or problem.is_closed_by(found):
+        return found
+    return product.within(found.for_the_given_cost())
+
+
+def _in_local_bases(problem: Problem) -> Steps[seesaw.Candidate | None]:
+    """A good measurement in one basis for each party, which is often the best of all."""
+    parties = problem.ensemble.parties or ()
     searches = []
 
     def first_step() -> Steps[None]:
         yield PAUSE
-        searches.append(LocalSearch(problem, claim))
+        searches.append(LocalSearch(problem, Local("fixed", parties, projective=True)))
         yield from searches[0].step()
 
-    yield from finishes(first_step(), _UNRESTRICTED_SHARE / 2, START_SECONDS)
-    return (yield from unrestricted(_guessing(problem, searches[0].best) if searches else problem))
+    if math.prod(parties) == problem.ensemble.dim:
+        yield from finishes(first_step(), _UNRESTRICTED_SHARE / 2, START_SECONDS)
+    return searches[0].best if searches else None
 
 
 def _guessing(problem: Problem, strategy: seesaw.Candidate) -> Problem:

@@ -8,7 +8,7 @@ from ... import _core
 from ..._base import linalg
 from ..._base.run import Limits, RunContext
 from ..._base.types import Array, Complexes, Floats, Indices
-from ..._symmetry.group import Map
+from ..._symmetry.group import Group, Link, Map
 from ...ensemble import weighted_states
 from .. import hunt
 from ..frames import Frame, StoredStates, frame_of, symmetric_frame, within
@@ -94,13 +94,17 @@ def _symmetric_model(goal: OperatorGoal, frame: Frame) -> StateModel | None:
     group = frame.group
     if model is None or group is None:
         return model
-    links = [link._replace(maps=[_for_rust(one) for one in link.maps]) for link in group.links]
-    checked = _core.check_symmetry(model, links, Limits())
+    checked = _core.check_symmetry(model, links_for_rust(group), Limits())
     if not 4 * checked.error <= -model.low:
         return None
     return model._replace(
         walls=checked.walls, wall_slack=checked.slack, symmetry_error=checked.error
     )
+
+
+def links_for_rust(group: Group) -> list[Link]:
+    """The links of a group, with their arrays as the checker takes them."""
+    return [link._replace(maps=[_for_rust(one) for one in link.maps]) for link in group.links]
 
 
 def _for_rust(one: Map) -> Map:

@@ -1,0 +1,1 @@
+"""Checks both bounds of a key, with no arithmetic of the solver's."""
