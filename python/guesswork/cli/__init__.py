@@ -11,7 +11,7 @@ import typer.core
 
 from .._core import VERSION
 from ..errors import InputError, MissingExtraError
-from . import bench, evaluate, qap, shared, show, solve, sources, verify
+from . import bench, evaluate, key, qap, shared, show, solve, sources, verify
 from .exits import ExitCode, VerdictError
 from .signals import sigterm_as_interrupt
 
@@ -33,6 +33,7 @@ app = typer.Typer(
     **_STYLE,
 )
 app.command("solve", cls=_Command)(solve.command)
+app.command("key", cls=_Command)(key.command)
 app.command("verify", cls=_Command)(verify.command)
 app.command("evaluate", cls=_Command)(evaluate.command)
 app.command("show", cls=_Command)(show.command)

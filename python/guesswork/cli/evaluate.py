@@ -24,10 +24,7 @@ def command(
         Option(metavar="FILE", help="The effects: matrices, kets in rows, or a saved solution."),
     ],
     cost: shared.Cost = None,
-    priors: Annotated[
-        str | None,
-        Option("--priors", metavar="PRIORS", help="N numbers, a file of them, or 'uniform'."),
-    ] = None,
+    priors: shared.Priors = None,
     copies: Annotated[
         int, Option(metavar="K", help="Send the same state K times; the effects act on all.")
     ] = 1,

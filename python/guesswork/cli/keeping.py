@@ -10,6 +10,7 @@ import numpy as np
 from .._base import atomic, storage
 from .._base.types import Array
 from ..errors import InputError
+from ..key import KeySolution
 from ..qap.instances import qaplib
 from ..qap.instances.terms import Matrices
 from ..solution import Solution, Status, answers, is_closed, load_solution
@@ -21,18 +22,37 @@ def save_solution(solution: Solution, path: str) -> None:
     shared.refuse_checkpoint(path)
     earlier = _solution_in(path)
     kept = solution
-    if earlier is not None and answers(earlier, solution.ensemble, solution.cost, solution.claim):
+    problem = solution.ensemble, solution.cost, solution.claim
+    if isinstance(earlier, Solution) and answers(earlier, *problem):
         kept = _better(earlier, solution)
-    name = storage.name_of(path)
     if kept is earlier:
-        shared.say("note", f"{name} holds a better result for this problem, and was kept")
+        _say_kept(path)
         return
     if kept is not solution:
+        name = storage.name_of(path)
         shared.say("note", f"{name} held one better bound for this problem, which it keeps")
     kept.save(path)
 
 
-def _solution_in(path: str) -> Solution | None:
+def save_key(key: KeySolution, path: str) -> None:
+    """Write the result, unless it was cut short and the file has a narrower one for this key."""
+    shared.refuse_checkpoint(path)
+    earlier = _solution_in(path) if key.limited_by == "time" else None
+    if isinstance(earlier, KeySolution) and earlier.signals == key.signals:
+        is_narrower = earlier.bits - earlier.lower_bits < key.bits - key.lower_bits
+        is_consistent = earlier.lower_bits <= key.bits and key.lower_bits <= earlier.bits
+        if earlier.ensemble == key.ensemble and is_narrower and is_consistent:
+            _say_kept(path)
+            return
+    key.save(path)
+
+
+def _say_kept(path: str) -> None:
+    name = storage.name_of(path)
+    shared.say("note", f"{name} holds a better result for this problem, and was kept")
+
+
+def _solution_in(path: str) -> Solution | KeySolution | None:
     if atomic.is_stream(path) or not os.path.isfile(path):
         return None
     with suppress(InputError), warnings.catch_warnings(action="ignore"):
@@ -84,8 +104,7 @@ def save_permutation(
             for one in (earlier, claim)
         ]
         if ranks[0] < ranks[1]:
-            name = storage.name_of(path)
-            shared.say("note", f"{name} holds a better result for this problem, and was kept")
+            _say_kept(path)
             return
     atomic.write_text(path, qaplib.format_solution(claim))
 

@@ -69,6 +69,16 @@ Cost = Annotated[
         "limited:GUESSES,PENALTY, within:GUESSES. By default 1, 2, ..., N.",
     ),
 ]
+Priors = Annotated[
+    str | None,
+    typer.Option("--priors", metavar="PRIORS", help="N numbers, a file of them, or 'uniform'."),
+]
+Output = Annotated[
+    str | None,
+    typer.Option(
+        "--output", "-o", metavar="FILE", help="Save the solution, for 'guesswork verify'."
+    ),
+]
 Kind = Annotated[
     str | None, typer.Option(metavar="WORD", help=f"What unnamed numbers are: {', '.join(KINDS)}.")
 ]

@@ -67,10 +67,7 @@ def command(
     time_limit: shared.TimeLimit = None,
     threads: shared.Threads = None,
     exact: Annotated[bool, Option("--exact", help="Also give the value as a formula.")] = False,
-    output: Annotated[
-        str | None,
-        Option("--output", "-o", metavar="FILE", help="Save the solution, for 'guesswork verify'."),
-    ] = None,
+    output: shared.Output = None,
     csv: Annotated[
         str | None,
         Option("--csv", metavar="FILE", help="Write a table with a row for each source."),

@@ -1,11 +1,15 @@
 """`guesswork verify`."""
 
-from typing import Annotated
+from dataclasses import asdict
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from .._base.run import RunContext
+from ..errors import InputError
+from ..key import KeySolution
 from ..solution import load_solution
+from ..verify import KeyVerification, Verification, verify
 from ..verify.report import to_record
 from . import shared
 from .exits import ExitCode, VerdictError
@@ -29,7 +33,7 @@ def command(
 ) -> None:
     """Check a saved solution independently.
 
-    RESULT is a file from 'guesswork solve --output'. Without --tol, its own is used.
+    RESULT is a file from --output of 'solve' or 'key'. Without --tol, its own is used.
     The exit code is 1 if the solution is refuted, and 4 if the check is undecided.
 
     \b
@@ -49,6 +53,21 @@ def command(
 
     shared.check_outputs([], [result], checkpoints=[checkpoint])
     solution = load_solution(result)
+    if isinstance(solution, KeySolution):
+        if dry_run:
+            raise InputError("the check of a key has no --dry-run")
+        options_given = {"tol": tol, "checkpoint": checkpoint, "symmetry": symmetry}
+        with shared.cluster(scheduler) as executor:
+            checked = verify(
+                solution,
+                method,
+                executor=executor,
+                threads=threads,
+                progress=progress,
+                **options_given,
+            )
+        _conclude(checked, asdict(checked) | {"bounds_confirmed": checked.confirmed}, as_json)
+        return
     with (
         shared.cluster(scheduler) as executor,
         RunContext(threads, None, progress) as run,
@@ -63,8 +82,14 @@ def command(
             return
         searched = bound.check_bound(value, options._replace(announce=progress is not False))
     report = verdict(solution, value, searched, options.method)
+    _conclude(report, to_record(report), as_json)
+
+
+def _conclude(
+    report: Verification | KeyVerification, record: dict[str, Any], as_json: bool
+) -> None:
     try:
-        shared.show(as_json, to_record(report), repr(report))
+        shared.show(as_json, record, repr(report))
     finally:
         if not report.confirmed:
             raise VerdictError(ExitCode.UNDECIDED if report.undecided else ExitCode.REFUTED)

@@ -7,9 +7,11 @@ from typing import Any
 from .._base import atomic, checks, storage
 from .._base.types import FilePath
 from ..errors import require
+from ..key import KeySolution
 from ..qap import Benchmark
 from ..solution import Solution, check_solution
 from .benchmarks import benchmark, convergence, running_time, time_to_target
+from .keys import key
 from .solutions import MOST_FOR_DIRECTIONS, bloch, directions, probabilities, queries
 from .sweeps import sweep
 
@@ -18,6 +20,7 @@ __all__ = [
     "bloch",
     "convergence",
     "directions",
+    "key",
     "probabilities",
     "queries",
     "running_time",
@@ -29,11 +32,13 @@ __all__ = [
 _FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg")
 
 
-def save(result: Solution | Benchmark | Mapping[Any, Solution], path: FilePath) -> None:
+def save(
+    result: Solution | KeySolution | Benchmark | Mapping[Any, Solution], path: FilePath
+) -> None:
     """Write every picture that applies to `result`, side by side, as PNG, PDF, SVG, EPS or JPEG.
 
     Args:
-        result: A `Solution`, a `Benchmark`, or solutions as `sweep` takes them.
+        result: A `Solution`, a `KeySolution`, a `Benchmark`, or solutions as `sweep` takes them.
         path: The file, whose ending chooses the format.
 
     Raises:
@@ -56,6 +61,9 @@ def save(result: Solution | Benchmark | Mapping[Any, Solution], path: FilePath) 
     elif isinstance(result, Mapping):
         figure = figure_type(figsize=(8, 4.8), layout="constrained")
         sweep(result, figure.add_subplot())
+    elif isinstance(result, KeySolution):
+        figure = figure_type(figsize=(6.4, 4.4), layout="constrained")
+        key(result, figure.add_subplot())
     else:
         check_solution(result)
         is_qubit = result.ensemble.dim == 2
