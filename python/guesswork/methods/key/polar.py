@@ -53,7 +53,7 @@ def improved(factors: Array, contractions: Array, found: list[Array]) -> Steps[N
 
 
 def kets_for_two(factors: Array) -> Array:
-    """The basis in which two states have their fidelity as the overlap (Fuchs and Caves, 1995)."""
+    """The basis in which two states have their fidelity as the overlap."""
     # Turn the factors to A and B, such that A B* is diagonal and positive.
     left, overlaps, right = np.linalg.svd(factors[0] @ linalg.adjoint(factors[1]))
 
