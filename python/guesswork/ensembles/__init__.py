@@ -14,7 +14,7 @@ from .._input import arrays
 from ..ensemble import Ensemble
 from ..errors import InputError
 from . import designs, solids
-from .light import coherent, psk, qam
+from .light import coherent, ppm, psk, qam
 
 __all__ = [
     "SOLIDS",
@@ -23,6 +23,7 @@ __all__ = [
     "coherent",
     "mub",
     "polygon",
+    "ppm",
     "psk",
     "qam",
     "random",

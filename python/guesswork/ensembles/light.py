@@ -149,6 +149,34 @@ def qam(
     return coherent(amplitudes, thermal=thermal, phase_noise=phase_noise, cutoff=cutoff)
 
 
+def ppm(positions: int, photons: float) -> Ensemble:
+    """Pulse-position modulation: a coherent pulse in one of several modes, with vacuum in the rest.
+
+    Any two states have the overlap exp(-photons). They are written in the dimensions that they
+    span, in a private basis.
+
+    Args:
+        positions: The number of modes, and so of states.
+        photons: The mean photon number of the pulse, up to a million.
+
+    Returns:
+        The states, in order of position.
+
+    Raises:
+        InputError: For a bad argument, or if the ensemble would be too large.
+
+    Example:
+        >>> round(gw.solve(gw.ensembles.ppm(12, 1)).value, 5)
+        1.656
+    """
+    positions = checks.whole_number(positions, "positions", 1, checks.MOST_DIMENSION)
+    mean = _photon_number(photons, _MOST_PHOTONS)
+    # The kets are the rows of the root of the overlaps, which has only two eigenvalues.
+    small = math.sqrt(-math.expm1(-mean))
+    large = math.sqrt(1 + (positions - 1) * math.exp(-mean))
+    return in_private_basis(derived(small * np.eye(positions) + (large - small) / positions))
+
+
 def from_reading(reading: Reading, **noise: Any) -> Ensemble:
     """The coherent states whose amplitudes, priors and labels a file held."""
     states = coherent(reading.states.ravel(), **noise).states

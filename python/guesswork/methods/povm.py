@@ -9,7 +9,7 @@ from .._base.run import LATE_SECONDS
 from .._base.types import Array, Floats
 from .._runner.steps import PAUSE, Needing, Steps, each_batch, in_overtime
 from .._symmetry.group import Group
-from . import tuning
+from . import images, tuning
 from .bracket import merged
 from .setting import Setting, Strategy, Written
 
@@ -17,6 +17,8 @@ from .setting import Setting, Strategy, Written
 _MOST_FOR_SQUARE_ROOT = 256
 # The images of the outcomes under a group are thinned whenever they have so many entries.
 _MOST_IMAGE_ENTRIES = 3_000_000
+# Each link of a group takes a thinning. With more than this many, a sample of images is quicker.
+_MANY_LINKS = 8
 # So many shifts are used up one by one, and the others then follow in one matrix product.
 _PANEL = 64
 
@@ -91,21 +93,28 @@ def expanded(
     if group:
         # Each outcome that is dropped now takes all its images with it.
         strategy = yield from _tidied(strategy, group, mean_costs, allowance / 2)
-        for link in reversed(group.links):
-            images = [strategy]
-            for back in (one.inverse() for one in link.maps):
-                yield PAUSE
-                images.append(
-                    Strategy(back.permutation[strategy.numberings], back.moved(strategy.effects))
-                )
-                # The images are thinned as they come, so that they never fill the memory.
-                if sum(image.effects.size for image in images[1:]) > _MOST_IMAGE_ENTRIES:
-                    images = [(yield from _thinned(images, costs))]
-            numberings, effects = yield from _thinned(images, costs)
-            strategy = Strategy(numberings, effects / (len(link.maps) + 1))
+        is_large = len(group.links) > _MANY_LINKS
+        some = (yield from images.sampled(strategy, group)) if is_large and not each_state else None
+        strategy = some or (yield from _all_images(strategy, group, costs))
         # The group is exact only up to rounding, and so is the sum of the effects.
         strategy = Strategy(strategy.numberings, completed(strategy.effects))
     return (yield from _tidied(strategy, None, costs, allowance / 2))
+
+
+def _all_images(strategy: Strategy, group: Group, costs: Costs) -> Steps[Strategy]:
+    """The mean of the strategy's images under the whole group, link by link."""
+    for link in reversed(group.links):
+        parts = [strategy]
+        for back in (one.inverse() for one in link.maps):
+            yield PAUSE
+            numberings = back.permutation[strategy.numberings]
+            parts.append(Strategy(numberings, back.moved(strategy.effects)))
+            # The images are thinned as they come, so that they never fill the memory.
+            if sum(part.effects.size for part in parts[1:]) > _MOST_IMAGE_ENTRIES:
+                parts = [(yield from _thinned(parts, costs))]
+        numberings, effects = yield from _thinned(parts, costs)
+        strategy = Strategy(numberings, effects / (len(link.maps) + 1))
+    return strategy
 
 
 def _thinned(parts: list[Strategy], costs: Costs) -> Steps[Strategy]:
@@ -163,10 +172,8 @@ def _independent(strategy: Strategy, group: Group | None, costs: Costs) -> Steps
     shapes = strategy.effects / sizes[:, None, None]
     if group:
         flat = np.tensordot(shapes, group.invariants.conj(), ([1, 2], [1, 2])).real
-    elif np.iscomplexobj(shapes):
-        flat = (shapes.real + shapes.imag).reshape(len(shapes), -1)
     else:
-        flat = shapes[:, *np.triu_indices(shapes.shape[1])]
+        flat = images.parameters_of(shapes)
     # The first cost may fall, and the others keep their distance from it.
     rates = costs(strategy) / sizes[:, None]
     differences = (rates[:, 1:] - rates[:, :1]) / max(rates.max(), 1e-300)

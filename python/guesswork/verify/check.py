@@ -1,10 +1,10 @@
 """What a way of accounting for all numberings must offer, to be run in shards and resumed."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._runner.checkpoint import Fields
-from .._runner.work import Work
+from .._runner.work import Shard, Work
 from .goal import Refutation
 
 
@@ -74,3 +74,24 @@ class Check(Work, ABC):
 
     def restore(self, saved: Fields) -> None:
         """Go on from the fields of a checkpoint."""
+
+
+class ImmediateCheck(Check):
+    """A check that is done as soon as it is made, so it has no shards and nothing to save."""
+
+    evaluated: int
+
+    def shard(self, ahead: int) -> Shard | None:
+        return None
+
+    def absorb(self, result: Any) -> None:
+        raise AssertionError("this check has no shards")
+
+    def is_settled(self) -> bool:
+        return True
+
+    def done(self) -> Size:
+        return Size(0, self.evaluated)
+
+    def total(self) -> Size:
+        return self.done()

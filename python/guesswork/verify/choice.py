@@ -4,7 +4,7 @@ import math
 
 from .._base.run import RunContext
 from .._runner.checkpoint import Checkpoint
-from . import blocks, resuming, table
+from . import blocks, permutable, resuming, table
 from .check import Check
 from .cover import search as cover
 from .enumeration import search as enumeration
@@ -53,6 +53,9 @@ def search_for(
         return _for_vectors(goal, method, use_symmetry, run)
     if method != "tree" and isinstance(goal, OperatorGoal) and (sorts := table.of(goal)):
         return sorts
+    may_permute = use_symmetry and method != "cover"
+    if may_permute and isinstance(goal, OperatorGoal) and (single := permutable.of(goal)):
+        return single
     if method == "auto" and enumeration.plain_seconds(goal) <= _QUICK_FOR_OPERATORS:
         return enumeration.of(goal, use_symmetry, is_brief=file is None)
 

@@ -5,15 +5,13 @@ the likeliest down, so one sort for each outcome accounts for all numberings.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from .._base import linalg
 from .._base.types import EPSILON, Floats
-from .._runner.work import Shard
 from .branching import TOO_CLOSE
-from .check import Check, Finding, Size
+from .check import Finding, ImmediateCheck
 from .goal import OperatorGoal
 
 # A term has the roundings of a level and of two products. `math.fsum` adds only one more.
@@ -28,8 +26,8 @@ def of(goal: OperatorGoal) -> "TableCheck | None":
     return TableCheck(goal, diagonals.real.T * goal.ensemble.priors)
 
 
-class TableCheck(Check):
-    """It is done as soon as it is made, so it has no shards and nothing to save."""
+class TableCheck(ImmediateCheck):
+    """The least entry of any R(n) for each outcome."""
 
     method = "cover"
 
@@ -39,6 +37,7 @@ class TableCheck(Check):
         self._numberings = np.argsort(-joint, axis=1, kind="stable")
         terms = np.take_along_axis(joint, self._numberings, axis=1) * goal.sorted_cost.levels
         self._least = np.array([math.fsum(row) for row in terms])
+        self.evaluated = len(joint)
         self._rounding = _ROUNDING * float(np.abs(terms).sum())
 
     def finding(self) -> Finding:
@@ -50,18 +49,3 @@ class TableCheck(Check):
         if not short <= 2 * goal.allowed + len(room) * goal.shortfall:
             return Finding(0, goal.allowed, None, TOO_CLOSE)
         return Finding(None, max(short, 0.0) + 2 * goal.rounding, None)
-
-    def shard(self, ahead: int) -> Shard | None:
-        return None
-
-    def absorb(self, result: Any) -> None:
-        raise AssertionError("a table has no shards")
-
-    def is_settled(self) -> bool:
-        return True
-
-    def done(self) -> Size:
-        return Size(0, len(self._least))
-
-    def total(self) -> Size:
-        return self.done()

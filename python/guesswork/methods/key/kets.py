@@ -7,7 +7,7 @@ import numpy as np
 from ..._base import linalg
 from ..._base.types import Array, Floats
 from ..._runner.steps import PAUSE, Steps
-from .. import povm
+from .. import images, povm
 from .factors import states_of, sums
 
 # The root of a chance has a cusp at zero. Each of these in turn rounds it off.
@@ -28,9 +28,7 @@ def first_bases(factors: Array) -> list[Array]:
 def from_weights(factors: Array, kets: Array, weights: Floats, loss: float) -> Steps[Array]:
     """A POVM with few outcomes from weighted unit kets. Tidying may cost this relative `loss`."""
     # At most d^2 kets are needed, by Caratheodory's theorem.
-    outer = (kets[:, :, None] * kets.conj()[:, None]).reshape(len(kets), -1)
-    is_complex = np.iscomplexobj(kets)
-    fixed = outer.real + outer.imag if is_complex else outer[:, np.tri(kets.shape[1]).ravel() > 0]
+    fixed = images.parameters_of(kets[:, :, None] * kets.conj()[:, None])
     weights = yield from povm.shifted(weights, sums(factors, kets), fixed)
     order = np.argsort(-weights)[: np.count_nonzero(weights)]
     kets, weights = kets[order], weights[order]

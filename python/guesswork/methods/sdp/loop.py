@@ -13,7 +13,7 @@ import numpy as np
 from ..._runner.steps import PAUSE, Outlook, Steps, outlook
 from ..gaps import CLOSED_GAP, REDUCTION_GAP
 from ..preparation import Reduction
-from . import greedy, tuning
+from . import greedy, permutable, tuning
 from .collision import CollisionBound
 from .optimiser import Optimiser
 from .planner import LONGEST_SECONDS, OVERRUN, Plan, Planner, resumed
@@ -48,6 +48,8 @@ def begun(
 ) -> Steps["Loop"]:
     """A loop with its first bound, which goes on from what is `saved`."""
     record.offer_dual((yield from greedy.dual(reduction.setting)), reduction)
+    if (best := (yield from permutable.dual(reduction.setting))) is not None:
+        record.offer_dual(best, reduction)
     saved = saved or SavedLoop(optimiser.pool(), None)
     optimiser.add(saved.pool)
     optimiser.searched = max(optimiser.searched, saved.searched)
