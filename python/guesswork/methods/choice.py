@@ -57,7 +57,11 @@ def _attempts(problem: Problem, method: str, found: list[Bracket]) -> Steps[None
 
     # Most solves never come here, and the import takes longer than they do.
     from .._symmetry.blocks import Split
-    from . import direct_sum, preparation
+    from . import direct_sum, one_guess, preparation
+
+    guessed = (yield from one_guess.solve(problem)) if method in ("auto", "sdp") else None
+    if guessed and suffices(guessed):
+        return
 
     # Solve block by block, if the states have blocks that suit the method.
     split = None if is_direct else (yield from preparation.split_of(problem))

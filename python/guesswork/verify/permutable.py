@@ -27,6 +27,9 @@ def of(goal: OperatorGoal) -> "PermutableCheck | None":
     # So many states with equal overlaps need nearly as many real dimensions.
     if not _FEWEST_STATES <= count <= goal.ensemble.dim**2:
         return None
+    # With one guess there are only N operators.
+    if goal.sorted_cost.levels[1] == goal.sorted_cost.spread:
+        return None
     overlaps = linalg.overlaps(goal.ensemble.states[:1], goal.ensemble.states[1:])
     if not np.ptp(overlaps) + np.ptp(goal.ensemble.priors) <= _SAME_OVERLAP:
         return None
