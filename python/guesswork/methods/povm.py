@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base import linalg
 from .._base.run import LATE_SECONDS
-from .._base.types import Array, Floats
+from .._base.types import EPSILON, Array, Floats
 from .._runner.steps import PAUSE, Needing, Steps, each_batch, in_overtime
 from .._symmetry.group import Group
 from . import images, tuning
@@ -15,6 +15,7 @@ from .setting import Setting, Strategy, Written
 
 # The square-root measurement has an outcome for each state.
 _MOST_FOR_SQUARE_ROOT = 256
+_UNREACHED = 1e-7
 # The images of the outcomes under a group are thinned whenever they have so many entries.
 _MOST_IMAGE_ENTRIES = 3_000_000
 # Each link of a group takes a thinning. With more than this many, a sample of images is quicker.
@@ -56,16 +57,46 @@ def completed(effects: Array) -> Array:
     return effects
 
 
+def factors_of(states: Array) -> Steps[Array]:
+    """For each state an F with F F* near it, side by side: Cholesky's, the largest pivot first.
+
+    Each has as few columns as the state of the highest rank needs.
+    """
+    count, dim = states.shape[:2]
+    each = np.arange(count)
+    left = np.einsum("mii->mi", states).real.copy()
+    noise = dim * EPSILON * left.max()
+    # Columns that are never written take no memory.
+    factors = np.zeros((dim, count, dim), dtype=states.dtype).transpose(1, 2, 0)
+    rank = 0
+    while rank < dim and (rank == 0 or left.max() > noise):
+        yield PAUSE
+        pivots = left.argmax(axis=1)
+        known = factors[:, :, :rank] @ factors[each, pivots, :rank, None].conj()
+        sizes = np.where(left[each, pivots] > noise, left[each, pivots], np.inf)
+        factors[:, :, rank] = (states[each, :, pivots] - known[:, :, 0]) / np.sqrt(sizes)[:, None]
+        left -= np.abs(factors[:, :, rank]) ** 2
+        rank += 1
+    return np.hstack(list(factors[:, :, :rank]))
+
+
 def square_root(setting: Setting) -> Steps[Written | None]:
     """The square-root measurement, which is often near the best. None if it has many outcomes."""
     count, dim = setting.weighted.shape[:2]
     if count > min(dim**2, _MOST_FOR_SQUARE_ROOT):
         return None
-    # A little of the identity keeps the root finite, and the effects positive.
-    effects = setting.weighted + 1e-6 * np.eye(dim) / count
-    # The second pass takes out the rounding of the first.
-    for _ in range(2):
-        effects = yield from conjugated(linalg.whitening(linalg.total(effects)), effects)
+    # The states' factors become those of the effects by a polar decomposition. A trace of the
+    # identity gives the first outcome the directions that no state reaches.
+    columns = yield from factors_of(setting.weighted)
+    rows = linalg.orthonormal(np.vstack([columns.T, _UNREACHED * np.eye(dim)]))
+    roots = rows[:-dim].reshape(count, -1, dim)
+    effects = np.empty_like(setting.weighted)
+
+    def square(some: slice) -> None:
+        effects[some] = roots[some].swapaxes(1, 2) @ roots[some].conj()
+
+    yield from each_batch(square, count, (50 + 8 * roots.shape[1]) * dim**2)
+    effects[0] += rows[-dim:].T @ rows[-dim:].conj()
     yield PAUSE
     joint = np.maximum(linalg.overlaps(effects, setting.weighted), 0)
     value = float((np.sort(joint)[:, ::-1] @ setting.sorted_cost.levels).sum())

@@ -167,18 +167,21 @@ def _without_leakage(given: Setting, whole: Reduction, affordable: float) -> Ste
     values, vectors = np.linalg.eigh(linalg.total(weighted))
     # A direction with the weight w has coherences of up to the root of w, and usually that large.
     most = min(int((values <= affordable).sum()), len(values) - 1)
-    best = whole
-    least = 0
-    # Halve the range of how many can be dropped.
-    while least < most:
-        dropped = (least + most + 1) // 2
-        reduction = yield from _within(given, whole.basis @ vectors[:, dropped:])
-        if reduction.loss() <= affordable:
-            best = reduction._replace(is_optional=True)
-            least = dropped
-        else:
-            most = dropped - 1
-    return best
+    if most <= 0:
+        return whole
+
+    # Dropping some columns of a state, and the same rows, misses it by about their norm times √2.
+    def sizes_of(some: slice) -> Array:
+        return np.asarray(np.linalg.norm(weighted[some] @ vectors[:, :most], axis=1) ** 2)
+
+    sizes = yield from each_batch(sizes_of, len(weighted), linalg.operations(len(values)) / 4)
+    misses = np.sort(np.sqrt(2 * np.concatenate(sizes).cumsum(axis=1)), axis=0)
+    losses = (whole.error + given.sorted_cost.levels @ misses) * len(whole.basis)
+    dropped = int((losses <= affordable).sum())
+    if not dropped:
+        return whole
+    reduction = yield from _within(given, whole.basis @ vectors[:, dropped:])
+    return reduction._replace(is_optional=True) if reduction.loss() <= affordable else whole
 
 
 def _symmetrised(plain: Reduction) -> Steps[Reduction | None]:

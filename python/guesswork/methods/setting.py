@@ -38,9 +38,9 @@ class Setting(NamedTuple):
         identity = np.eye(self.weighted.shape[1], dtype=self.weighted.dtype)
         return Strategy(numbering[None], identity[None])
 
-    def operators(self, numberings: Indices) -> Array:
-        """R(n) for each numbering."""
-        levels = self.sorted_cost.levels
+    def operators(self, numberings: Indices, cut_off: float = np.inf) -> Array:
+        """R(n) for each numbering, with no level above `cut_off`."""
+        levels = np.minimum(self.sorted_cost.levels, cut_off)
         parts = [
             np.tensordot(costs_by_state(levels, numberings[rows]), self.weighted, 1)
             for rows in linalg.batches(len(numberings), 4 * self.weighted.size + 50 * len(levels))

@@ -37,6 +37,9 @@ FEWEST_FOLLOWED = 32
 # A model may be this many allowed gaps, and roundings, short of the claim before it is of no use.
 _MOST_GAPS = 1.75
 _MOST_ROUNDINGS = 8
+# For a bracket it may be so many allowed gaps short, if that is only this share of its own gap.
+_MOST_BESIDE_A_GAP = 100
+_SHARE_OF_GAP = 1e-3
 
 
 class Advance(NamedTuple):
@@ -211,7 +214,14 @@ def _model_from(kind: Callable[..., Model[_Goal]], saved: Fields) -> Model[_Goal
 def meets(goal: Goal, bound: _core.LowerBound) -> bool:
     """Whether a proven bound is high enough to confirm the goal."""
     roundings = _MOST_ROUNDINGS * goal.ensemble.dim * (goal.rounding + 1e-40)
-    return bool(goal.claimed - bound.above_cheapest <= _MOST_GAPS * goal.allowed + roundings)
+    allowed = _MOST_GAPS * goal.allowed
+    if goal.is_of_bound:
+        # In a high dimension rounding may cost more. That is no loss beside the gap of a bracket.
+        allowed = max(
+            allowed,
+            min(_SHARE_OF_GAP * (goal.value - goal.bound), _MOST_BESIDE_A_GAP * goal.allowed),
+        )
+    return bool(goal.claimed - bound.above_cheapest <= allowed + roundings)
 
 
 def confirmed_by(goal: Goal, bound: _core.LowerBound) -> Finding:

@@ -36,7 +36,7 @@ class CellProver(Prover):
         coordinates = (weighted.shape[1] - 1) * (2 if np.iscomplexobj(weighted) else 1)
         return 1 <= coordinates <= _core.MOST_COORDINATES
 
-    def aim_at(self, dual: Array, least_loss: float) -> None:
+    def aim_at(self, dual: Array, least_loss: float, cut_off: float = np.inf) -> None:
         weighted, sorted_cost, group = setting = self._setting
         levels = sorted_cost.levels
         # Half of the least loss is spread evenly. It covers the directions that the states hardly

@@ -129,6 +129,7 @@ class Loop:
             if now.done > until or self._is_bound_due(now):
                 break
             self._planner.last = None
+            self._optimiser.known_gap = self._record.upper() - self._record.lower()
             try:
                 yield from self._optimiser.round()
             finally:
@@ -241,7 +242,7 @@ class Loop:
         )
 
     def _ending(self) -> TurnEnd | None:
-        allowed = self._optimiser.allowed_gap()
+        allowed = self._optimiser.allowed_gap(self._record.upper())
         reduction = self._reduction
         if reduction.is_optional and not reduction.loss() <= REDUCTION_GAP * allowed:
             return TurnEnd.TOO_COARSE

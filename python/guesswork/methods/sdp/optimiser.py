@@ -18,14 +18,18 @@ class Optimiser(ABC):
         best: The best strategy so far.
         value: Its mean cost.
         dual: A candidate for Y.
+        cut_off: The highest level of the cost that the dual was found for.
         violation: What the worst numbering that a local search found would take off the trace of Y.
         is_settled: Whether another round could change nothing.
         searched: The work of multistart since the last new numbering. Infinite once it has ended.
+        known_gap: The gap between the proven bounds, if a loop keeps track of one. A small share of
+            it may be given up for a dual that is easier to prove.
     """
 
     def __init__(self, setting: Setting, tol: float) -> None:
         """It must be moved to a setting of these states before it is used."""
         self._tol = tol
+        self.known_gap = 0.0
 
     def move_to(self, setting: Setting, accuracy: float) -> Steps[None]:
         """Go on from here, for the same states under other priors, at this relative accuracy."""
@@ -35,12 +39,13 @@ class Optimiser(ABC):
         self.best = setting.blind()
         self.value = setting.value_of(self.best)
         self.dual: Array = np.zeros_like(setting.weighted[0])
+        self.cut_off = math.inf
         self.violation = math.inf
         self.is_settled = False
 
-    def allowed_gap(self) -> float:
-        """How far apart the bounds may end."""
-        return self._tol * self._scale()
+    def allowed_gap(self, attained: float = math.inf) -> float:
+        """How far apart the bounds may end, if some other strategy has `attained` this value."""
+        return self._tol * (self.setting.sorted_cost.scale(min(self.value, attained)) or 1.0)
 
     def estimate(self) -> float:
         """The lower bound that would hold if the search had found the worst numbering."""

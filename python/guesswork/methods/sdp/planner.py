@@ -3,9 +3,10 @@
 import math
 from typing import NamedTuple
 
+from ..._base.run import LATE_SECONDS
 from ..._base.types import Array
 from ..._runner.checkpoint import rebuilt
-from ..._runner.steps import Steps
+from ..._runner.steps import Needing, Steps
 from ..gaps import PROOF_GAP
 from ..setting import Setting
 from . import tuning
@@ -123,7 +124,7 @@ class Planner:
         plans: dict[Prover, Plan] = {}
 
         def estimate(prover: Prover, effort: float) -> Steps[None]:
-            self._aim(prover)
+            yield from self._aim(prover)
             seconds = self._distrust[prover.name] * (yield from prover.seconds(loss, effort, far))
             known = [took for wider, took in self._known[prover.name] if wider >= loss and at_stake]
             efforts[prover] = effort
@@ -144,8 +145,12 @@ class Planner:
             yield from estimate(prover, wanted)
         return NO_PLAN
 
-    def _aim(self, prover: Prover) -> None:
+    def _aim(self, prover: Prover) -> Steps[None]:
         dual = self._optimiser.dual
+        # Preparing the states cannot be cut short, but may end a little late.
+        setup = tuning.prover_setup_seconds(*self._setting.weighted.shape[:2])
+        if prover.name not in self._aims and setup > LATE_SECONDS:
+            yield Needing(setup - LATE_SECONDS)
         if self._aims.get(prover.name) is not dual:
-            prover.aim_at(dual, self._least_loss())
+            prover.aim_at(dual, self._least_loss(), self._optimiser.cut_off)
             self._aims[prover.name] = dual

@@ -150,8 +150,11 @@ class Prover(ABC):
         """Whether it can take the setting at all."""
 
     @abstractmethod
-    def aim_at(self, dual: Array, least_loss: float) -> None:
-        """Prepare for this Y, and for no loss below the least."""
+    def aim_at(self, dual: Array, least_loss: float, cut_off: float = math.inf) -> None:
+        """Prepare for this Y, and for no loss below the least.
+
+        Y was found for the cost with all levels above `cut_off` lowered to that, which may help.
+        """
 
     @abstractmethod
     def _start(self, loss: float, most_steps: int, widest: float) -> Steps[tuple[Any, Array]]:

@@ -4,6 +4,10 @@ Each outcome is one vector v. A *turn* gives each its best numbering by a sort, 
 of them by the iteration of Jezek, Rehacek and Fiurasek (2002), here with Nesterov's momentum. At a
 fixed point, the Hermitian part of the sum of R(n) v v* is the only Y that could prove the value.
 A vector that breaks that Y then takes the place of the lightest outcome.
+
+The turns work on a cost that is *cut off* at some level. A dual for that lies below the true R(n)
+too. The steps are then longer, and the tree proves that dual at a small depth. The cut-off rises as
+the gap narrows, and every measurement is scored under the true cost.
 """
 
 import math
@@ -13,7 +17,7 @@ import numpy as np
 
 from ... import _core
 from ..._base import linalg
-from ..._base.types import EPSILON, Array, Indices
+from ..._base.types import Array, Indices
 from ..._runner.steps import PAUSE, Steps, each_batch, native
 from ..._runner.work import Scored
 from .. import povm
@@ -43,6 +47,7 @@ class Seesaw(Optimiser):
             linalg.random_vectors(self._rng, outcomes, dim, self._is_complex)
         )
         self._waiting: list[Indices] = []
+        self._has_begun = False
         super().__init__(setting, tol)
 
     def move_to(self, setting: Setting, accuracy: float) -> Steps[None]:
@@ -51,16 +56,48 @@ class Seesaw(Optimiser):
         self._average = linalg.total(setting.weighted)
         self._whitening = linalg.whitening(tree_model.metric_of(self._average))
         self._whitened = yield from povm.conjugated(self._whitening, setting.weighted)
-        self._columns = yield from _factors(setting.weighted)
+        self._columns = yield from povm.factors_of(setting.weighted)
         self._momentum = 0
         self._previous = self._vectors
         self._last_violation = math.inf
+        self._levels = np.zeros(len(setting.weighted))
+        if not self._has_begun:
+            self._previous = self._vectors = self._near_the_square_root()
+            self._has_begun = True
+
+    def _near_the_square_root(self) -> Array:
+        """Several outcomes for each state, each tilted at random towards the state's neighbours."""
+        count = len(self.setting.weighted)
+        outcomes, columns = len(self._vectors), self._columns
+        owners = np.arange(columns.shape[1]) // (columns.shape[1] // count)
+        mixing = linalg.random_vectors(self._rng, outcomes, len(owners), self._is_complex)
+        own = mixing * (owners == np.arange(outcomes)[:, None] % count) @ columns.T
+        tilts = own.conj() @ columns
+        tilts = np.abs(tilts) * self._rng.permuted(mixing, axis=1) @ columns.T
+        sizes = np.linalg.norm(own, axis=1) / (np.linalg.norm(tilts, axis=1) + 1e-100)
+        tilted = own + tuning.FIRST_TILT * sizes[:, None] * tilts
+        return linalg.orthonormal(tilted + _PADDING * self._vectors)
+
+    def _raise_the_cut_off(self) -> None:
+        """To the lowest level at which it loses only a small share of the gap."""
+        levels = self.setting.sorted_cost.levels
+        chances = np.abs(self._vectors.conj() @ self._columns) ** 2
+        chances = chances.reshape(len(chances), len(levels), -1).sum(axis=2)
+        by_place = np.sort(chances, axis=1).sum(axis=0)[::-1]
+        later = np.cumsum(by_place[::-1])[::-1][1:]
+        losses = np.append(np.cumsum((later * np.diff(levels))[::-1])[::-1], 0.0)
+        allowed = min(tuning.CUT_SHARE * self.known_gap, tuning.MOST_CUT * losses[0])
+        allowed = max(allowed, PROOF_GAP * self.allowed_gap() / 10)
+        level = max(levels[(losses <= allowed).argmax()], levels[(levels > 0).argmax()])
+        if level > self._levels[-1]:
+            self._levels = np.minimum(levels, level)
+            self._momentum = 0
 
     def adopt(self, strategy: Strategy) -> Steps[None]:
         """The heaviest parts of the effects become the outcomes. Any that are spare start light."""
         self._offer(strategy)
         outcomes = len(self._vectors)
-        parts = (yield from _factors(strategy.effects)).T
+        parts = (yield from povm.factors_of(strategy.effects)).T
         weights = np.linalg.norm(parts, axis=1) ** 2
         heaviest = np.argsort(-weights)[: min((weights > tuning.EMPTY_EFFECT).sum(), outcomes)]
         vectors = self._vectors * np.sqrt(tuning.EMPTY_EFFECT)
@@ -70,6 +107,7 @@ class Seesaw(Optimiser):
     def round(self, is_brief: bool = False) -> Steps[None]:
         """Add the outcomes that wait, take some turns, and search for vectors that break Y."""
         self._add_outcomes()
+        self._raise_the_cut_off()
         outcomes, dim = self._vectors.shape
         each = tuning.seesaw_turn_seconds(outcomes, dim, self._columns.shape[1])
         turns = int(np.clip(tuning.first_turn() / each, 10, tuning.MOST_TURNS))
@@ -90,6 +128,7 @@ class Seesaw(Optimiser):
         broken, violation = yield from self._search(dual, turns * each)
         if np.trace(dual).real - violation >= np.trace(self.dual).real - self.violation:
             self.dual = dual
+            self.cut_off = float(self._levels[-1])
             self.violation = violation
         gap = self.value - self.estimate()
         self.is_settled = gap <= PROOF_GAP * self.allowed_gap() / 2
@@ -120,7 +159,7 @@ class Seesaw(Optimiser):
         ahead = self._vectors + weight * (self._vectors - self._previous)
         # Each vector is multiplied by what its numbering saves against the dearest cost.
         dim = len(self._average)
-        ceiling = self.setting.sorted_cost.spread * (self._average + _PADDING * np.eye(dim))
+        ceiling = self._levels[-1] * (self._average + _PADDING * np.eye(dim))
         _, pulls = yield from self._pulls(ahead)
         moved = linalg.orthonormal(ahead @ ceiling.T - pulls)
         # The momentum starts afresh once the step turns against it.
@@ -131,7 +170,7 @@ class Seesaw(Optimiser):
 
     def _pulls(self, vectors: Array) -> Steps[tuple[Indices, Array]]:
         """For each vector v, its best numbering n, and R(n) v."""
-        levels = self.setting.sorted_cost.levels
+        levels = self._levels
         numberings = np.empty((len(vectors), len(levels)), dtype=np.int64)
         pulls = np.empty_like(vectors)
 
@@ -148,7 +187,7 @@ class Seesaw(Optimiser):
 
     def _search(self, dual: Array, seconds: float) -> Steps[tuple[list[Indices], float]]:
         """Numberings that break `dual`, the worst first, and what the tree must take off for it."""
-        levels = self.setting.sorted_cost.levels
+        levels = self._levels
         dim = len(dual)
         each = tuning.seesaw_descent_seconds(len(levels), dim)
         # A descent takes about five steps.
@@ -185,30 +224,8 @@ class Seesaw(Optimiser):
         self._momentum = 0
 
     def _slacks(self, numberings: list[Indices]) -> Array:
-        operators = self.setting.operators(np.array(numberings))
+        operators = self.setting.operators(np.array(numberings), self.cut_off)
         return linalg.in_batches(self._whiten, operators - self.dual)
 
     def _whiten(self, matrices: Array) -> Array:
         return linalg.hermitian(self._whitening @ matrices @ self._whitening)
-
-
-def _factors(states: Array) -> Steps[Array]:
-    """For each state an F with F F* near it, side by side: Cholesky's, the largest pivot first.
-
-    Each has as few columns as the state of the highest rank needs.
-    """
-    count, dim = states.shape[:2]
-    each = np.arange(count)
-    left = np.einsum("mii->mi", states).real.copy()
-    noise = dim * EPSILON * left.max()
-    factors = np.zeros((count, dim, dim), dtype=states.dtype)
-    rank = 0
-    while rank < dim and (rank == 0 or left.max() > noise):
-        yield PAUSE
-        pivots = left.argmax(axis=1)
-        known = factors[:, :, :rank] @ factors[each, pivots, :rank, None].conj()
-        sizes = np.where(left[each, pivots] > noise, left[each, pivots], np.inf)
-        factors[:, :, rank] = (states[each, :, pivots] - known[:, :, 0]) / np.sqrt(sizes)[:, None]
-        left -= np.abs(factors[:, :, rank]) ** 2
-        rank += 1
-    return np.hstack(list(factors[:, :, :rank]))

@@ -15,8 +15,10 @@ from .proof import Attempt, Explored, Proof, Prover, Task
 from .saved import NodeCost
 from .tree_model import TreeModel, TreeStates
 
-# With more distinct costs, no tree is small enough.
+# With more distinct costs, no tree is small enough, unless the seesaw cuts the cost off.
 _MOST_LEVELS = 128
+# Even then the states may have only so many entries, since the model takes a dozen copies of them.
+_MOST_ENTRIES = 12_000_000
 # A search hands back at most this many numberings that it could not cover.
 _MOST_VIOLATED = 64
 # The node that fixes no place.
@@ -99,11 +101,14 @@ class TreeProver(Prover):
     _states: TreeStates | None = None
 
     def applies(self) -> bool:
-        return bool(np.count_nonzero(np.diff(self._setting.sorted_cost.levels)) < _MOST_LEVELS)
+        weighted, sorted_cost, _ = self._setting
+        if np.count_nonzero(np.diff(sorted_cost.levels)) < _MOST_LEVELS:
+            return True
+        return weighted.shape[1] > tuning.MOST_FOR_GENERATION and weighted.size <= _MOST_ENTRIES
 
-    def aim_at(self, dual: Array, least_loss: float) -> None:
+    def aim_at(self, dual: Array, least_loss: float, cut_off: float = np.inf) -> None:
         self._states = states = self._states or TreeStates(self._setting, least_loss)
-        model, error = states.model_for(dual)
+        model, error = states.model_for(dual, cut_off)
         self._terms = _Terms(model, states.order, dual, states.metric, error, 0.0, [], 0, [])
         count, dim = states.states.shape[:2]
         each = tuning.node_seconds(count, dim, model.family.is_complex(), states.is_pure)

@@ -80,9 +80,12 @@ class TreeStates:
             if is_kept[images].all() and self._miss <= loss:
                 self._symmetries = np.ascontiguousarray((is_kept.cumsum() - 1)[images], np.uint32)
 
-    def model_for(self, dual: Array) -> tuple[TreeModel, float]:
-        """The model of the matrices R(n) - `dual`, and what it adds to a margin."""
-        levels = self._setting.sorted_cost.levels
+    def model_for(self, dual: Array, cut_off: float = np.inf) -> tuple[TreeModel, float]:
+        """The model of the matrices R(n) - `dual`, and what it adds to a margin.
+
+        The model's states are positive, so cutting its cost off can only lower its matrices.
+        """
+        levels = np.minimum(self._setting.sorted_cost.levels, cut_off)
         base = levels.sum() * self._shared - self._whitened(dual)
         size = len(dual) * linalg.norms(dual) + levels.sum() * linalg.norms(self._shared)
         error = self.error + (self._rounding + len(levels) * EPSILON) * float(size)

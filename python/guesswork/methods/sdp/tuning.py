@@ -27,6 +27,11 @@ MOST_FOR_GENERATION = 32
 # Its outcomes for each state or dimension, and its most turns in a round.
 OUTCOMES_PER_STATE = 6
 MOST_TURNS = 200
+# How far its first outcomes are tilted from those of the square-root measurement.
+FIRST_TILT = 0.3
+# Cutting the cost off may lose this share of the gap, and at most this share of the value.
+CUT_SHARE = 0.15
+MOST_CUT = 0.01
 
 # --- The master problem ---
 # While numberings still break the dual by much, it is solved only to this share of that, and at
@@ -91,6 +96,11 @@ def seesaw_descent_seconds(count: int, dim: int) -> float:
 def collision_step_seconds(dim: int) -> float:
     """For one step of the collision bound, which takes eigenvalues in dimension d^2."""
     return 3e-4 + 3e-9 * dim**6
+
+
+def prover_setup_seconds(count: int, dim: int) -> float:
+    """For whitening the states and finding their factors, once for each prover."""
+    return 2e-9 * count * dim**3
 
 
 def node_seconds(count: int, dim: int, is_complex: bool, is_pure: bool) -> float:

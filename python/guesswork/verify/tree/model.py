@@ -15,8 +15,11 @@ from ..._symmetry.group import Group
 from ..frames import Frame, StoredStates, frame_of, symmetric_frame
 from ..goal import OperatorGoal, Refutation
 
-# With more distinct costs, no tree is small enough.
+# With more distinct costs, a tree is small enough only for a dual of a cost that is cut off. The
+# solver finds those above this dimension, and for states with fewer entries than this.
 _MOST_LEVELS = 128
+_MOST_WITHOUT_CUT_OFF = 32
+_MOST_ENTRIES = 20_000_000
 # The model's dual lies this many shortfalls below the claim's: one is allowed, and the others
 # separate a counterexample from a pass.
 _SHORTFALLS = 3.0
@@ -70,9 +73,12 @@ class FactoredModel(NamedTuple):
 
 def models_of(goal: OperatorGoal, saving: float, run: RunContext) -> Iterator[FactoredModel]:
     """The models to try: with the symmetry that `saving` seconds of search find, then without."""
-    if np.count_nonzero(np.diff(goal.sorted_cost.levels)) >= _MOST_LEVELS:
+    has_many_levels = np.count_nonzero(np.diff(goal.sorted_cost.levels)) >= _MOST_LEVELS
+    if has_many_levels and goal.ensemble.dim <= _MOST_WITHOUT_CUT_OFF:
         return
     plain = frame_of(goal, checks.MOST_DIMENSION, run)
+    if has_many_levels and plain.states.size > _MOST_ENTRIES:
+        return
     symmetric = symmetric_frame(goal, plain, saving, run)
     for frame in filter(None, (symmetric, plain)):
         model = _model_in(frame, goal)
