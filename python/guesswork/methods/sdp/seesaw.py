@@ -48,6 +48,7 @@ class Seesaw(Optimiser):
         )
         self._waiting: list[Indices] = []
         self._has_begun = False
+        self._rounds_since_new = 0
         super().__init__(setting, tol)
 
     def move_to(self, setting: Setting, accuracy: float) -> Steps[None]:
@@ -133,8 +134,13 @@ class Seesaw(Optimiser):
         gap = self.value - self.estimate()
         self.is_settled = gap <= PROOF_GAP * self.allowed_gap() / 2
         # While the turns alone halve the violation, new outcomes would only be in their way.
-        if violation > self._last_violation / 2:
+        # Near the end they upset the dual for several rounds, so they come less often.
+        self._rounds_since_new += 1
+        is_near = violation < tuning.NEAR_THE_END * self.allowed_gap()
+        is_due = not is_near or self._rounds_since_new > tuning.ROUNDS_TO_RECOVER
+        if is_due and violation > self._last_violation / 2:
             self._waiting += broken
+            self._rounds_since_new = 0
         self._last_violation = violation
 
     def multistart(self, seconds: float, again: bool = False) -> Steps[bool]:

@@ -29,6 +29,9 @@ OUTCOMES_PER_STATE = 6
 MOST_TURNS = 200
 # How far its first outcomes are tilted from those of the square-root measurement.
 FIRST_TILT = 0.3
+# Once the violation is below so many allowed gaps, new outcomes get so many rounds to settle.
+NEAR_THE_END = 100
+ROUNDS_TO_RECOVER = 3
 # Cutting the cost off may lose this share of the gap, and at most this share of the value.
 CUT_SHARE = 0.15
 MOST_CUT = 0.01
