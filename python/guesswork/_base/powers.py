@@ -24,12 +24,24 @@ _FAR_FROM_DEPENDENT = 1e-4
 
 def kets_of(states: Array) -> Array | None:
     """A ket for each state, if all are pure."""
+    found = kets_within(states, 10 * _ROUNDING)
+    return None if found is None else found[0]
+
+
+def kets_within(states: Array, most: float) -> tuple[Array, float] | None:
+    """A ket for each state, and how far any state is from its projector, if that is at `most`."""
     diagonals = np.einsum("mii->mi", states).real
     rows = np.arange(len(states))
     largest = diagonals.argmax(axis=1)
     kets = states[rows, :, largest] / np.sqrt(diagonals[rows, largest])[:, None]
-    misses = linalg.norms(states - kets[:, :, None] * kets[:, None].conj())
-    return kets if misses.max() <= 10 * _ROUNDING else None
+    worst = 0.0
+    for some in linalg.batches(len(states), 3000 * states[0].size):
+        projectors = kets[some, :, None] * kets[some, None].conj()
+        miss = float(linalg.norms(states[some] - projectors).max())
+        if not miss <= most:
+            return None
+        worst = max(worst, miss)
+    return kets, worst
 
 
 def of_kets(kets: Array, copies: int) -> Array:

@@ -56,15 +56,16 @@ def command(
     if isinstance(solution, KeySolution):
         if dry_run:
             raise InputError("the check of a key has no --dry-run")
-        options_given = {"tol": tol, "checkpoint": checkpoint, "symmetry": symmetry}
         with shared.cluster(scheduler) as executor:
             checked = verify(
                 solution,
                 method,
+                tol=tol,
+                checkpoint=checkpoint,
                 executor=executor,
+                symmetry=symmetry,
                 threads=threads,
                 progress=progress,
-                **options_given,
             )
         _conclude(checked, asdict(checked) | {"bounds_confirmed": checked.confirmed}, as_json)
         return

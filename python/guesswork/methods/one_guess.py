@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import linalg
+from .._base import linalg, powers
 from .._base.types import EPSILON, Array, Floats
 from .._runner.steps import PAUSE, Counting, Steps, finishes
 from .._runner.work import Scored
@@ -48,31 +48,18 @@ def solve(problem: Problem) -> Steps[Bracket | None]:
     # With more than d^2 states, column generation is quick, and needs fewer outcomes.
     if not (_FEWEST_STATES <= len(ensemble) <= ensemble.dim**2 and 0 < levels[1] == levels[-1]):
         return None
-    kets, miss = _kets_of(ensemble.states)
-    if not miss <= _PURE:
+    pure = powers.kets_within(ensemble.states, _PURE)
+    if pure is None:
         return None
+    kets, miss = pure
     kets = kets * np.sqrt(ensemble.priors)[:, None]
 
     best: list[_Point] = []
     is_finished = yield from finishes(_ascend(kets, problem, best))
     if not best:
         return None
-    error = miss * float(ensemble.priors.max())
+    error = (miss + 8 * EPSILON) * float(ensemble.priors.max())
     return _bracket(problem, kets, best[0], error)._replace(finished=is_finished)
-
-
-def _kets_of(states: Array) -> tuple[Array, float]:
-    """For each state its largest column as a ket, and how far any state is from its projector."""
-    diagonals = np.einsum("mii->mi", states).real
-    rows, largest = np.arange(len(states)), diagonals.argmax(axis=1)
-    kets = states[rows, :, largest] / np.sqrt(diagonals[rows, largest])[:, None]
-    miss = 0.0
-    for some in linalg.batches(len(states), 3000 * states[0].size):
-        misses = states[some] - kets[some, :, None] * kets[some, None].conj()
-        miss = max(float(linalg.norms(misses).max()), miss)
-        if not miss <= _PURE:
-            break
-    return kets, miss + 8 * EPSILON
 
 
 def _point(kets: Array, weights: Floats) -> _Point:

@@ -12,6 +12,7 @@ from .._base.types import EPSILON, Array, Floats, Indices
 from .._runner.steps import PAUSE, Steps, finishes, in_overtime
 from .._values.claims import Local, OneBasis
 from .bracket import Bracket, Problem, merged
+from .setting import costs_by_state
 
 # The turns end once so many of them have gained less than this share, or there have been too many.
 _PATIENCE = 30
@@ -143,8 +144,7 @@ class _Amplitudes:
         if owners[-1] < len(owners) - 1:
             chances = np.add.reduceat(chances, np.flatnonzero(np.diff(owners, prepend=-1)))
         numberings = np.argsort(-chances * self._priors, axis=1, kind="stable")
-        costs = np.empty(chances.shape)
-        np.put_along_axis(costs, numberings, self._levels, axis=1)
+        costs = costs_by_state(self._levels, numberings)
         each = (costs * chances).sum(axis=0)
         value = float(each @ self._priors if self._claim.is_minimum else each.max())
         if is_povm and value < self._best[0]:

@@ -39,7 +39,7 @@ def key(solution: KeySolution, ax: Any = None) -> Any:
     ax = axes_of(ax)
     lengths = np.unique(np.geomspace(1, solution.signals, _MOST_LENGTHS).round().astype(int))
     count = int(np.count_nonzero(solution.ensemble.priors))
-    table = root_table(((block.lift, block.factors) for block in solution.blocks), solution.kets)
+    table = root_table(solution.blocks, solution.kets)
     lower, upper = [], []
     for length in lengths.tolist():
         integral = GuessIntegral(table, length)

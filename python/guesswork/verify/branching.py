@@ -56,6 +56,11 @@ class Advance(NamedTuple):
     stuck: bool
     evaluated: int
 
+    def after(self, earlier: Self) -> Self:
+        """The tally of both, without the open cells."""
+        passed = [a + b for a, b in zip_longest(earlier.passed, self.passed, fillvalue=0)]
+        return self._replace(passed=passed, open=[], evaluated=earlier.evaluated + self.evaluated)
+
 
 _Goal_contra = TypeVar("_Goal_contra", bound=Goal, contravariant=True)
 _Goal = TypeVar("_Goal", bound=Goal)
@@ -132,10 +137,7 @@ class Branching(Frontier, Check, Generic[_Goal]):
         return round(min(first * 2 ** min(generation, 32), longest))
 
     def _take(self, result: Advance) -> tuple[list[str], Scored]:
-        tally = self._tally
-        passed = [a + b for a, b in zip_longest(tally.passed, result.passed, fillvalue=0)]
-        evaluated = tally.evaluated + result.evaluated
-        self._tally = result._replace(passed=passed, open=[], evaluated=evaluated)
+        self._tally = result.after(self._tally)
         self._shards += 1
         return result.open, Scored(
             result.evaluated, result.evaluated * self._model.seconds_per_step()

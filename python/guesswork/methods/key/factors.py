@@ -13,6 +13,7 @@ from ..._base import linalg
 from ..._base.types import EPSILON, Array, Floats
 from ..._symmetry import fitting
 from ..._symmetry.blocks import Split
+from ..._values.key_block import KeyBlock
 
 # Blocks, spans and real bases may miss a state by this share of its prior. That is only rounding.
 ROUNDING = 2e-13
@@ -103,9 +104,9 @@ def sums(factors: Array, kets: Array) -> Floats:
     return root_chances(factors, kets).sum(axis=0) ** 2
 
 
-def root_table(blocks: Iterable[tuple[Array, Array]], kets: Array) -> Floats:
-    """The `root_chances` of kets in the whole space, given each block's lift and factors."""
-    copies = ((copy, factors) for lift, factors in blocks for copy in lift)
+def root_table(blocks: Iterable[KeyBlock], kets: Array) -> Floats:
+    """The `root_chances` of kets in the whole space, for the states that these blocks make up."""
+    copies = ((copy, block.factors) for block in blocks for copy in block.lift)
     return np.sqrt(sum(root_chances(factors, kets @ copy.conj()) ** 2 for copy, factors in copies))
 
 

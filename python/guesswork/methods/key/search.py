@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._base import linalg
-from ..._base.types import Array, Floats, frozen
+from ..._base.types import Array, frozen
 from ..._runner.steps import (
     Counting,
     Keep,
@@ -108,11 +108,10 @@ class KeySearch(Search):
         candidates = self._candidates()
         long_kets = candidates[0]
 
-        def table(kets: Array) -> Floats:
-            return factors.root_table(((one.lift, one.factors) for one in proofs), kets)
+        tables = [factors.root_table(proofs, kets) for kets in candidates]
 
         # Take the measurement that needs fewer guesses at this length.
-        integrals = [GuessIntegral(table(kets), self._signals) for kets in candidates]
+        integrals = [GuessIntegral(table, self._signals) for table in tables]
         for integral in integrals:
             yield from in_overtime(integral.resolve())
         best = int(integrals[-1].is_resolved and integrals[-1].bits < integrals[0].bits - 1e-3)
@@ -121,7 +120,7 @@ class KeySearch(Search):
             [copy @ linalg.adjoint(one.root) for one in proofs for copy in one.lift]
         )
         dual = linalg.hermitian(columns @ linalg.adjoint(columns))
-        exponent = exponent_of(table(long_kets))
+        exponent = exponent_of(tables[0])
         lower_exponent = max(math.log2(np.trace(dual).real) - 1e-13, 0.0)
         count = int(np.count_nonzero(self._ensemble.priors))
         return KeySolution(

@@ -45,7 +45,7 @@ class Optimiser(ABC):
 
     def allowed_gap(self, attained: float = math.inf) -> float:
         """How far apart the bounds may end, if some other strategy has `attained` this value."""
-        return self._tol * (self.setting.sorted_cost.scale(min(self.value, attained)) or 1.0)
+        return self._tol * self._scale(attained)
 
     def estimate(self) -> float:
         """The lower bound that would hold if the search had found the worst numbering."""
@@ -79,5 +79,5 @@ class Optimiser(ABC):
             self.value = value
         return value
 
-    def _scale(self) -> float:
-        return self.setting.sorted_cost.scale(self.value) or 1.0
+    def _scale(self, attained: float = math.inf) -> float:
+        return self.setting.sorted_cost.scale(min(self.value, attained)) or 1.0

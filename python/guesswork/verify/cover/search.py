@@ -31,6 +31,11 @@ def of(
     return None if model is None else Cover(goal, model)
 
 
+def roots_filled(passed: list[int]) -> Fraction:
+    """What the cells that passed at each depth add up to. One at depth k is 2^-k of its root."""
+    return sum((Fraction(n, 2**depth) for depth, n in enumerate(passed)), Fraction(0))
+
+
 class Cover(Branching[_Goal]):
     """The search on a `SphereModel` or a `StateModel`."""
 
@@ -41,8 +46,7 @@ class Cover(Branching[_Goal]):
         return _core.cover_roots(self._model, Limits())
 
     def _is_whole(self, passed: list[int]) -> bool:
-        # A cell at depth k is the share 2^-k of its root.
-        return sum(Fraction(n, 2**depth) for depth, n in enumerate(passed)) == len(self._roots())
+        return roots_filled(passed) == len(self._roots())
 
     def _estimate(self, cells: list[str], steps: float) -> tuple[float, float]:
         followed = int(np.clip(steps / _SORTS_PER_FOLLOWED_CELL, FEWEST_FOLLOWED, _MOST_FOLLOWED))

@@ -1,8 +1,6 @@
 """The cells that show one block's dual to be feasible. See `rust/check/src/key.rs`."""
 
-from fractions import Fraction
 from functools import partial
-from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +15,7 @@ from ..._symmetry import search
 from ..._symmetry.group import Link
 from ..._values.key_block import KeyBlock
 from ..branching import Advance, advanced
+from ..cover.search import roots_filled
 from ..cover.states import links_for_rust
 
 # The solver's cells take no more real coordinates, and symmetry pays from the second number on.
@@ -74,8 +73,7 @@ class KeyCover(Frontier):
         return partial(advanced, partial(_core.advance_cover, self._model, stack.nodes, budget))
 
     def _take(self, result: Advance) -> tuple[list[str], Scored]:
-        passed = [a + b for a, b in zip_longest(self.tally.passed, result.passed, fillvalue=0)]
-        self.tally = result._replace(passed=passed)
+        self.tally = result.after(self.tally)
         return result.open, Scored(result.evaluated)
 
     def is_blocked(self) -> bool:
@@ -83,5 +81,4 @@ class KeyCover(Frontier):
 
     def is_covered(self) -> bool:
         """Whether the cells that passed add up to all pure states."""
-        shares = (Fraction(count, 2**depth) for depth, count in enumerate(self.tally.passed))
-        return sum(shares) == len(self._roots) and not self.is_blocked()
+        return roots_filled(self.tally.passed) == len(self._roots) and not self.is_blocked()
