@@ -20,8 +20,29 @@ def require(holds: Any, fault: str) -> None:
         sys.exit(f"NOT confirmed: {fault}")
 
 
+def numbers(stored: Any) -> Any:
+    parts = (stored["real"], stored["imag"]) if isinstance(stored, dict) else (stored, 0)
+    return np.array(parts[0], float) + 1j * np.array(parts[1], float)
+
+
+def written_out(stored: Any) -> Any:
+    """The matrices of a stack, in whichever form it was saved."""
+    form = stored.get("form") if isinstance(stored, dict) else None
+    if form == "diagonals":
+        return np.array([np.diag(row) for row in numbers(stored["entries"])])
+    if form == "embedded":
+        basis = numbers(stored["basis"])
+        matrices = basis @ written_out(stored["inner"]) @ basis.conj().T
+        matrices[0] += float(stored["rest"]) * (np.eye(len(basis)) - basis @ basis.conj().T)
+        return matrices
+    if form is None:
+        return numbers(stored)
+    rows = numbers(stored["rows"]) if form == "vectors" else np.eye(stored["dim"])[stored["axes"]]
+    return np.array([own.T @ own.conj() for own in np.split(rows, np.cumsum(stored["ranks"])[:-1])])
+
+
 def hermitian(stored: Any) -> Any:
-    matrices = np.array(stored["real"], float) + 1j * np.array(stored["imag"], float)
+    matrices = written_out(stored)
     adjoints = matrices.conj().swapaxes(-1, -2)
     require(abs(matrices - adjoints).max() <= NOISE * abs(matrices).max(), "not Hermitian")
     return (matrices + adjoints) / 2
@@ -41,7 +62,8 @@ def close(base: Any, states: Any, levels: Any, placed: list[int]) -> None:
 
 
 def check(record: Any) -> bool:
-    is_plain = (record["version"], record.get("claim")) in ((1, None), (4, "any_measurement"))
+    kinds = (1, None), (4, "any_measurement"), (5, "any_measurement")
+    is_plain = (record["version"], record.get("claim")) in kinds
     require(is_plain, "this solution is restricted, for the worst priors, or of a later format")
     ensemble, cost = record["ensemble"], np.array(record["cost"], float)
     if vectors := ensemble.get("bloch_vectors"):
@@ -70,7 +92,7 @@ def check(record: Any) -> bool:
     require(abs(attained - value) <= tolerance / 10, f"the measurement attains {attained}")
 
     # Nothing beats the lower bound. What all states share, or lack, goes into the base.
-    dual = hermitian(record["dual"])
+    dual = hermitian(record["dual"]).reshape(dim, dim)
     require(abs(np.trace(dual).real - bound) <= tolerance / 10, "the dual has another trace")
     shared = (np.linalg.eigvalsh(states).min() - 1e-15 * dim) * np.eye(dim)
     base = cost.sum() * shared - dual + tolerance / 4 * np.eye(dim) / dim

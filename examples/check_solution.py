@@ -26,8 +26,15 @@ def dot(left: Any, right: Any) -> Any:
 
 
 def parts(matrices: Any) -> list[list[Fraction]]:
-    """[t, x, y, z] for each stored matrix (t I + x X + y Y + z Z) / 2."""
+    """[t, x, y, z] for each stored ket or matrix (t I + x X + y Y + z Z) / 2."""
     found = []
+    if matrices.get("form") == "vectors":
+        require(set(matrices["ranks"]) == {1}, "a state is no ket")
+        for real, imag in zip(matrices["rows"]["real"], matrices["rows"]["imag"], strict=True):
+            a, c, b, d = map(Fraction, real + imag)
+            up, down = a * a + b * b, c * c + d * d
+            found.append([up + down, 2 * (a * c + b * d), 2 * (a * d - b * c), up - down])
+        return found
     for real, imag in zip(matrices["real"], matrices["imag"], strict=True):
         (a, b), (c, d), (e, f), (g, h) = ([Fraction(x) for x in row] for row in real + imag)
         require(max(abs(b - c), abs(f + g), abs(e), abs(h)) <= NOISE, "a matrix is not Hermitian")
@@ -59,7 +66,8 @@ def cover(vectors: list[list[Fraction]], weights: list[Fraction], most: Fraction
 
 def check(record: Any) -> None:
     ensemble, cost = record["ensemble"], [Fraction(price) for price in record["cost"]]
-    is_plain = (record["version"], record.get("claim")) in ((1, None), (4, "any_measurement"))
+    kinds = (1, None), (4, "any_measurement"), (5, "any_measurement")
+    is_plain = (record["version"], record.get("claim")) in kinds
     require(is_plain, "this solution is restricted, for the worst priors, or of a later format")
     stored = ensemble.get("bloch_vectors")
     states: Any = [[1, *map(Fraction, v)] for v in stored] if stored else parts(ensemble["states"])

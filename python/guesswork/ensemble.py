@@ -7,9 +7,9 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from ._base import atomic, checks, linalg, powers, storage
+from ._base import atomic, checks, forms, linalg, powers, products, storage
 from ._base.kraus import after_channel
-from ._base.types import EPSILON, Array, Complexes, FilePath, Floats, frozen
+from ._base.types import EPSILON, Complexes, FilePath, Floats, frozen
 from ._input import channels
 from ._input.reading import Options, words_of
 from ._values import contents as _contents
@@ -70,7 +70,8 @@ class Ensemble:
         """Pure states.
 
         Args:
-            kets: An (N, d) array of unit kets, or a list of QuTiP or Qiskit kets.
+            kets: An (N, d) array of unit kets, or a list of QuTiP or Qiskit kets. They may have up
+                to 4,096 dimensions.
             priors: As in `Ensemble`.
             labels: As in `Ensemble`.
             project: As in `Ensemble`.
@@ -132,10 +133,10 @@ class Ensemble:
         """What an apparatus saw. Its guesswork is the one that the apparatus achieved.
 
         Args:
-            table: Counts or shares of up to 256 outcomes. An array or a DataFrame has a row for
-                each state that was sent, or for each state and outcome. A mapping leads from each
-                state to its counts by outcome, and may also be a list of those. Totals are left
-                out, and each state's counts are divided by their sum.
+            table: Counts or shares of up to a million outcomes. An array or a DataFrame has a row
+                for each state that was sent, or for each state and outcome. A mapping leads from
+                each state to its counts by outcome, and may also be a list of those. Totals are
+                left out, and each state's counts are divided by their sum.
             priors: As in `Ensemble`. They are equal by default, however many counts each row has.
             labels: As in `Ensemble`. A DataFrame's index serves if it holds names.
             columns: The names of the columns that hold counts; in an array, their positions.
@@ -156,17 +157,22 @@ class Ensemble:
         options = Options(
             "counts", layout=words_of(layout, "layout"), columns=words_of(columns, "columns")
         )
-        return cls(*_contents.tabulated(table, options, priors, labels)[1:4])
+        reading = _contents.tabulated(table, options, priors, labels)
+        return holding(_contents.of_reading(reading, False), cls)
 
     def _set(self, contents: Contents) -> None:
-        # The data are Bloch vectors or matrices, whichever was given. The other is made on demand.
-        given = "bloch_vectors" if contents.data.ndim == 2 else "states"
-        vars(self).update({"_held": contents, given: frozen(contents.data)})
+        vars(self)["_held"] = contents
+        if _contents.is_bloch(contents.data):
+            vars(self)["bloch_vectors"] = frozen(contents.data)
 
     @cached_property
     def states(self) -> Complexes:
-        """The density matrices, (N, d, d), each of trace 1."""
-        return frozen(linalg.qubit_matrices(self._held.data))
+        """The density matrices, (N, d, d), each of trace 1. Kets and tables are written out.
+
+        Raises:
+            InputError: If they would have more than 50,000,000 entries.
+        """
+        return frozen(forms.dense(_contents.stack_of(self._held)))
 
     @cached_property
     def bloch_vectors(self) -> Floats:
@@ -175,7 +181,7 @@ class Ensemble:
             raise InputError(
                 f"only qubits have Bloch vectors; these states have dimension {self.dim}"
             )
-        return frozen(linalg.pauli_vectors(self._held.data))
+        return frozen(linalg.pauli_vectors(self.states))
 
     @cached_property
     def priors(self) -> Floats:
@@ -238,17 +244,15 @@ class Ensemble:
             <Ensemble: 12 states, dimension 4, uniform priors>
         """
         check_ensemble(other, "other")
-        count = len(self) * len(other)
-        dim = self.dim * other.dim
+        factors = stack_of(self), stack_of(other)
         try:
-            checks.ensemble_size(count, dim)
+            states = products.of_pairs(*factors)
         except InputError as error:
             advice = "for many signals from one ensemble, use solve_key (guesswork key)"
             raise InputError(f"{error}; {advice}") from None
-        states = np.einsum("iab,jcd->ijacbd", self.states, other.states).reshape(count, dim, dim)
         labels = [f"{a}\u2297{b}" for a in self.labels for b in other.labels]
         pairs = derived(states, np.outer(self.priors, other.priors).ravel(), labels)
-        parties = _parties.of_pairs(_split(self), _split(other), (self.states, other.states))
+        parties = _parties.of_pairs(_split(self), _split(other), factors)
         return _marked(pairs, self._held.is_basis_private or other._held.is_basis_private, parties)
 
     def copies(self, k: int) -> "Ensemble":
@@ -274,13 +278,13 @@ class Ensemble:
         k = checks.whole_number(k, "the number of copies", 1, _MOST_COPIES)
         if k == 1:
             return self
-        kets = powers.kets_of(self.states)
+        kets = powers.kets_of(stack_of(self))
         held = self._held
         if kets is not None:
             copied = derived(powers.of_kets(kets, k), held.priors, held.labels)
         else:
             copied = derived(powers.of_matrices(self.states, k), held.priors, held.labels)
-        parties = _parties.of_copies(_split(self), self.states, k, copied.dim)
+        parties = _parties.of_copies(_split(self), stack_of(self), k, copied.dim)
         return _marked(copied, held.is_basis_private, parties)
 
     def grouped(self, secrets: Any, known: Any = None) -> "Ensemble":
@@ -320,7 +324,7 @@ class Ensemble:
             whole = self
             parties = Parties(())
         flags = 0 * groups if known is None else grouping.numbered(known, self.labels, "known")[1]
-        states = grouping.mixtures(whole.states * weights[:, None, None], groups, flags)
+        states = grouping.mixtures(stack_of(whole), weights, groups, flags)
         if flags.any():
             dims = (parties or Parties((whole.dim,))).dims
             parties = Parties(dims and (int(flags.max()) + 1, *dims))
@@ -356,7 +360,7 @@ class Ensemble:
             array([[0. , 0. , 0.8]])
         """
         refuse_private_basis(self, "a channel")
-        states = after_channel(channels.kraus(channel, self.dim, choi), self.states)
+        states = after_channel(channels.kraus(channel, self.dim, choi), stack_of(self))
         keeps_parties = states.shape[1] == self.dim == math.prod(self.parties or ())
         after = derived(states, self._held.priors, self._held.labels)
         return _marked(after, False, self._held.parties if keeps_parties else None)
@@ -391,7 +395,7 @@ class Ensemble:
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Ensemble)
-            and np.array_equal(self.states, other.states)
+            and forms.are_close(stack_of(self), stack_of(other))
             and np.array_equal(self.priors, other.priors)
             and self.labels == other.labels
         )
@@ -413,14 +417,25 @@ def holding(contents: Contents, kind: type[_Kind]) -> _Kind:
     return ensemble
 
 
-def derived(states: Array, priors: Any = None, labels: Any = None) -> Ensemble:
-    """The ensemble of kets or matrices that were computed here, so that their layout is known."""
+def derived(states: forms.Stack, priors: Any = None, labels: Any = None) -> Ensemble:
+    """The ensemble of states that were computed here. Kets may be given as plain rows."""
+    if isinstance(states, forms.Form):
+        return holding(_contents.of_form(states, priors, labels), Ensemble)
     return holding(_contents.of_states(states, priors, labels, False), Ensemble)
 
 
 def contents_of(ensemble: Ensemble) -> Contents:
     """All that it holds."""
     return ensemble._held
+
+
+def stack_of(ensemble: Ensemble) -> forms.Stack:
+    """The states in the form in which to work on them: as matrices if those are small."""
+    data = ensemble._held.data
+    is_small = ensemble.dim <= forms.SMALL_DIMENSION and forms.fits(data)
+    if data.ndim == 2 or (is_small and not isinstance(data, forms.Diagonals)):
+        return ensemble.states
+    return data
 
 
 def is_uniform(ensemble: Ensemble) -> bool:
@@ -476,16 +491,22 @@ def fitted_to(ensemble: Ensemble, dim: int) -> Ensemble:
     return in_full(ensemble) if is_for_parties else ensemble
 
 
-def unchecked_ensemble(states: Array, priors: Floats) -> Ensemble:
-    """The ensemble of exactly these numbers, with no check and no repair."""
-    return holding(Contents(states, priors), Ensemble)
+def unchecked_ensemble(
+    states: forms.Stack, priors: Floats, like: Ensemble | None = None
+) -> Ensemble:
+    """The ensemble of exactly these numbers, with no check and no repair.
+
+    It has the parties of the one that it is `like`, if that has its dimension.
+    """
+    parties = like._held.parties if like and like.dim == states.shape[1] else None
+    return holding(Contents(states, priors, parties=parties), Ensemble)
 
 
 def trace_error(ensemble: Ensemble) -> float:
     """A bound on how far the trace of any stored qubit state is from 1."""
     if ensemble._held.data.ndim == 2:
         return 0.0
-    return float(np.abs(linalg.traces(ensemble._held.data) - 1).max()) + EPSILON
+    return float(np.abs(linalg.traces(ensemble.states) - 1).max()) + EPSILON
 
 
 def label_of(ensemble: Ensemble, index: int) -> str:

@@ -1,15 +1,23 @@
 """Measurements whose outcomes are query orders, and the Born rule on them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
-from ._base import checks, linalg
+from ._base import checks, forms, linalg
 from ._base.types import Complexes, Floats, Indices, ReadOnlyArrays, frozen
 from ._input import arrays, povm
 from ._values.sorted_cost import Cost, cost_array, sort_cost
-from .ensemble import Ensemble, check_ensemble, contents_of, fitted_to, refuse_private_basis
+from .ensemble import (
+    Ensemble,
+    check_ensemble,
+    contents_of,
+    fitted_to,
+    refuse_private_basis,
+    stack_of,
+)
 from .errors import InputError
 
 __all__ = ["Measurement", "evaluate"]
@@ -35,6 +43,7 @@ class Dilation(NamedTuple):
     outcomes: Indices
 
 
+@forms.on_demand("effects")
 @dataclass(frozen=True, eq=False, init=False)
 class Measurement(ReadOnlyArrays):
     """A POVM: on outcome k, query the states in the order `numberings[k]`.
@@ -42,7 +51,8 @@ class Measurement(ReadOnlyArrays):
     Attributes:
         numberings: (K, N) integers; `numberings[k, t]` is the state queried at step t.
         effects: (K, d, d) positive matrices that sum to the identity, both to within 1e-6. Faults
-            up to 0.005, as from rounding, are repaired with a warning.
+            up to 0.005, as from rounding, are repaired with a warning. Large effects that are held
+            as vectors are written out when you ask for them, up to 50,000,000 entries.
 
     Raises:
         InputError: If the arrays do not fit each other, or the effects are no POVM.
@@ -92,11 +102,13 @@ class Measurement(ReadOnlyArrays):
         """
         check_ensemble(ensemble)
         sorted_cost = sort_cost(cost, len(ensemble))
-        array = povm.numbers(effects.effects if isinstance(effects, Measurement) else effects)
+        held = effects_of(effects) if isinstance(effects, Measurement) else effects
+        is_held = isinstance(held, forms.Form)
+        array = held if is_held else povm.numbers(held)
         ensemble = fitted_to(ensemble, array.shape[-1] if array.ndim else 0)
         light = effects._light if isinstance(effects, Measurement) else None
         check_basis(ensemble, light)
-        matrices = povm.repaired(povm.effects(array, ensemble.dim, project), project)
+        matrices = povm.in_own_form(array, ensemble.dim, project)
         self = cls.__new__(cls)
         self._set(sorted_cost.by_query(best_orders(ensemble, matrices)), matrices)
         vars(self)["_light"] = light
@@ -156,8 +168,10 @@ class Measurement(ReadOnlyArrays):
         unitary[:, :dim] = unitary[:, :dim] @ turn
         return Dilation(frozen(unitary), frozen(np.pad(owners, (0, unused))))
 
-    def _set(self, numberings: Indices, effects: Complexes) -> None:
-        vars(self).update(numberings=frozen(numberings), effects=frozen(effects))
+    def _set(self, numberings: Indices, effects: forms.Stack) -> None:
+        if isinstance(effects, np.ndarray):
+            effects = frozen(effects.astype(complex, copy=False))
+        vars(self).update(numberings=frozen(numberings), effects=effects)
 
     def __len__(self) -> int:
         return len(self.numberings)
@@ -166,16 +180,21 @@ class Measurement(ReadOnlyArrays):
         return (
             isinstance(other, Measurement)
             and np.array_equal(self.numberings, other.numberings)
-            and np.array_equal(self.effects, other.effects)
+            and forms.are_close(effects_of(self), effects_of(other))
         )
 
     def __repr__(self) -> str:
         count = self.numberings.shape[1]
-        dim = self.effects.shape[1]
+        dim = effects_of(self).shape[1]
         return f"<Measurement: {len(self)} outcomes, {count:,} states, dimension {dim}>"
 
 
-def unchecked_measurement(numberings: Indices, effects: Complexes) -> Measurement:
+def effects_of(measurement: Measurement) -> forms.Stack:
+    """The effects in the form in which they are held."""
+    return cast(forms.Stack, vars(measurement)["effects"])
+
+
+def unchecked_measurement(numberings: Indices, effects: forms.Stack) -> Measurement:
     """A measurement of arrays that are known to be right, or that `verify` is yet to judge."""
     measurement = Measurement.__new__(Measurement)
     measurement._set(numberings, effects)
@@ -186,14 +205,14 @@ def found_for(ensemble: Ensemble, measurement: Measurement) -> Measurement:
     """The measurement, as one that a solver has found in the basis of these states."""
     if not contents_of(ensemble).is_basis_private:
         return measurement
-    marked = unchecked_measurement(measurement.numberings, measurement.effects)
+    marked = unchecked_measurement(measurement.numberings, effects_of(measurement))
     vars(marked)["_light"] = ensemble
     return marked
 
 
 def fields_of(measurement: Measurement) -> dict[str, Any]:
     """The stored form of a measurement."""
-    return {"numberings": measurement.numberings, "effects": measurement.effects}
+    return {"numberings": measurement.numberings, "effects": effects_of(measurement)}
 
 
 def light_of(measurement: Measurement) -> Ensemble | None:
@@ -205,9 +224,7 @@ def check_basis(ensemble: Ensemble, light: Ensemble | None) -> None:
     """Refuse operators in the basis of `light`, or with None in a known one, for other states."""
     if light is None:
         refuse_private_basis(ensemble, "any operators but those of a solution's own .measurement")
-    elif light.states.shape != ensemble.states.shape or not np.allclose(
-        light.states, ensemble.states, rtol=0, atol=_SAME_STATES
-    ):
+    elif not forms.are_close(stack_of(light), stack_of(ensemble), _SAME_STATES):
         raise InputError(
             "this measurement is in the private basis of other states of light, so it would give "
             "a wrong value: make both with the same cutoff= (--cutoff), the number of Fock levels"
@@ -216,10 +233,7 @@ def check_basis(ensemble: Ensemble, light: Ensemble | None) -> None:
 
 def check_use(ensemble: Ensemble, measurement: Measurement) -> None:
     """Refuse a caller's measurement that does not fit the states, or is in another basis."""
-    check_ensemble(ensemble)
-    check_measurement(measurement)
-    ensemble = fitted_to(ensemble, measurement.effects.shape[1])
-    check_fit(ensemble, measurement)
+    ensemble = _fitted(ensemble, measurement)
     # Not measuring is the same in every basis.
     if len(measurement) > 1:
         check_basis(ensemble, measurement._light)
@@ -229,18 +243,7 @@ def fault_of(measurement: Measurement, tolerance: float) -> str | None:
     """Why this is no measurement, if it is none."""
     if fault := _numbering_fault(measurement.numberings):
         return fault
-    effects = measurement.effects
-    diagonals = linalg.diagonals_of(effects)
-    if diagonals is None:
-        parts, total = effects, effects.sum(axis=0)
-    else:
-        # Each entry is then a matrix of its own, which spares the detectors of a table much work.
-        parts, total = diagonals.reshape(-1, 1, 1), np.diag(diagonals.sum(axis=0))
-    for amount, problem in (
-        (np.abs(parts - linalg.adjoint(parts)).max(), "are not Hermitian"),
-        (-linalg.lowest(parts), "are not positive"),
-        (np.abs(total - np.eye(len(total))).max(), "miss the identity in sum"),
-    ):
+    for problem, amount in povm.faults(effects_of(measurement)).items():
         if not amount <= tolerance:
             return f"the effects are not a POVM: they {problem}, by {amount:.3g}"
     return None
@@ -272,7 +275,7 @@ def evaluate(ensemble: Ensemble, measurement: Any, cost: Cost = None) -> float:
     """
     check_ensemble(ensemble)
     if measurement is None:
-        identity = np.eye(ensemble.dim, dtype=complex)[None]
+        identity = forms.Projectors.identity(ensemble.dim)
         order = sort_cost(cost, len(ensemble)).by_query(best_orders(ensemble, identity))
         measurement = unchecked_measurement(order, identity)
     elif not isinstance(measurement, Measurement) and not hasattr(measurement, "measurement"):
@@ -283,38 +286,62 @@ def evaluate(ensemble: Ensemble, measurement: Any, cost: Cost = None) -> float:
 
 def query_distribution(ensemble: Ensemble, measurement: Measurement) -> Floats:
     """The probability that each query is the right one."""
-    joint = likelihoods(ensemble, measurement) * ensemble.priors
-    result: Floats = np.take_along_axis(joint, measurement.numberings, axis=1).sum(axis=0)
+    ensemble = _fitted(ensemble, measurement)
+    result = np.zeros(len(ensemble))
+    for some, joint in _joint_chances(ensemble, effects_of(measurement)):
+        result += np.take_along_axis(joint, measurement.numberings[some], axis=1).sum(axis=0)
     return result
+
+
+def outcome_chances(ensemble: Ensemble, measurement: Measurement) -> Floats:
+    """The probability of each outcome."""
+    batches = _joint_chances(_fitted(ensemble, measurement), effects_of(measurement))
+    return np.concatenate([joint.sum(axis=1) for _, joint in batches])
 
 
 def likelihoods(ensemble: Ensemble, measurement: Measurement) -> Floats:
     """The probability of each outcome given each state, (K, N)."""
+    return chances(_fitted(ensemble, measurement), effects_of(measurement))
+
+
+def _fitted(ensemble: Ensemble, measurement: Measurement) -> Ensemble:
+    """The ensemble as the measurement sees it. They must fit together."""
     check_ensemble(ensemble)
     check_measurement(measurement)
-    ensemble = fitted_to(ensemble, measurement.effects.shape[1])
+    ensemble = fitted_to(ensemble, effects_of(measurement).shape[1])
     check_fit(ensemble, measurement)
-    return chances(ensemble, measurement.effects)
+    return ensemble
 
 
-def best_orders(ensemble: Ensemble, effects: Complexes) -> Indices:
+def best_orders(ensemble: Ensemble, effects: forms.Stack) -> Indices:
     """For each effect, the states from the likeliest down: its best numbering by place."""
-    return np.argsort(-chances(ensemble, effects) * ensemble.priors, axis=1, kind="stable")
+    batches = _joint_chances(ensemble, effects)
+    return np.concatenate([np.argsort(-joint, axis=1, kind="stable") for _, joint in batches])
 
 
-def chances(ensemble: Ensemble, effects: Complexes) -> Floats:
+def chances(ensemble: Ensemble, effects: forms.Stack) -> Floats:
     """`likelihoods` for bare effects."""
     if ensemble.dim == 2:
+        effects = forms.dense(effects)
         along = linalg.pauli_vectors(effects) @ ensemble.bloch_vectors.T
         result = (linalg.traces(effects)[:, None] + along) / 2
     else:
-        result = linalg.overlaps(effects, ensemble.states)
-    return np.maximum(result, 0)
+        result = forms.chances(effects, stack_of(ensemble))
+    return np.maximum(result, 0, out=result)
+
+
+def _joint_chances(ensemble: Ensemble, effects: forms.Stack) -> Iterator[tuple[slice, Floats]]:
+    """The chance of each outcome together with each state, for some outcomes at a time."""
+    if ensemble.dim == 2:
+        yield slice(None), chances(ensemble, effects) * ensemble.priors
+        return
+    for some, part in forms.chances_in_batches(effects, stack_of(ensemble)):
+        yield some, np.maximum(part, 0) * ensemble.priors
 
 
 def axis_of(measurement: Measurement) -> Floats | None:
     """The Bloch vector of the first effect, if this is a projective qubit measurement."""
-    if measurement.effects.shape != (2, 2, 2):
+    if effects_of(measurement).shape != (2, 2, 2):
         return None
     vector = linalg.pauli_vectors(measurement.effects[0])
     return vector if abs(np.linalg.norm(vector) - 1) < _POVM_TOLERANCE else None
@@ -322,10 +349,11 @@ def axis_of(measurement: Measurement) -> Floats | None:
 
 def basis_of(measurement: Measurement, tolerance: float = _POVM_TOLERANCE) -> Complexes | None:
     """A ket for each outcome, if the effects are the projectors on an orthonormal basis."""
-    effects = measurement.effects
-    dim = effects.shape[1]
-    if len(effects) != dim:
+    held = effects_of(measurement)
+    dim = held.shape[1]
+    if len(held) != dim or not forms.fits(held):
         return None
+    effects = measurement.effects
     # Any column of a projector is a multiple of its ket. The longest makes its largest entry real.
     diagonals = np.einsum("kii->ki", effects).real
     longest = (diagonals >= diagonals.max(axis=1, keepdims=True) - 1e-9).argmax(axis=1)
@@ -348,7 +376,7 @@ def check_fit(ensemble: Ensemble, measurement: Measurement) -> None:
     check_ensemble(ensemble)
     check_measurement(measurement)
     count = measurement.numberings.shape[1]
-    dim = measurement.effects.shape[1]
+    dim = effects_of(measurement).shape[1]
     if (count, dim) != (len(ensemble), ensemble.dim):
         raise InputError(
             f"the measurement is for {count} states of dimension {dim}, "
@@ -356,13 +384,17 @@ def check_fit(ensemble: Ensemble, measurement: Measurement) -> None:
         )
 
 
-def checked_shapes(numberings: Any, effects: Any) -> tuple[Indices, Complexes]:
+def checked_shapes(numberings: Any, effects: Any) -> tuple[Indices, forms.Stack]:
     """Copies of the two arrays, which fit together but need not be a measurement."""
     orders = arrays.raw(numberings, "numberings")
     if orders.ndim != 2 or orders.dtype.kind not in "iu" or not orders.size:
         raise InputError("numberings must be a (K, N) array of integers")
     if orders.min() < 0 or orders.max() >= orders.shape[1]:
         raise InputError(f"numberings must hold the states 0 to {orders.shape[1] - 1}")
+    if isinstance(effects, forms.Form):
+        if len(effects) != len(orders):
+            raise InputError(f"there are {len(orders)} numberings, but {len(effects)} effects")
+        return orders.astype(np.int64), effects
     matrices = arrays.numbers(arrays.states(effects, "effects")[0], "effects").astype(complex)
     if matrices.ndim != 3 or matrices.shape[:2] != (len(orders), matrices.shape[2]):
         raise InputError(f"effects must have shape ({len(orders)}, d, d), not {matrices.shape}")
@@ -381,5 +413,7 @@ def checked_numbering(given: Any, count: int, name: str, items: str) -> Indices:
 
 def _numbering_fault(numberings: Indices) -> str | None:
     """Which row does not list every state once, if any."""
-    wrong = (np.sort(numberings, axis=1) != np.arange(numberings.shape[1])).any(axis=1)
+    states = np.arange(numberings.shape[1], dtype=numberings.dtype)
+    batches = linalg.batches(len(numberings), 300 * len(states))
+    wrong = np.concatenate([(np.sort(numberings[some]) != states).any(axis=1) for some in batches])
     return f"numbering {wrong.argmax()} does not list each state once" if wrong.any() else None

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ._base import atomic, checks, storage
+from ._base import atomic, checks, forms, storage
 from ._base.text import (
     abridged,
     aligned,
@@ -25,7 +25,7 @@ from ._values.claims import AnyMeasurement, Local, Outcomes, WorstPriors, claim_
 from ._values.parties import checked_dims
 from ._values.sorted_cost import SortedCost, cost_array
 from ._values.strategy import LocalStrategy, Povms
-from .ensemble import Ensemble, contents_of, holding, label_of, summary_of
+from .ensemble import Ensemble, contents_of, holding, label_of, stack_of, summary_of
 from .key import key_from_record
 from .measurement import (
     Measurement,
@@ -35,7 +35,7 @@ from .measurement import (
     checked_shapes,
     fields_of,
     found_for,
-    likelihoods,
+    outcome_chances,
     query_distribution,
     unchecked_measurement,
 )
@@ -49,7 +49,8 @@ GENERAL_TOLERANCE = 1e-6
 # Versions 1 to 3 name no claim: 2 stands for few outcomes, and 3 for one basis.
 _FEW_OUTCOMES_VERSION = 2
 _PROJECTIVE_VERSION = 3
-LATEST_VERSION = 4
+# Version 5 adds the forms of states, effects and duals.
+LATEST_VERSION = 5
 _MOST_OUTCOMES = 8
 # These methods have no lower bound but that of the unrestricted problem.
 _LOCAL_SEARCHES = ("seesaw", "bases", "local")
@@ -91,6 +92,7 @@ class Stats:
     remaining: float | None = None
 
 
+@forms.on_demand("dual", is_single=True)
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(ReadOnlyArrays):
     """A measurement, and a proof of how close to the minimum guesswork it comes.
@@ -99,6 +101,7 @@ class Solution(ReadOnlyArrays):
         value: The mean cost that `measurement` attains: an upper bound on the minimum.
         lower_bound: A proven lower bound on the minimum.
         dual: The proof: a matrix Y with trace `lower_bound` and Y <= R(n) for every numbering n.
+            That of a wide table, or of a few wide kets, is written out when you ask for it.
         status: "optimal" only if the two bounds agree to within the tolerance.
         method: The method that ran.
         ensemble: The problem's states and priors.
@@ -202,7 +205,7 @@ class Solution(ReadOnlyArrays):
             and all(getattr(self, name) == getattr(other, name) for name in plain)
             and (self.claim, self.tol, self.interrupted)
             == (other.claim, other.tol, other.interrupted)
-            and np.array_equal(self.dual, other.dual)
+            and forms.are_close(dual_of(self), dual_of(other))
             and np.array_equal(self.cost, other.cost)
             and _listed(self.povms) == _listed(other.povms)
         )
@@ -212,6 +215,17 @@ class Solution(ReadOnlyArrays):
 
     def _repr_html_(self) -> str:
         return html_table(rows_of(self))
+
+
+def dual_of(solution: Solution) -> forms.Stack:
+    """The dual in the form in which it is held, as a stack of one."""
+    held = vars(solution)["dual"]
+    return held if isinstance(held, forms.Form) else np.asarray(held)[None]
+
+
+def as_dual(stack: forms.Stack) -> Any:
+    """What to give a `Solution` as its `dual`, so that `dual_of` returns this stack."""
+    return stack if isinstance(stack, forms.Form) else frozen(stack[0].astype(complex, copy=False))
 
 
 def _listed(povms: Povms | None) -> list[list[Any]]:
@@ -257,7 +271,7 @@ def measurement_rows(ensemble: Ensemble, measurement: Measurement) -> list[tuple
     if direction is not None:
         components = ", ".join(f"{round(c, 6) + 0.0:.6f}" for c in direction.tolist())
         rows.append(("axis", f"({components}) gives outcome 0"))
-    chances = likelihoods(ensemble, measurement) @ ensemble.priors
+    chances = outcome_chances(ensemble, measurement)
     for outcome, numbering in enumerate(measurement.numberings[:_MOST_OUTCOMES]):
         order = abridged(numbering, partial(label_of, ensemble))
         rows.append((f"outcome {outcome}", f"p = {chances[outcome]:.3f}, query {order}"))
@@ -271,7 +285,7 @@ def answers(solution: Solution, ensemble: Ensemble, cost: Floats, claim: AnyMeas
     return (
         solution.claim == claim
         and np.array_equal(solution.cost, cost)
-        and np.array_equal(solution.ensemble.states, ensemble.states)
+        and forms.are_close(stack_of(solution.ensemble), stack_of(ensemble))
         and (solution.worst_priors or np.array_equal(solution.ensemble.priors, ensemble.priors))
     )
 
@@ -311,7 +325,7 @@ def answer_fields(solution: Solution) -> dict[str, Any]:
         "status": solution.status,
         "method": solution.method,
         "stats": {name: field for name, field in vars(solution.stats).items() if field is not None},
-        "dual": solution.dual,
+        "dual": as_dual(dual_of(solution)),
         "measurement": fields_of(solution.measurement),
     }
     return {"povms": solution.povms} | fields if solution.local else fields
@@ -351,17 +365,22 @@ def from_answer_fields(
         ValueError: If they are damaged.
     """
     stored, stats = fields["measurement"], fields["stats"]
-    measurement = unchecked_measurement(*checked_shapes(stored["numberings"], stored["effects"]))
+    effects = stored_effects(stored)
+    measurement = unchecked_measurement(*checked_shapes(stored["numberings"], effects))
     check_fit(ensemble, measurement)
-    dual = arrays.numbers(arrays.raw(fields["dual"], "dual"), "dual").astype(complex)
-    if dual.shape != (ensemble.dim,) * 2 or not np.isfinite(dual).all():
+    if isinstance(fields["dual"], dict):
+        dual = forms.from_fields(fields["dual"])
+    else:
+        dual = arrays.numbers(arrays.raw(fields["dual"], "dual"), "dual")[None]
+    is_finite = all(np.isfinite(numbers).all() for numbers in forms.numbers_of(dual))
+    if dual.shape != (1, ensemble.dim, ensemble.dim) or not is_finite:
         raise ValueError("its dual is not a finite matrix of the states' dimension")
     remaining = stats.get("remaining")
     povms = fields["povms"] if isinstance(claim, Local) else None
     return Solution(
         value=checks.real_number(fields["value"], "value"),
         lower_bound=checks.real_number(fields["lower_bound"], "lower_bound"),
-        dual=frozen(dual),
+        dual=as_dual(dual),
         status=Status(fields["status"]),
         method=str(fields["method"]),
         ensemble=ensemble,
@@ -379,10 +398,16 @@ def from_answer_fields(
     )
 
 
+def stored_effects(measurement: dict[str, Any]) -> Any:
+    """The effects in the stored fields of a measurement: a form, or else numbers as they stand."""
+    effects = measurement["effects"]
+    return forms.from_fields(effects) if isinstance(effects, dict) else effects
+
+
 def _from_record(record: dict[str, Any]) -> Solution:
     ensemble = holding(_ensemble_record.from_record(record["ensemble"]), Ensemble)
     cost = frozen(cost_array(record["cost"], len(ensemble)))
-    if record["version"] < LATEST_VERSION:
+    if record["version"] <= _PROJECTIVE_VERSION:
         fields = record | {"tol": None, "interrupted": False}
         return _with_implied_priors(
             from_answer_fields(fields, ensemble, cost, _implied_claim(record))

@@ -13,6 +13,9 @@ from .text import quoted
 MOST_STATES = 10_000_000
 MOST_DIMENSION = 256
 MOST_ENTRIES = 50_000_000
+# Kets and tables are not written out as matrices, so they may be wider.
+MOST_KET_DIMENSION = 4096
+MOST_TABLE_OUTCOMES = 1_000_000
 MOST_SIGNALS = 1_000_000
 # The input times the output dimension of a channel that is held as one matrix.
 MOST_CHOI_SIZE = 4096
@@ -85,15 +88,40 @@ def generator(seed: Any) -> "np.random.Generator":
 
 
 def ensemble_size(count: int, dim: int) -> None:
-    """Refuse an ensemble that is empty or too large."""
+    """Refuse an ensemble of matrices that is empty or too large."""
+    _rows_size(count, dim, MOST_DIMENSION, dim, "matrix entries")
+
+
+def kets_size(count: int, dim: int) -> None:
+    """The same for kets."""
+    _rows_size(count, dim, MOST_KET_DIMENSION, 1, "amplitudes")
+
+
+def table_size(count: int, outcomes: int) -> None:
+    """The same for a table of counts, whose states have a dimension for each outcome."""
+    _rows_size(count, outcomes, MOST_TABLE_OUTCOMES, 1, "counts")
+
+
+def _rows_size(count: int, dim: int, most_dim: int, rows_each: int, entries: str) -> None:
     if count == 0 or dim == 0:
         raise InputError("the ensemble is empty: give at least one state")
     if count > MOST_STATES:
         raise InputError(f"{count:,} states are too many: the limit is {MOST_STATES:,}")
-    if dim > MOST_DIMENSION:
-        raise InputError(f"dimension {dim:,} is too large: the limit is {MOST_DIMENSION}")
-    if count * dim * dim > MOST_ENTRIES:
+    if dim > most_dim:
+        raise InputError(f"dimension {dim:,} is too large: the limit is {most_dim:,}")
+    if count * rows_each * dim > MOST_ENTRIES:
         raise InputError(
-            f"{count:,} states of dimension {dim} are too many: "
-            f"the limit is {MOST_ENTRIES:,} matrix entries in all"
+            f"{count:,} states of dimension {dim:,} are too many: "
+            f"the limit is {MOST_ENTRIES:,} {entries} in all"
+        )
+
+
+def written_out_size(count: int, dim: int) -> None:
+    """Refuse to write out kets, effects or a table as matrices, if those would be too large."""
+    if count * dim * dim > MOST_ENTRIES:
+        matrices = "a matrix" if count == 1 else f"{count:,} matrices"
+        raise InputError(
+            f"this needs {matrices} of size {dim:,} written out, and the limit is "
+            f"{MOST_ENTRIES:,} matrix entries in all. At this size, solve without a restriction, "
+            "verify, evaluate, probabilities and save still work, since they need no matrices"
         )

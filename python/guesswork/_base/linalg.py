@@ -159,6 +159,19 @@ def total(matrices: Array, weights: Floats | None = None) -> Array:
     return sums[0] if len(sums) == 1 else total(np.array(sums))
 
 
+def projector_sum(rows: Array) -> Array:
+    """The sum of |v><v| over the rows."""
+    if not np.iscomplexobj(rows):
+        return np.asarray(rows.T @ rows)
+    # The BLAS halves the work for a real matrix times its own transpose.
+    parts = np.ascontiguousarray(rows, dtype=complex).view(float)
+    products = parts.T @ parts
+    result = np.empty((rows.shape[1],) * 2, dtype=complex)
+    np.add(products[::2, ::2], products[1::2, 1::2], out=result.real)
+    np.subtract(products[1::2, ::2], products[::2, 1::2], out=result.imag)
+    return result
+
+
 def divided(matrices: Array, divisor: float) -> Complexes:
     """The quotient, part by part: NumPy's complex division overflows for a subnormal divisor."""
     return (np.ascontiguousarray(matrices, dtype=complex).view(float) / divisor).view(complex)

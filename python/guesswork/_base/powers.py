@@ -6,10 +6,10 @@ from functools import reduce
 import numpy as np
 
 from ..errors import InputError
-from . import checks, linalg
+from . import checks, forms, linalg
 from .types import Array
 
-# A state whose purity is this close to 1, and a direction this small, differ by rounding.
+# A direction this small is rounding.
 _ROUNDING = 1e-14
 # Among this many states, a squared distance of this for each copy is no rounding.
 _SAMPLE = 3000
@@ -22,26 +22,14 @@ _FEW_STATES = 32
 _FAR_FROM_DEPENDENT = 1e-4
 
 
-def kets_of(states: Array) -> Array | None:
+def kets_of(states: forms.Stack) -> Array | None:
     """A ket for each state, if all are pure."""
-    found = kets_within(states, 10 * _ROUNDING)
+    if isinstance(states, forms.Form) and not forms.fits(states):
+        found = forms.kets_of(states, 0.0)
+    else:
+        # Kets and their matrices then give the very same numbers, whatever the phases.
+        found = forms.kets_of(forms.dense(states), forms.PURE)
     return None if found is None else found[0]
-
-
-def kets_within(states: Array, most: float) -> tuple[Array, float] | None:
-    """A ket for each state, and how far any state is from its projector, if that is at `most`."""
-    diagonals = np.einsum("mii->mi", states).real
-    rows = np.arange(len(states))
-    largest = diagonals.argmax(axis=1)
-    kets = states[rows, :, largest] / np.sqrt(diagonals[rows, largest])[:, None]
-    worst = 0.0
-    for some in linalg.batches(len(states), 3000 * states[0].size):
-        projectors = kets[some, :, None] * kets[some, None].conj()
-        miss = float(linalg.norms(states[some] - projectors).max())
-        if not miss <= most:
-            return None
-        worst = max(worst, miss)
-    return kets, worst
 
 
 def of_kets(kets: Array, copies: int) -> Array:
@@ -105,7 +93,7 @@ def _in_their_span(joint: Array) -> Array:
         joint if joint.imag.any() else joint.real, full_matrices=False
     )
     kets = (vectors * sizes)[:, sizes > _ROUNDING * sizes[0]]
-    checks.ensemble_size(*kets.shape)
+    checks.kets_size(*kets.shape)
     return np.asarray(kets / np.linalg.norm(kets, axis=1, keepdims=True))
 
 

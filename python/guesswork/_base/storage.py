@@ -12,8 +12,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..errors import InputError, warn
+from .forms import Form, Stack
 from .text import printable, quoted
-from .types import Array, FilePath
+from .types import FilePath
 
 MOST_BYTES = 4 << 30
 MOST_NESTING = 32
@@ -129,7 +130,9 @@ def _encoding_of(data: bytes) -> str:
 def to_json(record: Mapping[str, Any]) -> str:
     """One line of JSON in which every float reads back exactly."""
 
-    def plain(array: Array) -> Any:
+    def plain(array: Stack) -> Any:
+        if isinstance(array, Form):
+            return {"form": array.name} | array.parts()
         if array.dtype.kind == "c":
             return {"real": array.real.tolist(), "imag": array.imag.tolist()}
         return array.tolist()

@@ -4,11 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from .._base import checks, linalg
+from .._base import checks, forms, linalg
 from .._base.types import Array, Complexes
 from ..errors import InputError, StateError, warn
 from . import arrays
 from .repair import PROJECT, SILENT, TOLERANCE, refuse_unless
+
+_INCOMPLETE = "miss the identity in sum"
+# Large effects that were computed in double precision miss by less than this.
+_ROUNDING = 1e-12
 
 
 def numbers(given: Any) -> Array:
@@ -19,6 +23,17 @@ def numbers(given: Any) -> Array:
     except StateError as error:
         raise InputError(str(error).replace("state", "effect")) from None
     return array
+
+
+def in_own_form(given: forms.Stack, dim: int, project: bool) -> forms.Stack:
+    """A POVM from `numbers`, or from a form. Wide kets that need no repair stay kets."""
+    if isinstance(given, np.ndarray) and given.shape[1:] == (dim,) and dim > forms.SMALL_DIMENSION:
+        kets = forms.Vectors.of_kets(given)
+        if len(given) and (max(faults(kets).values()) <= _ROUNDING or not forms.fits(kets)):
+            given = kets
+    if isinstance(given, forms.Form) and given.shape[1] == dim:
+        return repaired(given, project)
+    return repaired(effects(forms.dense(given), dim, project), project)
 
 
 def effects(array: Array, dim: int, project: bool) -> Complexes:
@@ -42,26 +57,48 @@ def effects(array: Array, dim: int, project: bool) -> Complexes:
     return array.astype(complex)
 
 
-def repaired(given: Complexes, project: bool, remedy: str = "") -> Complexes:
+def faults(effects: forms.Stack) -> dict[str, float]:
+    """By how much the effects fail each condition on a POVM, beside the words for that failure."""
+    skew = negative = 0.0
+    missed: Array
+    match effects:
+        case forms.Embedded(basis, inner, rest):
+            defect = np.abs(linalg.adjoint(basis) @ basis - np.eye(basis.shape[1])).max()
+            own = faults(inner)
+            return own | {_INCOMPLETE: float(np.max([own[_INCOMPLETE], defect, abs(rest - 1)]))}
+        case forms.Projectors(axes, _, dim):
+            missed = np.bincount(axes, minlength=dim) - 1
+        case forms.Vectors():
+            missed = forms.total(effects) - np.eye(effects.shape[1])
+        case _:
+            parts = forms.dense(effects)
+            missed = parts.sum(axis=0) - np.eye(parts.shape[1])
+            if (diagonals := linalg.diagonals_of(parts)) is not None:
+                # Each entry is then a matrix of its own, which spares much work.
+                parts = diagonals.reshape(-1, 1, 1)
+            skew = float(np.abs(parts - linalg.adjoint(parts)).max())
+            negative = -linalg.lowest(linalg.hermitian(parts))
+    incomplete = float(np.abs(missed).max())
+    return {"are not Hermitian": skew, "are not positive": negative, _INCOMPLETE: incomplete}
+
+
+def repaired(given: forms.Stack, project: bool, remedy: str = "") -> forms.Stack:
     """A POVM nearby: negative eigenvalues go, and the rest is scaled to sum to the identity."""
-    matrices = linalg.hermitian(given)
-    identity = np.eye(given.shape[1])
-    faults = {
-        "are not Hermitian": float(abs(given - matrices).max()),
-        "are not positive": -linalg.lowest(matrices),
-        "miss the identity in sum": float(abs(matrices.sum(axis=0) - identity).max()),
-    }
-    problem = max(faults, key=faults.__getitem__)
-    stated = f"the effects are not a POVM: they {problem}, by {faults[problem]:.3g}"
-    if faults[problem] <= 1e-14:
-        return matrices
-    matrices = linalg.spectral(matrices, lambda values: np.maximum(values, 0))
-    root = linalg.inverse_root(matrices.sum(axis=0))
+    problem, amount = max(faults(given).items(), key=lambda fault: fault[1])
+    stated = f"the effects are not a POVM: they {problem}, by {amount:.3g}"
+    if isinstance(given, forms.Form) and amount <= _ROUNDING:
+        return given
+    if not isinstance(given, forms.Vectors):
+        given = linalg.hermitian(forms.dense(given))
+        if amount <= _ROUNDING / 100:
+            return given
+        given = linalg.spectral(given, lambda values: np.maximum(values, 0))
+    root = linalg.inverse_root(forms.total(given))
     if root is None:
         raise InputError(f"{stated}, as if an outcome were missing")
-    if not (project or faults[problem] <= TOLERANCE):
+    if not (project or amount <= TOLERANCE):
         advice = remedy or f"{PROJECT} to repair them"
         raise InputError(f"{stated}. Faults above {TOLERANCE} are not repaired: {advice}")
-    if faults[problem] > SILENT:
+    if amount > SILENT:
         warn(f"{stated}, and were replaced by a POVM nearby")
-    return linalg.hermitian(root @ matrices @ root)
+    return forms.moved(given, root)

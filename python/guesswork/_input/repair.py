@@ -51,16 +51,24 @@ class Repairs:
         vectors /= lengths[:, None]
         return vectors
 
-    def kets(self, kets: Array) -> Complexes:
-        """The density matrices of `kets`, normalised."""
+    def kets(self, kets: Array, exact: bool = False) -> Complexes:
+        """The kets, normalised. Those that were stored are `exact`, and pass as they are."""
         arrays.check_finite(kets)
         lengths = np.linalg.norm(kets, axis=1)
         if not lengths.all():
             raise StateError(lengths.argmin(), "is the zero vector, which is no ket")
         self._refuse(abs(lengths - 1), lengths, "is not normalised: the ket's norm is {:.6g}")
         self._note(abs(lengths - 1))
-        kets = kets.astype(complex) / lengths[:, None]
-        return linalg.hermitian(kets[:, :, None] * kets[:, None, :].conj())
+        if exact:
+            lengths[abs(lengths - 1) <= _ROUNDING] = 1.0
+        return kets.astype(complex, copy=False) / lengths[:, None]
+
+    def table(self, shares: Floats) -> Floats:
+        """Check rows of chances that were stored."""
+        faults = np.maximum(abs(shares.sum(axis=1) - 1), -shares.min(axis=1))
+        if not faults.max() <= 10 * _ROUNDING:
+            raise StateError(faults.argmax(), "has chances that are negative or do not sum to 1")
+        return shares
 
     def matrices(self, given: Array, may_hold_priors: bool) -> tuple[Complexes, Floats | None]:
         """Density matrices, and the priors if the traces of `given` sum to 1."""

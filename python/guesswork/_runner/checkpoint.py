@@ -12,14 +12,14 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from .._base import atomic, storage
+from .._base import atomic, forms, linalg, storage
 from .._base.text import printable
 from .._base.types import FilePath
 from ..errors import InputError
 from .lock import locked
 from .migration import from_version_5
 
-LATEST_VERSION = 6
+LATEST_VERSION = 7
 _REMEDY = "it was left untouched: choose another path, or delete it to start again"
 
 # A kill loses this much work. A large file is saved less often, to take this share of the time.
@@ -135,15 +135,28 @@ def checksum_of(record: Fields) -> str:
 def digest_of(settings: Fields, *numbers: Any) -> str:
     """The digest of a problem: of its settings, and of every bit of its arrays."""
     digest = hashlib.sha256(storage.to_json(settings).encode())
-    for array in numbers:
+    for array in (part for given in numbers for part in _digested(given)):
         kind = "<c16" if np.iscomplexobj(array) else "<f8"
         # Adding zero gives -0.0 the bytes of 0.0.
         digest.update(np.ascontiguousarray(np.add(array, 0.0), dtype=kind).data)
     return digest.hexdigest()
 
 
+def _digested(given: Any) -> Iterator[Any]:
+    """A form gives its matrices if it can, so that the form itself makes no difference."""
+    if not isinstance(given, forms.Form):
+        yield given
+    elif forms.fits(given):
+        batches = linalg.batches(len(given), 300 * given.shape[1] ** 2)
+        yield from (given[some].matrices for some in batches)
+    else:
+        yield from forms.numbers_of(given)
+
+
 def stored(value: Any) -> Any:
     """Arrays, named tuples and plain data, nested in any way, as JSON that keeps every bit."""
+    if isinstance(value, forms.Form):
+        value = {"form": value.name} | value.parts()
     if hasattr(value, "_asdict"):
         value = value._asdict()
     if isinstance(value, dict):
@@ -175,6 +188,8 @@ def rebuilt(kind: Any, value: Any) -> Any:
     """
     if value is None:
         return None
+    if isinstance(value, dict) and "form" in value:
+        return forms.from_fields(restored(value))
     arguments = get_args(kind)
     if get_origin(kind) in (Union, UnionType):
         [kind, *_] = (one for one in arguments if one is not NoneType)

@@ -167,6 +167,12 @@ def interruptible(function: Callable[..., Result], *arguments: Any) -> Steps[Res
     return (yield Call(partial(function, *arguments), False))
 
 
+def before_taking(seconds: float) -> Steps[None]:
+    """A pause before a step that cannot be cut short, but may end a little late."""
+    if seconds > LATE_SECONDS / 100:
+        yield Needing(seconds - LATE_SECONDS) if seconds > LATE_SECONDS else PAUSE
+
+
 def each_batch(
     function: Callable[[slice], Result], count: int, operations_each: float
 ) -> Steps[list[Result]]:

@@ -1,11 +1,11 @@
 """What an `Ensemble` holds, made of what the caller gave, and checked on the way in."""
 
 from collections.abc import Iterable, Mapping, Set
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
-from .._base import checks
+from .._base import checks, forms, linalg
 from .._base.types import Array, Floats
 from .._input import arrays
 from .._input.layouts import constructor_check
@@ -23,12 +23,12 @@ class ExactStates(NamedTuple):
 
 
 class Contents(NamedTuple):
-    """The `data` are Bloch vectors or matrices. None stands for equal priors, or plain labels.
+    """The `data` are Bloch vectors or a stack. None stands for equal priors, or plain labels.
 
     The states are kept as `exact` text if they were given so, and their priors are exactly equal.
     """
 
-    data: Array
+    data: forms.Stack
     priors: Floats | None
     labels: tuple[str, ...] | None = None
     exact: ExactStates | None = None
@@ -87,6 +87,8 @@ def of_reading(reading: Reading, project: bool) -> Contents:
     kind, states, priors, labels, *_ = reading
     if kind == "coherent":
         raise InputError("these columns hold amplitudes: use ensembles.coherent(I + 1j * Q)")
+    if kind == "counts":
+        return of_form(forms.Diagonals(states), priors, labels)
     try:
         return (of_bloch if kind == "bloch" else of_states)(states, priors, labels, project)
     except StateError as error:
@@ -135,16 +137,20 @@ def of_states(given: Array, priors: Any, labels: Any, project: bool) -> Contents
         raise InputError(
             f"density matrices must have shape (N, d, d), not {given.shape}: {arrays.FLATTEN}"
         )
-    checks.ensemble_size(len(given) if given.size else 0, given.shape[-1])
+    check_size = checks.kets_size if given.ndim == 2 else checks.ensemble_size
+    check_size(len(given) if given.size else 0, given.shape[-1])
     repairs = Repairs(project)
     values = arrays.numbers(given, "states")
+    data: forms.Stack
     if given.ndim == 2:
         kind = "kets"
-        data = repairs.kets(values)
+        data = forms.Vectors.of_kets(repairs.kets(values))
         traces = None
     else:
         kind = "matrices"
         data, traces = repairs.matrices(values, priors is None)
+        if data.shape[1] > 2 and (diagonals := linalg.diagonals_of(data)) is not None:
+            data = forms.Diagonals(diagonals.real.copy())
     if traces is None:
         checked = repairs.priors(priors, len(data))
     else:
@@ -153,6 +159,34 @@ def of_states(given: Array, priors: Any, labels: Any, project: bool) -> Contents
     names = None if labels is None else checked_labels(labels, len(data))
     repairs.report()
     return Contents(data, checked, names, _exact(kind, given, priors, repairs))
+
+
+def of_form(states: forms.Stack, priors: Any, labels: Any) -> Contents:
+    """For kets or a table that were made or stored here, whose numbers stay as they are."""
+    repairs = Repairs(project=False)
+    if isinstance(states, forms.Diagonals):
+        checks.table_size(*states.entries.shape)
+        repairs.table(states.entries)
+    elif isinstance(states, forms.Vectors) and len(states.rows) == len(states):
+        checks.kets_size(*states.rows.shape)
+        states = forms.Vectors.of_kets(repairs.kets(states.rows, exact=True))
+    else:
+        raise InputError("states are held as kets, as a table or as matrices")
+    checked = repairs.priors(priors, len(states))
+    names = None if labels is None else checked_labels(labels, len(states))
+    repairs.report()
+    return Contents(states, checked, names)
+
+
+def stack_of(contents: Contents) -> forms.Stack:
+    """The states in their own form. Bloch vectors become matrices."""
+    data = contents.data
+    return linalg.qubit_matrices(data) if is_bloch(data) else data
+
+
+def is_bloch(data: forms.Stack) -> TypeGuard[Floats]:
+    """Whether the data of an ensemble are Bloch vectors."""
+    return data.ndim == 2
 
 
 def _exact(kind: str, given: Array, priors: Any, repairs: Repairs) -> ExactStates | None:

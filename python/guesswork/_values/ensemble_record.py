@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from .._base import checks, linalg, storage
+from .._base import checks, forms, storage
 from .._input import arrays
 from . import contents as _contents
 from . import parties as _parties
 from .contents import Contents, ExactStates
 
-# Version 2 adds the parties and the mark of a private basis.
-_VERSION = 2
+# Version 2 adds the parties and the mark of a private basis, and version 3 the forms of states.
+_VERSION = 3
 
 
 def to_record(contents: Contents) -> dict[str, Any]:
@@ -31,8 +31,12 @@ def from_record(record: Any) -> Contents:
     with storage.opening(record, "ensemble", _VERSION):
         is_bloch = "bloch_vectors" in record
         given = record["bloch_vectors" if is_bloch else "states"]
-        build = _contents.of_bloch if is_bloch else _contents.of_any
-        contents = build(given, record["priors"], record["labels"], False)
+        if isinstance(given, dict):
+            states = forms.from_fields(given)
+            contents = _contents.of_form(states, record["priors"], record["labels"])
+        else:
+            build = _contents.of_bloch if is_bloch else _contents.of_any
+            contents = build(given, record["priors"], record["labels"], False)
         dim = 2 if is_bloch else contents.data.shape[1]
         if (exact := record["exact"]) is not None:
             entries = arrays.exact_text(np.array(exact["entries"], dtype=object))
@@ -44,6 +48,6 @@ def from_record(record: Any) -> Contents:
         if record["version"] == 1:
             return contents
         if record["parties"]:
-            states = linalg.qubit_matrices(contents.data) if is_bloch else contents.data
+            states = _contents.stack_of(contents)
             contents = contents._replace(parties=_parties.from_fields(record["parties"], states))
         return contents._replace(is_basis_private=bool(record["private_basis"]))

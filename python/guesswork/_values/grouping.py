@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base import checks
-from .._base.types import Array, Complexes, Indices
+from .._base import checks, forms, linalg
+from .._base.types import Floats, Indices
 from .contents import checked_labels
 
 
@@ -31,10 +31,17 @@ def numbered(given: Any, labels: tuple[str, ...], what: str) -> tuple[list[str],
     return list(numbers), np.array([numbers[name] for name in names])
 
 
-def mixtures(weighted: Array, groups: Indices, flags: Indices) -> Complexes:
-    """For each group, the sum of its states. Each lies in the diagonal block of its flag."""
-    count, blocks, dim = int(groups.max()) + 1, int(flags.max()) + 1, weighted.shape[1]
+def mixtures(states: forms.Stack, weights: Floats, groups: Indices, flags: Indices) -> forms.Stack:
+    """For each group, the weighted sum of its states. Each lies in the block of its flag."""
+    count, blocks, dim = int(groups.max()) + 1, int(flags.max()) + 1, states.shape[1]
+    if isinstance(states, forms.Diagonals):
+        checks.table_size(count, blocks * dim)
+        table = np.zeros((count, blocks, dim))
+        np.add.at(table, (groups, flags), states.entries * weights[:, None])
+        return forms.Diagonals(table.reshape(count, -1))
     checks.ensemble_size(count, blocks * dim)
-    states = np.zeros((count, blocks, dim, blocks, dim), complex)
-    np.add.at(states.transpose(0, 1, 3, 2, 4), (groups, flags, flags), weighted)
-    return states.reshape(count, blocks * dim, blocks * dim)
+    sums = np.zeros((count, blocks, dim, blocks, dim), complex)
+    for some in linalg.batches(len(states), 300 * dim**2):
+        weighted = forms.dense(states[some]) * weights[some, None, None]
+        np.add.at(sums.transpose(0, 1, 3, 2, 4), (groups[some], flags[some], flags[some]), weighted)
+    return sums.reshape(count, blocks * dim, blocks * dim)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._base import checks, linalg
+from .._base import checks, forms, linalg
 from .._base.types import Array, frozen
 from .._input import arrays
 from ..errors import InputError
@@ -38,9 +38,9 @@ class Parties(NamedTuple):
         is_needed = dim < math.prod(dims) <= checks.MOST_DIMENSION
         return cls(dims, tuple(map(frozen, factors)) if is_needed else ())
 
-    def factors_of(self, states: Array) -> tuple[Array, ...]:
+    def factors_of(self, states: forms.Stack) -> tuple[Array, ...]:
         """Matrices whose products are the full states, if there are any."""
-        return (states,) if math.prod(self.dims) == states.shape[1] else self.factors
+        return (forms.dense(states),) if math.prod(self.dims) == states.shape[1] else self.factors
 
     def full_states(self) -> Array:
         """The states in the whole space of the parties, for compressed ones.
@@ -57,7 +57,7 @@ class Parties(NamedTuple):
         return reduce(linalg.kronecker, self.factors)
 
 
-def of_pairs(first: Parties, second: Parties, states: tuple[Array, Array]) -> Parties:
+def of_pairs(first: Parties, second: Parties, states: tuple[forms.Stack, forms.Stack]) -> Parties:
     """For independent draws from two sets of `states`, with these parties."""
     if not (first.dims and second.dims):
         return Parties(())
@@ -71,10 +71,12 @@ def of_pairs(first: Parties, second: Parties, states: tuple[Array, Array]) -> Pa
     return Parties.of(dims, tuple(factors), dim)
 
 
-def of_copies(one: Parties, states: Array, copies: int, dim: int) -> Parties:
+def of_copies(one: Parties, states: forms.Stack, copies: int, dim: int) -> Parties:
     """For copies of `states`, which are held in dimension `dim`."""
     if len(one.dims) * copies > _MOST_LISTED:
         return Parties(())
+    if not dim < math.prod(one.dims) ** copies <= checks.MOST_DIMENSION:
+        return Parties(one.dims * copies)
     return Parties.of(one.dims * copies, one.factors_of(states) * copies, dim)
 
 
@@ -85,7 +87,7 @@ def checked_dims(given: Any) -> tuple[int, ...]:
     return tuple(checks.whole_number(dim, "the dimension of a party", 1) for dim in given)
 
 
-def from_fields(fields: Any, states: Array) -> Parties:
+def from_fields(fields: Any, states: forms.Stack) -> Parties:
     """The parties that were stored with these states.
 
     Raises:
@@ -103,7 +105,7 @@ def from_fields(fields: Any, states: Array) -> Parties:
     is_square = all(len(shape) == 3 and shape[:2] == (len(states), shape[2]) for shape in shapes)
     if not (shapes and is_square and math.prod(shape[1] for shape in shapes) == whole):
         raise ValueError("its parties do not fit its states")
-    own, *parts = (linalg.overlaps(one[:_SAMPLE], one) for one in (states, *parties.factors))
+    own, *parts = (forms.chances(one[:_SAMPLE], one) for one in (states, *parties.factors))
     if not np.abs(own - np.prod(parts, axis=0)).max() <= 1e-9:
         raise ValueError("its factors are not those of its states")
     return parties

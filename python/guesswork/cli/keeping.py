@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..key import KeySolution
 from ..qap.instances import qaplib
 from ..qap.instances.terms import Matrices
-from ..solution import Solution, Status, answers, is_closed, load_solution
+from ..solution import Solution, Status, answers, as_dual, dual_of, is_closed, load_solution
 from . import shared
 
 
@@ -77,8 +77,15 @@ def _better(earlier: Solution, new: Solution) -> Solution:
     if upper is lower:
         return upper
     # A bound for the worst priors comes with those priors.
-    joined = replace(new, lower_bound=lower.lower_bound, dual=lower.dual, ensemble=lower.ensemble)
-    return replace(joined, value=upper.value, measurement=upper.measurement, povms=upper.povms)
+    return replace(
+        new,
+        lower_bound=lower.lower_bound,
+        dual=as_dual(dual_of(lower)),
+        ensemble=lower.ensemble,
+        value=upper.value,
+        measurement=upper.measurement,
+        povms=upper.povms,
+    )
 
 
 def refuse_to_replace_minimum(path: str, matrices: Matrices) -> None:

@@ -4,11 +4,11 @@ from typing import Annotated
 
 from typer import Option
 
-from .._base import checks, powers
+from .._base import checks, forms, powers
 from .._base.text import aligned, entries_of, short_label
 from .._base.types import Array
 from .._input.reading import Options
-from ..ensemble import label_of, summary_of
+from ..ensemble import label_of, stack_of, summary_of
 from . import shared, sources
 
 
@@ -39,19 +39,24 @@ def command(
     options = Options(kind, select, project, layout, columns=columns, encoding=encoding)
     ensemble, how, _ = sources.read(source, options, noise)
     count = min(first, len(ensemble))
+    first_few = stack_of(ensemble)[:count]
     states: Array
     if ensemble.dim == 2:
         key = "bloch_vectors"
         title = "Bloch vector"
         states = ensemble.bloch_vectors[:count]
-    elif (kets := powers.kets_of(ensemble.states[:count])) is not None:
+    elif isinstance(first_few, forms.Diagonals) and ensemble.dim > forms.SMALL_DIMENSION:
+        key = "chances"
+        title = "chance of each outcome"
+        states = first_few.entries
+    elif (kets := powers.kets_of(first_few)) is not None:
         key = "kets"
         title = "ket, up to a phase"
         states = kets
     else:
         key = "states"
         title = "density matrix"
-        states = ensemble.states[:count]
+        states = forms.dense(first_few)
     labels = [label_of(ensemble, m) for m in range(count)]
     priors = ensemble.priors[:count]
     rows = [

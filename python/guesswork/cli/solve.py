@@ -8,6 +8,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from typer import Argument, Option
 
+from .._base import forms
 from .._base.text import abridged, aligned, printable, quoted, short_label
 from .._input.reading import Options
 from .._values import strategy as _strategy
@@ -236,7 +237,8 @@ def _solve_several(
 
 def _orders_by_detector(result: _Result) -> Any:
     solution = result.solution
-    basis = np.eye(solution.ensemble.dim)
+    dim = solution.ensemble.dim
+    basis = forms.Projectors(np.arange(dim), np.ones(dim, dtype=np.int64), dim)
     return Measurement.from_povm(basis, solution.ensemble, solution.cost).numberings
 
 

@@ -54,7 +54,7 @@ def bb84(dim: int = 2) -> Ensemble:
         <Ensemble: 12 states, dimension 6, uniform priors>
     """
     dim = checks.whole_number(dim, "dim", 2)
-    checks.ensemble_size(2 * dim, dim)
+    checks.kets_size(2 * dim, dim)
     if dim == 2:
         vectors = [[0, 0, 1], [0, 0, -1], [1, 0, 0], [-1, 0, 0]]
         return Ensemble.from_bloch(vectors, labels=list("01+-"))
@@ -249,7 +249,7 @@ def random(n: int, dim: int = 2, seed: Any = None) -> Ensemble:
         <Ensemble: 10 states, dimension 3, uniform priors>
     """
     n, dim = checks.whole_number(n, "n", 1), checks.whole_number(dim, "dim", 1)
-    checks.ensemble_size(n, dim)
+    checks.kets_size(n, dim)
     rng = checks.generator(seed)
     if dim == 2:
         vectors = rng.standard_normal((n, 3))

@@ -9,7 +9,7 @@ from .._base import checks
 from .._base.types import Complexes
 from .._input import arrays
 from .._input.reading import Reading
-from ..ensemble import Ensemble, derived, in_private_basis
+from ..ensemble import Ensemble, derived, in_private_basis, stack_of
 from ..errors import InputError
 from . import fock
 
@@ -20,6 +20,7 @@ _LARGEST_AMPLITUDE = 100
 _MOST_QAM_PHOTONS = 3000
 # This far from its centre, in position or in momentum, a wavefunction is far below rounding.
 _REACH = 10.0
+_ROUNDING = 1e-16
 
 
 def psk(
@@ -33,10 +34,11 @@ def psk(
     """Phase-shift keying: coherent states of equal amplitude, evenly spread in phase.
 
     With no noise and no `cutoff` they are written in the n dimensions that they span: basis state
-    k holds the photon numbers that leave the remainder k when divided by n.
+    k holds the photon numbers that leave the remainder k when divided by n. More than 256 states
+    leave out the dimensions in which their amplitude is below rounding.
 
     Args:
-        n: The number of states.
+        n: The number of states, up to 4,096.
         photons: The mean photon number before any noise, up to a million.
         thermal: As in `coherent`.
         phase_noise: As in `coherent`.
@@ -54,12 +56,12 @@ def psk(
         >>> gw.ensembles.psk(4, 0.5, thermal=0.1, cutoff=30)
         <Ensemble: 4 states, dimension 30, uniform priors>
     """
-    n = checks.whole_number(n, "n", 1, checks.MOST_DIMENSION)
+    n = checks.whole_number(n, "n", 1, checks.MOST_KET_DIMENSION)
     mean = _photon_number(photons, _MOST_PHOTONS)
-    phases = np.exp(2j * np.pi * (np.outer(range(n), range(n)) % n) / n)
+    roots = np.exp(2j * np.pi * np.arange(n) / n)
     noise = fock.Noise.checked(thermal, phase_noise, cutoff)
     if any(noise):
-        return fock.ensemble(math.sqrt(mean) * phases[:, 1 % n], noise)
+        return fock.ensemble(math.sqrt(mean) * roots, noise)
     # The Poisson weights, relative to the largest, as far out as any is above underflow.
     peak = int(mean)
     reach = int(40 * mean**0.5) + 400
@@ -67,7 +69,9 @@ def psk(
     below = np.cumprod(np.arange(peak, max(peak - reach, 0), -1) / max(mean, 1))
     weights = np.concatenate([below[::-1], [1.0], above])
     shares = np.bincount((np.arange(len(weights)) + peak - len(below)) % n, weights, n)
-    return in_private_basis(derived(np.sqrt(shares / shares.sum()) * phases))
+    sizes = np.sqrt(shares / shares.sum())
+    kept = np.flatnonzero((sizes > _ROUNDING) | (n <= checks.MOST_DIMENSION))
+    return in_private_basis(derived(sizes[kept] * roots[np.outer(range(n), kept) % n]))
 
 
 def coherent(
@@ -107,7 +111,7 @@ def coherent(
     if any(noise):
         return fock.ensemble(amplitudes.astype(complex), noise)
     distinct, index = np.unique(amplitudes.astype(complex), return_inverse=True)
-    checks.ensemble_size(len(amplitudes), len(distinct))
+    checks.kets_size(len(amplitudes), len(distinct))
     return in_private_basis(derived(_spanning_kets(distinct)[index]))
 
 
@@ -138,7 +142,7 @@ def qam(
         >>> gw.ensembles.qam(16, 2)
         <Ensemble: 16 states, dimension 16, uniform priors>
     """
-    n = checks.whole_number(n, "n", 4, checks.MOST_DIMENSION)
+    n = checks.whole_number(n, "n", 4, checks.MOST_KET_DIMENSION)
     side = math.isqrt(n)
     if side**2 != n:
         raise InputError(f"n must be a square, such as {side**2} or {(side + 1) ** 2}, not {n}")
@@ -169,7 +173,7 @@ def ppm(positions: int, photons: float) -> Ensemble:
         >>> round(gw.solve(gw.ensembles.ppm(12, 1)).value, 5)
         1.656
     """
-    positions = checks.whole_number(positions, "positions", 1, checks.MOST_DIMENSION)
+    positions = checks.whole_number(positions, "positions", 1, checks.MOST_KET_DIMENSION)
     mean = _photon_number(photons, _MOST_PHOTONS)
     # The kets are the rows of the root of the overlaps, which has only two eigenvalues.
     small = math.sqrt(-math.expm1(-mean))
@@ -179,7 +183,7 @@ def ppm(positions: int, photons: float) -> Ensemble:
 
 def from_reading(reading: Reading, **noise: Any) -> Ensemble:
     """The coherent states whose amplitudes, priors and labels a file held."""
-    states = coherent(reading.states.ravel(), **noise).states
+    states = stack_of(coherent(reading.states.ravel(), **noise))
     made = derived(states, reading.priors, reading.labels)
     return made if noise.get("cutoff") else in_private_basis(made)
 

@@ -13,7 +13,7 @@ from .._values.ensemble_record import from_record
 from ..ensemble import Ensemble, holding
 from ..ensembles import light
 from ..errors import InputError
-from ..solution import LATEST_VERSION
+from ..solution import LATEST_VERSION, stored_effects
 from . import archives, documents, fields, matlab, octave, printed, spreadsheet, text
 
 # A record that guesswork wrote.
@@ -70,7 +70,7 @@ def read_effects(path: FilePath, options: Options) -> Any:
         found = _read(path, data, options)
         if not isinstance(found, Reading):
             with storage.opening(found, "solution", LATEST_VERSION):
-                return found["measurement"]["effects"]
+                return stored_effects(found["measurement"])
         if found.kind not in ("kets", "matrices"):
             raise InputError("effects are matrices or kets, not Bloch vectors or amplitudes")
         if found.priors is not None:

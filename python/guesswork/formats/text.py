@@ -27,7 +27,7 @@ _SIGNED_COMPLEX = re.compile(rf"(?<=[\d.]) +([-+])({_NUMBER}j)")
 _SIGNED_ROW = re.compile(rf"(\s*[-+]?{_NUMBER} +[-+]{_NUMBER}j){{2,}}\s*")
 _COUNT = re.compile(r"\s*(\d{1,9})(?:[ \t]+([3-9]|\d\d))?[ \t]*\n([^\n]*)\n")
 _XYZ = re.compile(rf"\s*\d+ *\n.*\n *[A-Z][a-z]?(?:[ \t]+[-+]?{_NUMBER}){{3}} *\n")
-_LONGEST_LINE = 100_000
+_LONGEST_LINE = 400_000
 # A shorter table is read quickly enough row by row, which keeps its exact entries.
 _BULK_CHARACTERS = 200_000
 

@@ -86,7 +86,8 @@ def candidates(array: Array, wanted: frozenset[str] = frozenset()) -> Iterator[L
     for words, shaped in _shapes(array, wanted):
         for more, joined in _joined(shaped):
             for layout in _states(joined, words + more):
-                if layout.kind == "bloch" or 1 < layout.states.shape[1] <= checks.MOST_DIMENSION:
+                most = checks.MOST_KET_DIMENSION if layout.kind == "kets" else checks.MOST_DIMENSION
+                if layout.kind == "bloch" or 1 < layout.states.shape[1] <= most:
                     yield layout
 
 

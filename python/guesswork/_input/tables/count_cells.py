@@ -124,7 +124,7 @@ def _pivoted(
     """The long form as a table, with the labels of its rows and the names of its columns."""
     rows = {label: row for row, label in enumerate(dict.fromkeys(states))}
     columns = {name: column for column, name in enumerate(sorted(set(outcomes)))}
-    checks.ensemble_size(len(rows), len(columns))
+    checks.table_size(len(rows), len(columns))
     table = np.zeros((len(rows), len(columns)))
     np.add.at(table, ([rows[s] for s in states], [columns[o] for o in outcomes]), values)
     return table, list(rows), list(columns)

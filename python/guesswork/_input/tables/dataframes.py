@@ -60,7 +60,7 @@ def read_counts(given: Any, options: Options, labels: Sequence[Any] = ()) -> Rea
     rows = [{_text(key): count for key, count in row.items()} for row in rows]
     is_ordered = all(list(row) == list(rows[0]) for row in rows)
     outcomes = list(rows[0]) if is_ordered else sorted(set().union(*rows))
-    checks.ensemble_size(len(rows), max(len(outcomes) - 4, 1))
+    checks.table_size(len(rows), max(len(outcomes) - 4, 1))
     named = [(key, [row.get(key, 0) for row in rows]) for key in outcomes]
     return _counts_in([("", labels or range(len(rows))), *named], options)
 
