@@ -8,11 +8,11 @@ Nothing here is exact. A split says how far it misses each state, which is taken
 """
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
-from .._base import linalg
+from .._base import forms, linalg
 from .._base.run import RunContext
 from .._base.types import EPSILON, Array, Floats, Indices
 from . import fitting
@@ -33,6 +33,10 @@ _TAIL = 1e-3
 # Below this share of the largest, a size is rounding. A lighter block is no reason to split.
 _ROUNDING = 1e-13
 _LIGHTEST = 1e-11
+# A weight this large is plainly there, and so is an overlap of its square. Up to so many kets are
+# compared with each other.
+_PLAIN = 1e-3
+_MOST_FOR_A_CHAIN = 2000
 
 
 class Block(NamedTuple):
@@ -57,6 +61,10 @@ class Block(NamedTuple):
         copies = zip(shares, self.bases, strict=True)
         parts = (share * basis @ matrices @ linalg.adjoint(basis) for share, basis in copies)
         return linalg.hermitian(sum(parts, np.zeros(1)))
+
+    def in_copies(self, matrix: Array) -> Array:
+        """The part of a matrix that lies in each copy."""
+        return np.asarray(linalg.adjoint(self.bases) @ matrix @ self.bases)
 
     def compressed(self, matrices: Array) -> Array:
         """The part of each matrix that lies in this block, as a mean over its copies."""
@@ -84,10 +92,10 @@ class Split(NamedTuple):
     is_exact: bool
 
     @classmethod
-    def into_one(cls, weighted: Array) -> Self:
-        """The states as a single block."""
+    def into_one(cls, weighted: forms.Stack) -> Self:
+        """The states as a single block. Only such a block may hold them in a form."""
         count, dim = weighted.shape[:2]
-        whole = Block(weighted, np.eye(dim)[None], np.ones(1))
+        whole = Block(cast(Array, weighted), np.eye(dim)[None], np.ones(1))
         return cls(np.zeros((dim, 0)), np.zeros((0, count)), [whole], np.zeros(count), True)
 
     def is_one_span(self) -> bool:
@@ -133,6 +141,21 @@ def splits(states: Array, priors: Floats, most_error: float, run: RunContext) ->
                 yield _measured(_with_copies(bases, samples, most_error), states, priors, run)
         if all(part.is_whole for part in parts):
             return
+
+
+def may_split(states: forms.Stack, priors: Floats) -> bool:
+    """False for states too large to split, and for kets that overlap in one plain chain."""
+    if not forms.fits(states):
+        return False
+    if not isinstance(states, forms.Vectors):
+        return True
+    kets = states.rows[priors > _PLAIN * priors.max() / len(priors)]
+    if len(kets) < len(priors) or len(kets) > _MOST_FOR_A_CHAIN:
+        return True
+    gram = kets.conj() @ kets.T
+    sample = gram[:: -(-len(gram) // 32)]
+    spans_more_than_a_qubit = len(kets) > 2 and np.linalg.svd(sample, compute_uv=False)[2] > _PLAIN
+    return not (spans_more_than_a_qubit and len(_components(np.abs(gram) > _PLAIN**2)) == 1)
 
 
 def first_split(
