@@ -117,7 +117,8 @@ pub struct Family {
 }
 
 impl Family {
-    /// Matrices are `dim` by `dim` and row-major; only their lower triangles are read.
+    /// Matrices are `dim` by `dim` and row-major; only their lower triangles are read. The
+    /// `states` may be left out for a tree that is given their kets.
     ///
     /// `None` if a number is NaN or above 1e50. Vector minima and maxima drop a NaN, so the
     /// searches rely on never meeting one.
@@ -131,8 +132,9 @@ impl Family {
         weights: &[f64],
     ) -> Option<Self> {
         assert!(dim > 0 && base.len() == dim * dim && states.len().is_multiple_of(base.len()));
-        assert!(weights.len() == states.len() / base.len());
-        let packing = Packing { dim, complex: base.iter().chain(states).any(|z| z.im != 0.0) };
+        assert!(states.is_empty() || weights.len() == states.len() / base.len());
+        let complex = states.is_empty() || base.iter().chain(states).any(|z| z.im != 0.0);
+        let packing = Packing { dim, complex };
         let packed = states.chunks_exact(base.len()).flat_map(|state| packing.pack(state));
         let family = Self {
             packing,
@@ -145,7 +147,7 @@ impl Family {
     }
 
     fn count(&self) -> usize {
-        self.states.len() / self.packing.len()
+        self.weights.len()
     }
 
     #[inline(always)]

@@ -20,19 +20,22 @@ pub struct Rules<'a> {
 }
 
 impl<'a> Rules<'a> {
-    pub fn new(&Problem { family, kets, symmetries }: &Problem<'a>) -> Self {
+    pub fn new(problem: &Problem<'a>) -> Self {
+        let &Problem { family, kets, symmetries } = problem;
         let count = family.count();
         let weights = &family.weights[..];
         assert!(count > 0 && weights.is_sorted() && weights[0] >= 0.0);
-        assert!(kets.is_empty() || kets.len() == count * family.packing.dim);
+        assert!(
+            (kets.is_empty() && problem.has_matrices()) || kets.len() == count * family.packing.dim
+        );
         assert!(symmetries.len().is_multiple_of(count));
 
         let mut first_twin: Vec<u32> = (0..count as u32).collect();
         let mut earlier_twin = vec![None; count];
         let mut last_seen = HashMap::new();
         for state in 0..count {
-            let ket = &kets[state * kets.len() / count..][..kets.len() / count];
-            let parts = ket.iter().flat_map(|z| [&z.re, &z.im]).chain(family.state(state));
+            let matrix = if problem.has_matrices() { family.state(state) } else { &[] };
+            let parts = problem.ket(state).iter().flat_map(|z| [&z.re, &z.im]).chain(matrix);
             let bits: Vec<u64> = parts.map(|part| part.to_bits()).collect();
             if let Some(twin) = last_seen.insert(bits, state) {
                 first_twin[state] = first_twin[twin];

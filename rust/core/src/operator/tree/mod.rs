@@ -55,6 +55,47 @@ pub struct Problem<'a> {
     pub symmetries: &'a [u32],
 }
 
+impl Problem<'_> {
+    fn has_matrices(&self) -> bool {
+        !self.family.states.is_empty()
+    }
+
+    /// The ket of a state, or nothing if the states are not given so.
+    fn ket(&self, state: usize) -> &[Complex<f64>] {
+        let length = self.kets.len() / self.family.count();
+        &self.kets[state * length..][..length]
+    }
+
+    /// The Frobenius norm of a state.
+    fn norm(&self, state: usize) -> f64 {
+        if self.has_matrices() {
+            return self.family.packing.norm(self.family.state(state));
+        }
+        self.ket(state).iter().map(Complex::norm_sqr).sum()
+    }
+
+    /// Adds each weight times its state to the packed matrix `sum`.
+    fn accumulate(&self, sum: &mut [f64], terms: impl Iterator<Item = (usize, f64)>) {
+        if self.has_matrices() {
+            return self.family.accumulate(sum, terms);
+        }
+        let packing = self.family.packing;
+        let (real, imaginary) = sum.split_at_mut(packing.real(packing.dim, 0));
+        for (state, weight) in terms {
+            let ket = self.ket(state);
+            for (i, left) in ket.iter().map(|z| z * weight).enumerate() {
+                let products = ket.iter().map(|right| left * right.conj());
+                let start = packing.real(i, 0);
+                real[start..=start + i]
+                    .iter_mut()
+                    .zip(products.clone())
+                    .for_each(|(x, z)| *x += z.re);
+                imaginary[start - i..start].iter_mut().zip(products).for_each(|(x, z)| *x += z.im);
+            }
+        }
+    }
+}
+
 /// Where a search starts, and where it stops.
 #[derive(Clone, Copy)]
 pub struct Task<'a> {
@@ -132,6 +173,7 @@ pub fn estimate(problem: &Problem, task: Task, population: usize, control: &Cont
 
 /// The search at one margin.
 struct PrefixTree<'a> {
+    problem: &'a Problem<'a>,
     family: &'a Family,
     rules: &'a Rules<'a>,
     thresholds: Thresholds,
@@ -158,12 +200,12 @@ struct Worker<'a> {
 
 impl<'a> PrefixTree<'a> {
     fn new(problem: &'a Problem, rules: &'a Rules, task: Task<'a>, control: &'a Control) -> Self {
-        let thresholds = Thresholds::new(problem.family, task.margin);
+        let thresholds = Thresholds::new(problem, task.margin);
         let kernel = match pure::Tables::new(problem, &thresholds, rules.leaf_depth) {
             Some(tables) => Kernel::Pure(tables),
             None => Kernel::Mixed(mixed::trace_factors(problem.family)),
         };
-        Self { family: problem.family, rules, thresholds, kernel, task, control }
+        Self { problem, family: problem.family, rules, thresholds, kernel, task, control }
     }
 
     fn is_spent(&self) -> bool {
@@ -231,7 +273,7 @@ impl<'a> PrefixTree<'a> {
         numbering.extend((0..family.count()).filter(|&state| is_free[state]));
         let terms = || numbering.iter().copied().zip(family.weights.iter().copied());
         let mut matrix = family.base.clone();
-        family.accumulate(&mut matrix, terms());
+        self.problem.accumulate(&mut matrix, terms());
 
         // Each entry of the matrix is a sum of one product for each state.
         let size: f64 = terms().map(|(state, weight)| weight * self.thresholds.norms[state]).sum();

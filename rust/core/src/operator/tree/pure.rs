@@ -27,7 +27,7 @@ use crate::kernels::batch::{Batch, Entry, dot};
 use crate::kernels::lanes::{Isa, Lanes, WIDTH, vectorised};
 use crate::search::memory::filled;
 
-/// The tables hold at most this many entries, or 64 MB.
+/// The tables hold at most this many entries, or 64 MB, if the states are given as matrices too.
 const MOST_ENTRIES: usize = 500_000;
 
 /// What all nodes share, for each eight thresholds. A table is made when it is first needed.
@@ -74,7 +74,7 @@ impl<'a> Tables<'a> {
     /// `None` if the states are not given as vectors, or are too many.
     pub fn new(problem: &'a Problem, thresholds: &Thresholds, depth: usize) -> Option<Self> {
         let count = thresholds.count().div_ceil(WIDTH);
-        let fits = count * problem.family.count().pow(2) <= MOST_ENTRIES;
+        let fits = count * problem.family.count().pow(2) <= MOST_ENTRIES || !problem.has_matrices();
         let tables = (0..count).map(|_| OnceLock::new());
         (fits && !problem.kets.is_empty()).then(|| Self {
             problem,

@@ -2,9 +2,9 @@
 
 use std::array::from_fn;
 
+use super::Problem;
 use crate::kernels::lanes::Lanes;
 use crate::kernels::spectrum::lowest;
-use crate::operator::Family;
 
 /// More than any error that comes from a product that underflows.
 pub const UNDERFLOW: f64 = 1e-140;
@@ -25,10 +25,11 @@ pub struct Thresholds {
 }
 
 impl Thresholds {
-    pub fn new(family: &Family, margin: f64) -> Self {
+    pub fn new(problem: &Problem, margin: f64) -> Self {
+        let family = problem.family;
         let (count, packing) = (family.count(), family.packing);
         let mut total = vec![0.0; packing.len()];
-        family.accumulate(&mut total, (0..count).map(|state| (state, 1.0)));
+        problem.accumulate(&mut total, (0..count).map(|state| (state, 1.0)));
 
         // A node only takes states off the root's matrix, so a threshold that fails there always does.
         let mut values = family.weights.clone();
@@ -39,7 +40,7 @@ impl Thresholds {
         };
         values.drain(..values.partition_point(is_useless).min(values.len() - 1));
 
-        let norms: Vec<f64> = (0..count).map(|state| packing.norm(family.state(state))).collect();
+        let norms: Vec<f64> = (0..count).map(|state| problem.norm(state)).collect();
         let base_norm = packing.norm(&family.base);
         let sizes = [
             base_norm + margin * (packing.dim as f64).sqrt(),
