@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from ._base import blas, checks
+from ._base import blas, checks, forms
 from ._base.progress import ProgressOption
 from ._base.run import RunContext
 from ._base.text import quoted
@@ -16,7 +16,7 @@ from ._runner.steps import Steps
 from ._values.claims import Outcomes, WorstPriors, claim_of
 from ._values.parties import checked_dims
 from ._values.sorted_cost import Cost, sort_cost
-from .ensemble import Ensemble, check_ensemble, fitted_to, in_full, refuse_private_basis
+from .ensemble import Ensemble, check_ensemble, fitted_to, in_full, refuse_private_basis, stack_of
 from .errors import InputError, NotApplicableError
 from .key import KeySolution
 from .methods import choice
@@ -114,6 +114,8 @@ def solve(
     elif parties is not None:
         raise InputError("parties goes with local='fixed' or 'adaptive' (--local)")
     claim = claim_of(outcomes, bool(projective), False, local, parties)
+    if claim.restriction() and outcomes != 1:
+        _refuse_wide(ensemble, "outcomes, projective or local")
     sorted_cost = sort_cost(cost, len(ensemble))
     obstacle = uniform.obstacle(ensemble, sorted_cost)
     is_uniform = obstacle is None and method in ("auto", *uniform.METHODS)
@@ -125,13 +127,22 @@ def solve(
     unrestricted = partial(uniform.solve if is_uniform else choice.solve, method=method)
 
     def steps(problem: Problem) -> Steps[Bracket]:
-        if not claim.restriction() and (is_uniform or len(ensemble.parties or ()) < 2):
+        is_product = len(ensemble.parties or ()) > 1 and forms.fits(stack_of(ensemble))
+        if not claim.restriction() and (is_uniform or not is_product):
             return unrestricted(problem)
         from .methods.restricted import search
 
         return search.solve(problem, unrestricted)
 
     return sitting.solved(GuessworkJob(problem, method, steps), start, run, executor, checkpoint)
+
+
+def _refuse_wide(ensemble: Ensemble, call: str) -> None:
+    """Raise if the states are too large to be written out for a call that needs matrices."""
+    try:
+        checks.ensemble_size(len(ensemble), ensemble.dim)
+    except InputError as error:
+        raise NotApplicableError(f"{call} needs the states as matrices, and {error}") from None
 
 
 def _split(ensemble: Ensemble, parties: Any) -> tuple[Ensemble, tuple[int, ...]]:
@@ -202,6 +213,7 @@ def worst_case_prior(
     from .methods.worst_case import search
 
     check_ensemble(ensemble)
+    _refuse_wide(ensemble, "worst_case_prior")
     sorted_cost = sort_cost(cost, len(ensemble))
     gap = checks.tolerance(tol, GENERAL_TOLERANCE)
     run = RunContext(threads, time_limit, progress, keeps_work=True)
@@ -246,6 +258,7 @@ def solve_key(
     from .methods.key.search import KeySearch
 
     check_ensemble(ensemble)
+    _refuse_wide(ensemble, "solve_key")
     signals = checks.whole_number(signals, "signals", 1, checks.MOST_SIGNALS)
     if len(ensemble) > _MOST_STATES_OF_A_SIGNAL:
         raise NotApplicableError(

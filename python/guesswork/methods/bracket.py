@@ -3,16 +3,17 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from hashlib import blake2b
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from .._base import linalg
+from .._base import forms
 from .._base.types import EPSILON, Array, Floats, Indices
 from .._values.claims import AnyMeasurement
 from .._values.sorted_cost import SortedCost
 from .._values.strategy import Povms
-from ..ensemble import Ensemble
+from ..ensemble import Ensemble, stack_of
 from ..measurement import Measurement, unchecked_measurement
 
 # Bounds that cross by less than this share of the spread do so by rounding.
@@ -21,6 +22,8 @@ _CROSSING = 1e-12
 ROUNDING_GAP = 1e-10
 # The time limit of a search that may not end by itself, if the caller sets none.
 DEFAULT_SECONDS = 60.0
+
+_Effects = TypeVar("_Effects", Array, forms.Stack)
 
 
 class Guess(NamedTuple):
@@ -32,7 +35,7 @@ class Guess(NamedTuple):
     """
 
     numberings: Indices
-    effects: Array | None
+    effects: forms.Stack | None
     dual: Array | None
     priors: Floats
 
@@ -56,8 +59,8 @@ class Problem:
 
     @cached_property
     def average(self) -> Array:
-        """The average state."""
-        return linalg.total(self.ensemble.states, self.ensemble.priors)
+        """The average state. For a table it is only the diagonal, and so is the dual."""
+        return forms.total(stack_of(self.ensemble), self.ensemble.priors)
 
     def is_closed_by(self, bracket: "Bracket") -> bool:
         """Whether its bounds agree to the tolerance."""
@@ -73,8 +76,10 @@ class Problem:
         """No measurement, and the trivial bound: all there is to say if time runs out at once."""
         numbering = np.argsort(-self.ensemble.priors, kind="stable")
         value = float(self.ensemble.priors[numbering] @ self.sorted_cost.levels)
-        effects = np.eye(self.ensemble.dim)[None]
-        return Bracket(numbering[None], effects, value, 0.0, 0 * effects[0], self.average, method)
+        dim = self.ensemble.dim
+        is_small = dim <= forms.SMALL_DIMENSION
+        effects = np.eye(dim)[None] if is_small else forms.Projectors.identity(dim)
+        return Bracket(numbering[None], effects, value, 0.0, 0 * self.average, self.average, method)
 
 
 class Bracket(NamedTuple):
@@ -94,7 +99,7 @@ class Bracket(NamedTuple):
     """
 
     numberings: Indices
-    effects: Array
+    effects: forms.Stack
     value: float
     bound: float
     dual: Array
@@ -138,26 +143,26 @@ class Bracket(NamedTuple):
         return -_CROSSING * sorted_cost.spread <= self.value - self.bound < math.inf
 
 
-def measurement_of(numberings: Indices, effects: Array, sorted_cost: SortedCost) -> Measurement:
+def measurement_of(
+    numberings: Indices, effects: forms.Stack, sorted_cost: SortedCost
+) -> Measurement:
     """The measurement with these numberings by place."""
-    return unchecked_measurement(
-        sorted_cost.by_query(numberings), effects.astype(complex, copy=False)
-    )
+    return unchecked_measurement(sorted_cost.by_query(numberings), effects)
 
 
 def outcome_groups(numberings: Indices) -> list[list[int]]:
     """The indices of the numberings, with equal ones together."""
     groups: dict[bytes, list[int]] = {}
     for index, numbering in enumerate(numberings):
-        groups.setdefault(numbering.tobytes(), []).append(index)
+        key = numbering.tobytes()
+        # Long keys would take as much memory again as the numberings.
+        groups.setdefault(blake2b(key).digest() if len(key) > 256 else key, []).append(index)
     return list(groups.values())
 
 
-def merged(numberings: Indices, effects: Array) -> tuple[Indices, Array]:
+def merged(numberings: Indices, effects: _Effects) -> tuple[Indices, _Effects]:
     """One outcome for each distinct numbering, with the sum of its effects."""
     groups = outcome_groups(numberings)
-    sums = np.empty((len(groups), *effects.shape[1:]), dtype=effects.dtype)
-    # A part at a time stays in the cache.
-    for some in linalg.batches(len(groups), 10_000 * effects[0].size):
-        sums[some] = linalg.hermitian(np.array([effects[one].sum(axis=0) for one in groups[some]]))
-    return numberings[[group[0] for group in groups]], sums
+    if len(groups) == len(numberings) and isinstance(effects, forms.Form):
+        return numberings, effects
+    return numberings[[group[0] for group in groups]], cast(Any, forms.summed(effects, groups))

@@ -1,9 +1,9 @@
 """Chooses among the methods that take any priors and cost, and falls back from one to the next."""
 
 from .. import _core
-from .._base.run import LATE_SECONDS
-from .._runner.steps import Needing, Steps, finishes
-from ..ensemble import weighted_states
+from .._base import forms
+from .._runner.steps import Steps, before_taking, finishes
+from ..ensemble import stack_of
 from ..errors import NotApplicableError
 from . import tuning
 from .bracket import ROUNDING_GAP, Bracket, Problem
@@ -56,15 +56,20 @@ def _attempts(problem: Problem, method: str, found: list[Bracket]) -> Steps[None
         return
 
     # Most solves never come here, and the import takes longer than they do.
-    from .._symmetry.blocks import Split
-    from . import direct_sum, one_guess, preparation
+    from .._symmetry.blocks import Split, may_split
+    from . import direct_sum, one_guess, preparation, table
 
+    states = stack_of(ensemble)
+    if isinstance(states, forms.Diagonals):
+        found.append((yield from table.solve(problem, states)))
+        return
     guessed = (yield from one_guess.solve(problem)) if method in ("auto", "sdp") else None
     if guessed and suffices(guessed):
         return
 
     # Solve block by block, if the states have blocks that suit the method.
-    split = None if is_direct else (yield from preparation.split_of(problem))
+    is_whole = is_direct or not may_split(states, ensemble.priors)
+    split = None if is_whole else (yield from preparation.split_of(problem))
     needed = direct_sum.method_for(split) if split else None
     is_allowed = method in ("auto", "sdp", needed) or (method, needed) == ("direction", "classical")
     if split and needed and is_allowed:
@@ -87,10 +92,8 @@ def _attempts(problem: Problem, method: str, found: list[Bracket]) -> Steps[None
         if suffices((yield from ball.solve(problem))):
             return
     if method != "direction":
-        # Copying and summing the states cannot be cut short, but may end a little late.
-        if (seconds := tuning.copying_seconds(ensemble.states.size)) > LATE_SECONDS:
-            yield Needing(seconds - LATE_SECONDS)
-        whole = Split.into_one(weighted_states(ensemble))
+        yield from before_taking(tuning.copying_seconds(forms.numbers_of(states)[0].size))
+        whole = Split.into_one(forms.scaled(states, ensemble.priors))
         found.append((yield from direct_sum.solve(problem, whole, "sdp")))
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import linalg
-from .._base.types import EPSILON, Floats, Indices
+from .._base import forms, linalg
+from .._base.types import EPSILON
 from .._runner.steps import (
     PAUSE,
     Counting,
@@ -18,24 +18,20 @@ from .._runner.steps import (
     Search,
     Standing,
     Steps,
-    each_batch,
     finishes,
     in_any_case,
     outlook,
     recalled,
     within,
 )
-from .._runner.work import Scored
 from .._symmetry import blocks
 from .._symmetry.blocks import Block, Split
 from .bracket import DEFAULT_SECONDS, Bracket, Guess, Problem, merged, outcome_groups
 from .gaps import CLOSED_GAP
 from .sdp import tuning
 from .sdp.saved import SavedBlock
-from .setting import Setting
-
-# The relative rounding of a sum of products that NumPy adds pairwise.
-_SUM_ROUNDING = 32 * EPSILON
+from .setting import Setting, Strategy
+from .table import SUM_ROUNDING, Lines, lines_of
 
 
 def method_for(split: Split) -> str:
@@ -50,7 +46,7 @@ def solve(problem: Problem, split: Split, method: str) -> Steps[Bracket]:
     saved = yield from recalled(section, _SavedSum)
     # Another machine would find other bases, in which the saved proofs would not hold.
     split = saved.split if saved and saved.split else split
-    lines = yield from _sorted(split.chances, problem.sorted_cost.levels)
+    lines = yield from lines_of(split.chances, problem.sorted_cost.levels)
     direct_sum = _DirectSum(problem, split, lines, saved.parts if saved else None)
     if split.blocks:
         yield Keep(direct_sum, section)
@@ -66,30 +62,6 @@ def solve(problem: Problem, split: Split, method: str) -> Steps[Bracket]:
 class _SavedSum(NamedTuple):
     split: Split | None
     parts: list[SavedBlock]
-
-
-class _Lines(NamedTuple):
-    """The blocks of one dimension. Each queries by falling posterior, which sets its Y."""
-
-    numberings: Indices
-    prices: Floats
-    value: float
-    size: float
-
-
-def _sorted(chances: Floats, levels: Floats) -> Steps[_Lines]:
-    numberings = np.empty(chances.shape, dtype=np.int64)
-    terms = np.empty(chances.shape)
-
-    def sort(rows: slice) -> None:
-        numberings[rows] = np.argsort(-chances[rows], axis=1, kind="stable")
-        terms[rows] = np.take_along_axis(chances[rows], numberings[rows], axis=1) * levels
-
-    yield from each_batch(sort, len(chances), 500 * len(levels))
-    yield Scored(len(chances))
-    sizes = np.abs(terms).sum(axis=1)
-    prices = terms.sum(axis=1) - _SUM_ROUNDING * sizes
-    return _Lines(numberings, prices, float(np.maximum(terms, 0).sum()), float(sizes.sum()))
 
 
 class _Summand:
@@ -118,11 +90,13 @@ class _Summand:
 
     def _begin_from(self, guess: Guess) -> None:
         block = self.block
-        effects = None if guess.effects is None else block.compressed(guess.effects)
+        effects = guess.effects
+        if effects is not None and not block.is_whole():
+            effects = block.compressed(forms.dense(effects))
         trusted = 0.0
         if guess.dual is not None:
-            inside = linalg.adjoint(block.bases) @ guess.dual @ block.bases
-            trusted = float(linalg.traces(inside).sum()) / self.weight
+            parts = [guess.dual] if block.is_whole() else block.in_copies(guess.dual)
+            trusted = sum(float(np.trace(part).real) for part in parts) / self.weight
         self.search.begin_from(guess.numberings, effects, trusted)
 
     def lower(self) -> float:
@@ -136,7 +110,7 @@ class _DirectSum(Search):
     """Gives the blocks their turns, and adds up what they find."""
 
     def __init__(
-        self, problem: Problem, split: Split, lines: _Lines, saved: list[SavedBlock] | None
+        self, problem: Problem, split: Split, lines: Lines, saved: list[SavedBlock] | None
     ) -> None:
         self._problem = problem
         # This takes a while for large states, and is better not left until after the deadline.
@@ -195,28 +169,14 @@ class _DirectSum(Search):
         lines = self._lines
         dual = linalg.hermitian(axes * lines.prices @ linalg.adjoint(axes))
         value = lines.value
-        numberings, effects = [], []
         for part in self._parts:
-            strategy, own_value = part.search.promise.kept
-            value += part.weight * own_value
+            value += part.weight * part.search.promise.kept.value
             dual = dual + part.weight * part.block.lifted(part.search.dual(), is_shared_out=True)
-            numberings.append(strategy.numberings)
-            effects.append(part.block.lifted(strategy.effects))
-        dual = dual - self._shift * np.eye(len(dual))
+        dual[np.diag_indices_from(dual)] -= self._shift
         if not np.trace(dual).real > 0:
             dual = np.zeros_like(dual)
-
-        # Lines with the same numbering share one outcome. A line that no state reaches needs none.
-        own = lines.numberings
-        if self._parts:
-            is_empty = np.abs(self._split.chances).sum(axis=1) <= EPSILON
-            own = np.where(is_empty[:, None], numberings[0][0], own)
-        for group in outcome_groups(own):
-            numberings.append(own[group[:1]])
-            effects.append(linalg.hermitian(axes[:, group] @ linalg.adjoint(axes[:, group]))[None])
-        joined = np.concatenate(numberings), np.concatenate(effects) if effects[1:] else effects[0]
         return Bracket(
-            *(merged(*joined) if self._parts and not self._is_whole else joined),
+            *self._strategy(),
             value=value,
             bound=float(np.trace(dual).real),
             dual=dual,
@@ -225,9 +185,31 @@ class _DirectSum(Search):
             finished=is_finished,
             # On lines of the given basis each rounding is relative to its own term, however steep
             # the cost.
-            rounding=_SUM_ROUNDING * lines.size if self._is_unrounded and not self._parts else None,
+            rounding=SUM_ROUNDING * lines.size if self._is_unrounded and not self._parts else None,
             work_left=self._work_left(),
         )
+
+    def _strategy(self) -> Strategy:
+        """The outcomes of all blocks and lines. Those with the same numbering become one."""
+        kept = [part.search.promise.kept.strategy for part in self._parts]
+        if self._is_whole:
+            return kept[0]
+        numberings = [strategy.numberings for strategy in kept]
+        effects = [
+            part.block.lifted(forms.dense(strategy.effects))
+            for part, strategy in zip(self._parts, kept, strict=True)
+        ]
+
+        # A line that no state reaches needs no outcome of its own.
+        axes, own = self._split.axes, self._lines.numberings
+        if self._parts:
+            is_empty = np.abs(self._split.chances).sum(axis=1) <= EPSILON
+            own = np.where(is_empty[:, None], numberings[0][0], own)
+        for group in outcome_groups(own):
+            numberings.append(own[group[:1]])
+            effects.append(linalg.hermitian(axes[:, group] @ linalg.adjoint(axes[:, group]))[None])
+        joined = np.concatenate(numberings), np.concatenate(effects)
+        return Strategy(*(merged(*joined) if self._parts else joined))
 
     def _work_left(self) -> float | None:
         """The work for the blocks whose gaps are open, if each of those has an estimate."""

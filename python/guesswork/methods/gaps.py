@@ -6,5 +6,8 @@ MASTER_GAP = 0.01
 PROOF_GAP = 0.2
 # Dropping negligible dimensions, and making a rough symmetry exact, may cost this much together.
 REDUCTION_GAP = 0.4
+# Of that, kets give up one share by shrinking, and one for the directions that are left out.
+SHRINKING_GAP = 0.05
+KET_GAP = 0.1
 # Bounds that are this close need no further proof.
 CLOSED_GAP = 0.7

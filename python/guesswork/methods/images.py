@@ -30,15 +30,15 @@ def parameters_of(effects: Array) -> Floats:
 
 def sampled(strategy: Strategy, group: Group) -> Steps[Strategy | None]:
     """The images as a POVM with the same value. None if no weights make them one."""
-    outcomes, dim = strategy.effects.shape[:2]
-    count = -(-_IMAGES_PER_PARAMETER * parameters_of(strategy.effects).shape[1] // outcomes)
+    outcomes, dim = strategy.matrices.shape[:2]
+    count = -(-_IMAGES_PER_PARAMETER * parameters_of(strategy.matrices).shape[1] // outcomes)
     chain = [[one.inverse() for one in link.maps] for link in reversed(group.links)]
     choices = np.hstack([_spread_out(own[:2], chain, count) for own in strategy.numberings])
 
     # Move each effect by its root, which has few columns.
     sources = np.repeat(np.arange(outcomes), count)
     numberings = strategy.numberings[sources]
-    values, vectors = np.linalg.eigh(strategy.effects)
+    values, vectors = np.linalg.eigh(strategy.matrices)
     rank = max(int((values > _ROUNDING * values.max()).sum(axis=1).max()), 1)
     roots = (vectors * np.sqrt(np.maximum(values, 0))[:, None])[sources, :, -rank:]
     for maps, chosen in zip(chain, choices, strict=True):

@@ -9,8 +9,10 @@ from .._base import blas, checks
 from .._runner.checkpoint import Fields, digest_of
 from .._runner.sitting import Effort
 from .._runner.steps import Steps, in_any_case
+from ..ensemble import stack_of
 from ..solution import Solution, Status, answer_fields, from_answer_fields, is_closed
 from .bracket import Bracket, Problem
+from .narrowing import Narrowing
 from .result import Verdict, ends_of, to_solution
 from .start import Start, start_from
 
@@ -27,6 +29,7 @@ class GuessworkJob:
         self, problem: Problem, method: str, steps: Callable[[Problem], Steps[Bracket]]
     ) -> None:
         self._problem = problem
+        self._narrowed: Narrowing | None = None
         self._method = method
         self._steps = steps
         self.name = "solve" if problem.claim.is_minimum else "worst_case_prior"
@@ -37,7 +40,7 @@ class GuessworkJob:
         settings = {"claim": claim.kind, **vars(claim), "method": self._method, "tol": problem.tol}
         settings |= {"symmetry": bool(problem.use_symmetry), "dim": ensemble.dim}
         priors = ensemble.priors if claim.is_minimum else ensemble.priors[:0]
-        return digest_of(settings, problem.sorted_cost.given, ensemble.states, priors)
+        return digest_of(settings, problem.sorted_cost.given, stack_of(ensemble), priors)
 
     def blas_limit(self, threads: int) -> AbstractContextManager[None]:
         ensemble = self._problem.ensemble
@@ -67,7 +70,7 @@ class GuessworkJob:
 
     def offer_of(self, start: Any, is_trusted: bool) -> Start:
         checks.instance_of(start, Solution, "start", "get one from solve() or load_solution()")
-        return start_from(start, self._problem, is_trusted)
+        return start_from(start, self._narrowing(), is_trusted)
 
     def without_bound(self, offer: Start) -> Start:
         return offer._replace(guess=offer.guess._replace(dual=None), lower=None)
@@ -82,7 +85,8 @@ class GuessworkJob:
         return answer if is_closed(answer) else None
 
     def search(self, offers: list[Start]) -> Steps[Bracket]:
-        problem = replace(self._problem, guess=offers[-1].guess) if offers else self._problem
+        problem = self._narrowing().inner
+        problem = replace(problem, guess=offers[-1].guess) if offers else problem
         bracket = yield from self._steps(problem)
         if not problem.sorted_cost.is_small(bracket.value):
             return bracket
@@ -91,9 +95,15 @@ class GuessworkJob:
         return (yield from in_any_case(lambda: small_values.refined(bracket, problem)))
 
     def result(self, found: Bracket, offers: list[Start], effort: Effort) -> Solution:
-        verdict, upper, lower = ends_of(found, self._problem)
+        narrowing = self._narrowing()
+        verdict, upper, lower = ends_of(narrowing.with_error(found), narrowing.inner)
+        upper, lower = narrowing.widened(upper, lower)
         uppers = [upper, *(offer.upper for offer in offers if offer.upper)]
         lowers = [lower, *(offer.lower for offer in offers if offer.lower)]
         # Even a closed form has scored one numbering.
         effort = effort._replace(evaluated=max(effort.evaluated, 1))
         return to_solution(self._problem, verdict, uppers, lowers, effort)
+
+    def _narrowing(self) -> Narrowing:
+        self._narrowed = self._narrowed or Narrowing.of(self._problem)
+        return self._narrowed

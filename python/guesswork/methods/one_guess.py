@@ -6,24 +6,31 @@ The effects are those of the square-root measurement for these weights, and a mu
 above every state.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base import linalg, powers
+from .._base import checks, forms, linalg
 from .._base.types import EPSILON, Array, Floats
-from .._runner.steps import PAUSE, Counting, Steps, finishes
+from .._runner.steps import PAUSE, Counting, Steps, before_taking, finishes, interruptible
 from .._runner.work import Scored
+from .._symmetry import turns
+from ..ensemble import stack_of
+from . import povm, tuning
 from .bracket import Bracket, Problem
 from .gaps import CLOSED_GAP
 
 # Fewer states are proven sooner than SciPy loads.
 _FEWEST_STATES = 40
+# Each state may get an outcome, with a numbering of them all.
+_MOST_STATES = 7000
 # A state that is this close to a projector is taken as one. The distance is taken off the bound.
 _PURE = 1e-12
 # Directions that the states reach less than this share of the largest are left to the rounding.
 _FAINTEST = 1e-15
-_MOST_ROUNDS = 40
+_MOST_STEPS = 1000
+_ROUND_SECONDS = 2.0
 _STEPS_PER_ROUND = 25
 # A weight stays above this, so that the root keeps its rank.
 _LEAST_WEIGHT = 1e-14
@@ -46,13 +53,19 @@ def solve(problem: Problem) -> Steps[Bracket | None]:
     """The bracket. None for another cost, for other states, or if time is up at once."""
     ensemble, levels = problem.ensemble, problem.sorted_cost.levels
     # With more than d^2 states, column generation is quick, and needs fewer outcomes.
-    if not (_FEWEST_STATES <= len(ensemble) <= ensemble.dim**2 and 0 < levels[1] == levels[-1]):
+    most = _MOST_STATES if ensemble.dim > forms.SMALL_DIMENSION else ensemble.dim**2
+    if not (_FEWEST_STATES <= len(ensemble) <= most and 0 < levels[1] == levels[-1]):
         return None
-    pure = powers.kets_within(ensemble.states, _PURE)
+    pure = forms.kets_of(stack_of(ensemble), _PURE)
     if pure is None:
         return None
     kets, miss = pure
     kets = kets * np.sqrt(ensemble.priors)[:, None]
+    if ensemble.dim > checks.MOST_DIMENSION:
+        # A ring has a closed form, which the method sdp begins from.
+        turn = yield from interruptible(partial(turns.turn_of, kets, is_brief=True))
+        if turn and turn.is_ring():
+            return None
 
     best: list[_Point] = []
     is_finished = yield from finishes(_ascend(kets, problem, best))
@@ -88,11 +101,16 @@ def _ascend(kets: Array, problem: Problem, best: list[_Point]) -> Steps[None]:
 
     # Begin from the square-root measurement, at its best scale.
     yield Counting("steps")
+    # A round cannot be cut short, and neither can the measurement that is made at the end.
+    each = tuning.svd_seconds(*kets.shape) / 3
+    steps = int(np.clip(_ROUND_SECONDS / each, 2, _STEPS_PER_ROUND))
+    yield from before_taking(5 * each)
     scaled = np.full(len(kets), _point(kets, np.ones(len(kets))).roots.sum() ** 2 / len(kets))
-    options = {"ftol": 0, "gtol": 0, "maxiter": _STEPS_PER_ROUND, "maxcor": _STEPS_PER_ROUND}
+    options = {"ftol": 0, "gtol": 0, "maxiter": steps, "maxcor": _STEPS_PER_ROUND}
     bounds = [(_LEAST_WEIGHT, None)] * len(kets)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MOST_STEPS // steps):
         yield PAUSE
+        yield from before_taking((steps + 4) * each * bool(best))
         try:
             found = minimize(
                 loss, scaled, method="L-BFGS-B", jac=True, bounds=bounds, options=options
@@ -101,7 +119,7 @@ def _ascend(kets: Array, problem: Problem, best: list[_Point]) -> Steps[None]:
             return
         yield Scored(found.nfev)
         scaled = found.x
-        if found.nit < _STEPS_PER_ROUND:
+        if found.nit < steps:
             return
 
 
@@ -115,8 +133,9 @@ def _bracket(problem: Problem, kets: Array, point: _Point, miss: float) -> Brack
     weighted = kets[used] * np.sqrt(point.weights[used])[:, None]
     rows = linalg.orthonormal(np.vstack([weighted, EPSILON * np.eye(dim)]))
     vectors, rest = rows[:-dim], rows[-dim:]
-    effects = vectors[:, :, None] * vectors[:, None].conj()
-    effects[0] += rest.T @ rest.conj()
+    rest = povm.shortened(rest)
+    ranks = 1 + len(rest) * (np.arange(len(used)) == 0)
+    effects = forms.Vectors(np.vstack([rest, vectors]), ranks)
     numberings = np.tile(np.arange(count), (len(used), 1))
     numberings[np.arange(len(used)), used] = 0
     numberings[:, 0] = used

@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._base import linalg
+from .._base import forms, linalg
 from .._base.run import LATE_SECONDS
 from .._base.types import EPSILON, Array, Floats
 from .._runner.steps import PAUSE, Needing, Steps, each_batch, in_overtime
 from .._symmetry.group import Group
+from .._symmetry.sectors import Sectors
 from . import images, tuning
 from .bracket import merged
 from .setting import Setting, Strategy, Written
@@ -16,6 +17,8 @@ from .setting import Setting, Strategy, Written
 # The square-root measurement has an outcome for each state.
 _MOST_FOR_SQUARE_ROOT = 256
 _UNREACHED = 1e-7
+# The projector on a vector this short is below rounding.
+_NOTHING = 1e-9
 # The images of the outcomes under a group are thinned whenever they have so many entries.
 _MOST_IMAGE_ENTRIES = 3_000_000
 # Each link of a group takes a thinning. With more than this many, a sample of images is quicker.
@@ -55,6 +58,14 @@ def completed(effects: Array) -> Array:
     effects = linalg.in_batches(lambda part: linalg.hermitian(root @ part @ root), effects)
     effects[0] += linalg.spectral(effects.sum(axis=0), lambda values: (1 - values) * (values < 1))
     return effects
+
+
+def shortened(rows: Array) -> Array:
+    """As few vectors as have the same sum of projectors, which is of the size 1 or nothing."""
+    if not np.abs(rows).max() > _NOTHING:
+        return rows[:0]
+    _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
+    return np.asarray((sizes[:, None] * directions)[sizes > _NOTHING])
 
 
 def factors_of(states: Array) -> Steps[Array]:
@@ -111,6 +122,10 @@ def expanded(
     If the group is exact, its value rises by at most `allowance`. With `each_state`, that holds for
     the cost through each state.
     """
+    if isinstance(strategy.effects, forms.Form):
+        if setting.sectors and setting.sectors.turn:
+            strategy = _turned(strategy, setting.sectors)
+        return Strategy(*merged(*strategy))
     group = setting.group
     costs = setting.costs if each_state else setting.prices
 
@@ -128,8 +143,21 @@ def expanded(
         some = (yield from images.sampled(strategy, group)) if is_large and not each_state else None
         strategy = some or (yield from _all_images(strategy, group, costs))
         # The group is exact only up to rounding, and so is the sum of the effects.
-        strategy = Strategy(strategy.numberings, completed(strategy.effects))
+        strategy = Strategy(strategy.numberings, completed(strategy.matrices))
     return (yield from _tidied(strategy, None, costs, allowance / 2))
+
+
+def _turned(strategy: Strategy, sectors: Sectors) -> Strategy:
+    """The images of each outcome under every power of a turn."""
+    assert sectors.turn is not None
+    rows, owners = forms.vectors_of(strategy.effects)
+    turns = sectors.eigenvalues(np.arange(sectors.order)) / np.sqrt(sectors.order)
+    effects = forms.Vectors(
+        (turns[:, None] * rows).reshape(-1, rows.shape[1]),
+        np.tile(np.bincount(owners), sectors.order),
+    )
+    numberings = sectors.turn.powers()[:, strategy.numberings]
+    return Strategy(numberings.reshape(len(effects), -1), effects)
 
 
 def _all_images(strategy: Strategy, group: Group, costs: Costs) -> Steps[Strategy]:
@@ -139,12 +167,12 @@ def _all_images(strategy: Strategy, group: Group, costs: Costs) -> Steps[Strateg
         for back in (one.inverse() for one in link.maps):
             yield PAUSE
             numberings = back.permutation[strategy.numberings]
-            parts.append(Strategy(numberings, back.moved(strategy.effects)))
+            parts.append(Strategy(numberings, back.moved(strategy.matrices)))
             # The images are thinned as they come, so that they never fill the memory.
-            if sum(part.effects.size for part in parts[1:]) > _MOST_IMAGE_ENTRIES:
+            if sum(part.matrices.size for part in parts[1:]) > _MOST_IMAGE_ENTRIES:
                 parts = [(yield from _thinned(parts, costs))]
-        numberings, effects = yield from _thinned(parts, costs)
-        strategy = Strategy(numberings, effects / (len(link.maps) + 1))
+        strategy = yield from _thinned(parts, costs)
+        strategy = Strategy(strategy.numberings, strategy.matrices / (len(link.maps) + 1))
     return strategy
 
 
@@ -160,12 +188,12 @@ def _tidied(
 ) -> Steps[Strategy]:
     """Drop outcomes while time lasts and no cost rises by `allowance`. The largest come first."""
     ceilings = costs(strategy).sum(axis=0) + allowance
-    order = np.argsort(-linalg.traces(strategy.effects), kind="stable")
-    best = Strategy(strategy.numberings[order], strategy.effects[order])
+    order = np.argsort(-linalg.traces(strategy.matrices), kind="stable")
+    best = Strategy(strategy.numberings[order], strategy.matrices[order])
 
     def accept(trial: Strategy) -> bool:
         nonlocal best
-        effects = normalised(trial.effects, group)
+        effects = normalised(trial.matrices, group)
         if effects is None:
             return False
         trial = trial._replace(effects=effects)
@@ -177,15 +205,15 @@ def _tidied(
     def drop_small() -> Steps[None]:
         # The boldest attempt comes first.
         for smallest in 10.0 ** -np.arange(2, 13):
-            is_kept = linalg.traces(best.effects) > smallest
-            if is_kept.all() or accept(Strategy(best.numberings[is_kept], best.effects[is_kept])):
+            is_kept = linalg.traces(best.matrices) > smallest
+            if is_kept.all() or accept(Strategy(best.numberings[is_kept], best.matrices[is_kept])):
                 return
             yield PAUSE
 
     def tidy() -> Steps[None]:
         yield from drop_small()
         # Without a group, up to d^2 outcomes may all be needed.
-        if group or len(best.effects) > best.effects[0].size:
+        if group or len(best.matrices) > best.matrices[0].size:
             accept((yield from _independent(best, group, costs)))
             yield from drop_small()
 
@@ -199,8 +227,8 @@ def _independent(strategy: Strategy, group: Group | None, costs: Costs) -> Steps
     Under a group only the invariant part of the effects counts, which leaves fewer still. Many
     outcomes are reduced as bundles first, so that each round halves their number.
     """
-    sizes = np.maximum(linalg.traces(strategy.effects), 1e-300)
-    shapes = strategy.effects / sizes[:, None, None]
+    sizes = np.maximum(linalg.traces(strategy.matrices), 1e-300)
+    shapes = strategy.matrices / sizes[:, None, None]
     if group:
         flat = np.tensordot(shapes, group.invariants.conj(), ([1, 2], [1, 2])).real
     else:
@@ -209,7 +237,7 @@ def _independent(strategy: Strategy, group: Group | None, costs: Costs) -> Steps
     rates = costs(strategy) / sizes[:, None]
     differences = (rates[:, 1:] - rates[:, :1]) / max(rates.max(), 1e-300)
     rows = np.hstack([rates[:, :1], flat, differences])
-    weights = linalg.traces(strategy.effects).copy()
+    weights = linalg.traces(strategy.matrices).copy()
     while len(alive := np.flatnonzero(weights > 0)) >= rows.shape[1]:
         starts = np.unique(np.linspace(0, len(alive), 2 * rows.shape[1], False).astype(int))
         totals = np.add.reduceat(weights[alive], starts)

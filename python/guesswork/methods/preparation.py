@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .. import _symmetry
-from .._base import linalg, subspace
+from .._base import forms, linalg, subspace
 from .._base.types import EPSILON, Array
 from .._runner.steps import Steps, each_batch, interruptible
 from .._symmetry import blocks
@@ -31,6 +31,8 @@ _EXACT = 1e-12
 class Reduction(NamedTuple):
     """Each R(n) of the given problem is within `error` of `basis @ R(n) @ basis*` of `setting`.
 
+    For kets, it is only known not to lie further below that.
+
     Attributes:
         is_optional: Whether there is a more faithful one to fall back on.
     """
@@ -43,7 +45,7 @@ class Reduction(NamedTuple):
     @classmethod
     def none_of(cls, given: Setting) -> Self:
         """The given problem itself."""
-        return cls(given, np.eye(given.weighted.shape[1]), 0.0)
+        return cls(given, np.eye(given.dim), 0.0)
 
     def loss(self) -> float:
         """The most by which a value or a bound here differs from one of the given problem."""
@@ -51,27 +53,39 @@ class Reduction(NamedTuple):
 
     def lifted_dual(self, dual: Array) -> Array:
         """A dual that is feasible here as one that is feasible there."""
-        turned = linalg.hermitian(self.basis @ dual @ linalg.adjoint(self.basis))
-        return turned - self.error * np.eye(len(turned))
+        basis = self.basis
+        turned = linalg.hermitian(dual if self._keeps_basis() else basis @ dual @ basis.T.conj())
+        turned[np.diag_indices_from(turned)] -= self.error
+        return turned
 
-    def lifted_effects(self, effects: Array) -> Steps[Array]:
+    def lifted_effects(self, effects: forms.Stack) -> Steps[forms.Stack]:
         """A POVM here as one there. The first outcome takes the rest of the space."""
         basis = self.basis
-        if np.array_equal(basis, np.eye(len(basis))):
+        if self._keeps_basis():
             return effects
-        lifted = yield from conjugated(basis, effects)
+        if len(basis) > forms.SMALL_DIMENSION:
+            return forms.embedded(basis, effects, 1.0)
+        lifted = yield from conjugated(basis, forms.dense(effects))
         if basis.shape[1] < len(basis):
             lifted[0] += np.eye(len(basis)) - linalg.hermitian(basis @ linalg.adjoint(basis))
         return lifted
 
     def lowered(self, strategy: Strategy) -> Strategy:
         """A strategy there as one here."""
-        effects = linalg.in_batches(
-            lambda part: linalg.hermitian(linalg.adjoint(self.basis) @ part @ self.basis),
-            strategy.effects,
-        )
-        is_complex = np.iscomplexobj(self.setting.weighted)
-        return strategy._replace(effects=effects.astype(complex) if is_complex else effects.real)
+        effects = forms.moved(strategy.effects, linalg.adjoint(self.basis))
+        is_complex = self.setting.states.dtype.kind == "c"
+        if isinstance(effects, forms.Vectors) and self.setting.dim > forms.SMALL_DIMENSION:
+            # The real part of |v><v| is the sum of the projectors on the two parts of v.
+            parts = np.stack([effects.rows.real, effects.rows.imag], axis=1)
+            real = forms.Vectors(parts.reshape(-1, self.setting.dim), 2 * effects.ranks)
+            is_kept = is_complex or effects.dtype.kind != "c"
+            return strategy._replace(effects=effects if is_kept else real)
+        matrices = forms.dense(effects)
+        return strategy._replace(effects=matrices.astype(complex) if is_complex else matrices.real)
+
+    def _keeps_basis(self) -> bool:
+        dim, rank = self.basis.shape
+        return dim == rank == np.count_nonzero(self.basis) == (self.basis.diagonal() == 1).sum()
 
 
 def split_of(problem: Problem) -> Steps[Split | None]:
@@ -108,16 +122,18 @@ def prepared(
     affordable: float = 0.0,
     use_symmetry: bool = False,
     spanned: Reduction | None = None,
+    for_symmetry: float = 0.0,
 ) -> Steps[Reduction]:
     """The simplest problem that loses no more than is `affordable`.
 
-    `spanned` is the result for nothing affordable, if the caller has that already.
+    `spanned` is the result for nothing affordable, if the caller has that already. A
+    symmetry may lose as much as `for_symmetry`, if that is more.
     """
     reduced = spanned or (yield from _on_support(given))
-    if affordable:
+    if affordable and isinstance(given.states, np.ndarray):
         reduced = yield from _without_leakage(given, reduced, affordable)
     symmetric = (yield from _symmetrised(reduced)) if use_symmetry else None
-    return symmetric if symmetric and symmetric.loss() < affordable else reduced
+    return symmetric if symmetric and symmetric.loss() < max(affordable, for_symmetry) else reduced
 
 
 def _on_support(given: Setting) -> Steps[Reduction]:
@@ -186,7 +202,7 @@ def _without_leakage(given: Setting, whole: Reduction, affordable: float) -> Ste
 
 def _symmetrised(plain: Reduction) -> Steps[Reduction | None]:
     """None if the problem has no symmetry, and no basis that makes it real."""
-    weighted, sorted_cost, _ = plain.setting
+    weighted, sorted_cost = plain.setting.weighted, plain.setting.sorted_cost
     ideal = yield from interruptible(_symmetry.idealised, weighted)
     if ideal is None:
         return None

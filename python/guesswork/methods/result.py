@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .._base.types import EPSILON, Complexes, frozen
+from .._base import forms
+from .._base.types import EPSILON
 from .._runner.sitting import Effort
 from .._values.strategy import Povms
 from ..ensemble import Ensemble
 from ..errors import warn
 from ..measurement import Measurement
-from ..solution import Solution, Stats, Status
+from ..solution import Solution, Stats, Status, as_dual
 from .bracket import Bracket, Problem, measurement_of
 
 # Two computations of one value differ by at most this share of the costs.
@@ -26,10 +27,10 @@ class Upper(NamedTuple):
 
 
 class Lower(NamedTuple):
-    """A bound as a cost, its dual, and the ensemble with the priors for which it holds."""
+    """A bound as a cost, its dual as a stack of one, and the ensemble for which it holds."""
 
     bound: float
-    dual: Complexes
+    dual: forms.Stack
     ensemble: Ensemble
 
 
@@ -68,7 +69,7 @@ def ends_of(bracket: Bracket, problem: Problem) -> tuple[Verdict, Upper, Lower]:
     ensemble = problem.ensemble
     if bracket.priors is not None:
         ensemble = ensemble.with_priors(bracket.priors)
-    return verdict, upper, Lower(bound, frozen(dual.astype(complex, copy=False)), ensemble)
+    return verdict, upper, Lower(bound, forms.single(dual), ensemble)
 
 
 def _verdict(bracket: Bracket, problem: Problem) -> Verdict:
@@ -103,7 +104,7 @@ def to_solution(
     return Solution(
         value=upper.value,
         lower_bound=min(lower.bound, upper.value),
-        dual=lower.dual,
+        dual=as_dual(lower.dual),
         status=verdict.status,
         method=verdict.method,
         ensemble=lower.ensemble,

@@ -2,15 +2,16 @@
 
 They work on matrices, in which such a value is the difference of numbers near 1. Here it is a sum
 of squared amplitudes <v|f>, where each effect is a sum of some v v* and each state of some f f*. An
-amplitude of 1e-7 still has nine digits. A *turn* is that of `sdp/seesaw.py`.
+amplitude of 1e-7 still has nine digits. A *turn* is the plain step of `sdp/ascent.py`.
 """
 
 import numpy as np
 
-from .._base import linalg
+from .._base import forms, linalg
 from .._base.types import EPSILON, Array, Floats, Indices
 from .._runner.steps import PAUSE, Steps, finishes, in_overtime
 from .._values.claims import Local, OneBasis
+from ..ensemble import stack_of
 from .bracket import Bracket, Problem, merged
 from .setting import costs_by_state
 
@@ -23,6 +24,7 @@ _MOST_TURNS = 20_000
 _MOST_SPLITS = 8
 _LEAST_SPLIT_GAIN = 1e-3
 _MOST_EFFECT_ENTRIES = 4_000_000
+_MOST_OPERATIONS = 2e9
 # A part of an effect that is lighter than this is the noise of an interior-point method.
 _LIGHTEST_PART = 1e-9
 # The turns get this long even after the deadline.
@@ -33,6 +35,9 @@ def refined(bracket: Bracket, problem: Problem) -> Steps[Bracket]:
     """The bracket of a small value, with a better measurement and an accurate value."""
     # A sum of terms that are each right to their own size needs nothing more.
     if bracket.rounding is not None or not bracket.is_ordered(problem.sorted_cost):
+        return bracket
+    # One turn on so many wide kets would outlast any deadline.
+    if len(problem.ensemble) * problem.ensemble.dim**2 > _MOST_OPERATIONS:
         return bracket
     search = _Amplitudes(bracket, problem)
     if isinstance(problem.claim, Local):
@@ -51,26 +56,25 @@ class _Amplitudes:
         self._claim = claim
         self._levels = problem.sorted_cost.levels
         self._is_zero = problem.sorted_cost.is_zero
-        self._factors = _factors(ensemble.states)
+        self._factors = forms.factored(stack_of(ensemble)).transpose(2, 0, 1)
         self._priors = ensemble.priors if claim.is_minimum else np.ones(len(ensemble))
         self._priors = self._priors / self._priors.sum()
         # Amplitudes are rounded too, so no value below this has a digit left.
         self._noise = (4 * ensemble.dim * EPSILON) ** 2 * self._levels[-1]
 
-        weights, kets = np.linalg.eigh(self._merged(bracket.numberings, bracket.effects)[1])
-        owners, places = np.nonzero(weights > _LIGHTEST_PART)
-        vectors = kets[owners, :, places] * np.sqrt(weights[owners, places, None])
+        vectors, owners = forms.vectors_of(self._merged(bracket.numberings, bracket.effects)[1])
+        is_heavy = np.linalg.norm(vectors, axis=1) ** 2 > _LIGHTEST_PART
+        vectors, owners = vectors[is_heavy], owners[is_heavy]
         if not claim.restriction():
             owners = np.arange(len(vectors))
         self._best: tuple[float, Array, Indices, Indices] = np.inf, vectors, owners, owners
         self._costs(linalg.orthonormal(vectors), np.unique(owners, return_inverse=True)[1], True)
 
-    def best(self) -> tuple[float, Indices, Array]:
+    def best(self) -> tuple[float, Indices, forms.Stack]:
         """The lowest value so far, with its numberings and effects."""
         value, vectors, owners, numberings = self._best
-        parts = (vectors[owners == outcome] for outcome in range(len(numberings)))
-        effects = linalg.hermitian(np.array([own.T @ own.conj() for own in parts]))
-        numberings, effects = self._merged(numberings, effects)
+        numberings, effects = self._merged(numberings, forms.Vectors(vectors, np.bincount(owners)))
+        effects = forms.dense(effects) if vectors.shape[1] <= forms.SMALL_DIMENSION else effects
         rounded_up = (value**0.5 + self._noise**0.5) ** 2
         return rounded_up if value > self._noise else 0.0, numberings, effects
 
@@ -98,7 +102,7 @@ class _Amplitudes:
             else:
                 idle += 1
 
-    def _merged(self, numberings: Indices, effects: Array) -> tuple[Indices, Array]:
+    def _merged(self, numberings: Indices, effects: forms.Stack) -> tuple[Indices, forms.Stack]:
         """One outcome for all numberings that differ only among places of equal cost."""
         if isinstance(self._claim, Local | OneBasis):
             return numberings, effects
@@ -154,13 +158,3 @@ class _Amplitudes:
             self._priors = self._priors * (0.9 + 0.1 * each / value)
             self._priors /= self._priors.sum()
         return amplitudes, costs, value
-
-
-def _factors(states: Array) -> Array:
-    """For each state an F with F F* equal to it but for rounding, as an array (d, N, rank)."""
-    values, vectors = np.linalg.eigh(states if states.imag.any() else states.real)
-    # Rounding gives a pure state small eigenvalues of either sign, which would swamp the value.
-    noise = np.maximum(-2 * values[:, :1], 2 * EPSILON * values[:, -1:])
-    values = np.where(values > noise, values, 0.0)
-    rank = int((values > 0).sum(axis=1).max())
-    return np.asarray((vectors * np.sqrt(values)[:, None])[:, :, -rank:].transpose(1, 0, 2))

@@ -173,7 +173,7 @@ def _trace_norms(matrices: Array) -> Floats:
 def _counterexample(setting: Setting, best: Indices) -> Steps[Indices | None]:
     """A numbering n, by query, for which |E(best)| >= E(n) fails."""
     # By Lemma 4 the condition is |E(n*)| + E(n) >= 0 for every n, which makes this Y feasible.
-    states, cost, _ = setting
+    states, cost = setting.weighted, setting.sorted_cost
     modulus = linalg.spectral(np.tensordot(cost.weights, states[best], 1), np.abs)
     dual = cost.spread / 2 * linalg.total(states) - modulus
     margin = _TOLERANCE * (cost.spread or 1.0)

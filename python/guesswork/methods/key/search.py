@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._base import linalg
+from ..._base import forms, linalg
 from ..._base.types import Array, frozen
 from ..._runner.steps import (
     Counting,
@@ -98,7 +98,7 @@ class KeySearch(Search):
         problem = Problem(ensemble, sort_cost(None, len(ensemble)), 1e-4)
         steps = choice.solve(problem, "auto")
         found = yield from within(steps, most=tuning.SHORT_SECONDS, is_shown=False)
-        values, vectors = np.linalg.eigh(found.effects)
+        values, vectors = np.linalg.eigh(forms.dense(found.effects))
         is_used = values > 1e-6
         kets = vectors.swapaxes(1, 2)[is_used] * np.sqrt(values[is_used])[:, None]
         self._short_kets = linalg.orthonormal(kets)

@@ -7,7 +7,7 @@ replaced by the nearest basis. Those matrices are positive, so no plain turn rai
 
 import numpy as np
 
-from ..._base import linalg
+from ..._base import forms, linalg
 from ..._base.types import Array, Floats
 from ..._runner.steps import PAUSE, Counting, Steps, each_batch, in_overtime
 from ...ensemble import weighted_states
@@ -113,9 +113,9 @@ class BasisSearch(Rounds):
         bases = linalg.orthonormal(rng.standard_normal((starts, dim, 2 * dim)).view(complex))
         guess = self._problem.guess
         if self.steps == 0 and self.free:
-            bases[0] = nearest(self.free.effects)
+            bases[0] = nearest(forms.dense(self.free.effects))
         if self.steps == 0 and guess and guess.effects is not None:
-            bases[1] = nearest(guess.effects)
+            bases[1] = nearest(forms.dense(guess.effects))
         return bases
 
     def _offer(self, found: seesaw.Candidate) -> None:

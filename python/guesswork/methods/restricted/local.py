@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import checks, linalg
+from ..._base import checks, forms, linalg
 from ..._base.types import Array, Floats
 from ..._runner.steps import PAUSE, Steps, within
 from ..._values.claims import Local
@@ -203,7 +203,7 @@ class LocalSearch(Rounds):
             aside = within(
                 choice.solve(alone, "auto"), most=START_SECONDS, is_shown=False, is_saved=False
             )
-            found = (yield from aside).effects
+            found = forms.dense((yield from aside).effects)
             yield PAUSE
             if self._claim.projective:
                 found = _squared(bases.nearest(found)[:, :, None])

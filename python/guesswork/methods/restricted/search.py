@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from ... import _core
-from ..._base import linalg
+from ..._base import forms, linalg
 from ..._base.types import EPSILON, Array
 from ..._runner.steps import (
     PAUSE,
@@ -77,12 +77,12 @@ def _with_few_outcomes(problem: Problem, unrestricted: Unrestricted, most: int) 
         found = yield from _along_the_best_axis(problem, free)
     else:
         # Begin with the largest effects: with the others merged into the last, and without them.
-        ranked = free.effects[np.argsort(-linalg.traces(free.effects), kind="stable")]
+        ranked = forms.dense(free.effects)[np.argsort(-forms.traces(free.effects), kind="stable")]
         starts = [np.concatenate([ranked[: most - 1], ranked[most - 1 :].sum(axis=0)[None]])]
         starts.append(povm.completed(ranked[:most]))
         guessed = problem.guess.effects if problem.guess else None
         if guessed is not None and len(guessed) <= most:
-            starts.append(guessed)
+            starts.append(forms.dense(guessed))
         claim = Local("fixed", (problem.ensemble.dim,), most)
         search = yield from in_any_case(lambda: _local_search(problem, claim, starts))
         found = yield from in_rounds(search, free, "seesaw")
@@ -98,7 +98,9 @@ def _gone_on(
     later = yield from within(unrestricted(replace(problem, guess=guess)), is_shown=False)
     later = later.for_the_given_cost()
     if len(later.effects) > most:
-        later = seesaw.Candidate(first.value, first.numberings, first.effects).within(later)
+        later = seesaw.Candidate(first.value, first.numberings, forms.dense(first.effects)).within(
+            later
+        )
     return best_of([first, later])
 
 
@@ -107,7 +109,7 @@ def _projective(problem: Problem, unrestricted: Unrestricted) -> Steps[Bracket]:
     free = yield from within(unrestricted(problem), _UNRESTRICTED_SHARE, is_shown=False)
     free = free.for_the_given_cost()
     # The best measurement of any kind is often projective already.
-    first = yield from in_any_case(lambda: bases.strategy_near(problem, free.effects))
+    first = yield from in_any_case(lambda: bases.strategy_near(problem, forms.dense(free.effects)))
     if problem.is_closed_by(first.within(free)):
         return first.within(free)
     if problem.ensemble.dim == 2:

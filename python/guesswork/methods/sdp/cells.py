@@ -32,12 +32,13 @@ class CellProver(Prover):
 
     def applies(self) -> bool:
         """Whether the pure states have few enough real coordinates."""
-        weighted = self._setting.weighted
-        coordinates = (weighted.shape[1] - 1) * (2 if np.iscomplexobj(weighted) else 1)
-        return 1 <= coordinates <= _core.MOST_COORDINATES
+        states = self._setting.states
+        coordinates = (states.shape[1] - 1) * (2 if states.dtype.kind == "c" else 1)
+        return isinstance(states, np.ndarray) and 1 <= coordinates <= _core.MOST_COORDINATES
 
     def aim_at(self, dual: Array, least_loss: float, cut_off: float = np.inf) -> None:
-        weighted, sorted_cost, group = setting = self._setting
+        setting = self._setting
+        weighted, sorted_cost, group = setting.weighted, setting.sorted_cost, setting.group
         levels = sorted_cost.levels
         # Half of the least loss is spread evenly. It covers the directions that the states hardly
         # reach, in which the dual is too rough for a margin in proportion to them.

@@ -13,7 +13,7 @@ projections (ADMM), because every iterate then gives a bound, and the search can
 
 import numpy as np
 
-from ..._base import linalg
+from ..._base import forms, linalg
 from ..._base.types import Array, Floats
 from ..._runner.steps import PAUSE, Steps
 from ..._runner.work import Scored
@@ -38,8 +38,9 @@ class CollisionBound:
         self._setting = setting = reduction.setting
         self._search: Projections | None = None
         self._credit = 0.0
-        dim = setting.weighted.shape[1]
-        self._is_open = 1 < dim <= _MOST_DIMENSION and setting.sorted_cost.spread > 0
+        dim = setting.dim
+        is_small = 1 < dim <= _MOST_DIMENSION and isinstance(setting.states, np.ndarray)
+        self._is_open = is_small and setting.sorted_cost.spread > 0
         self._seconds_per_bound = _STEPS_PER_BOUND * tuning.collision_step_seconds(dim)
 
     def can_improve(self, record: Record) -> bool:
@@ -47,8 +48,7 @@ class CollisionBound:
         if not (self._is_open and record.held):
             return self._is_open
         # No bound on the sum of squares can be below the sum that some measurement has.
-        weighted = record.held.reduction.setting.weighted
-        joint = linalg.overlaps(record.held.strategy.effects, weighted)
+        joint = forms.chances(record.held.strategy.effects, record.held.reduction.setting.states)
         squares = float(((joint**2).sum(axis=1) / np.maximum(joint.sum(axis=1), 1e-100)).sum())
         top, ramp = _best_ramp(self._setting.sorted_cost.levels, squares)
         return bool(top - np.sqrt(ramp * squares) > record.lower())

@@ -39,7 +39,7 @@ class Generation(Optimiser):
         self._pool.add(strategy.numberings)
         # They are mostly the right ones, so rough solves would be wasted.
         self._accuracy = 0.0
-        self._offer(strategy)
+        self.offer(strategy)
 
     def round(self, is_brief: bool = False) -> Steps[None]:
         """Solve over the pool, and search for numberings that break the new dual."""
@@ -52,7 +52,7 @@ class Generation(Optimiser):
         value = math.inf
         if solved is not None:
             strategy = Strategy(numberings, solved.effects)
-            value = self._offer(strategy)
+            value = self.offer(strategy)
         yield PAUSE
         if solved is None or not value / scale - np.trace(solved.dual).real <= 0.01:
             # Rounding has defeated the solver, so the last dual is the best that there will be.

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..._base import linalg
+from ..._base import forms, linalg
 from ..._base.types import Array
 from ..._runner.steps import Steps, each_batch
+from ..._symmetry.sectors import Sectors
 from ..setting import Setting
 
 # The average state is padded by this much, so that its inverse root loses under seven digits.
@@ -17,19 +18,24 @@ def dual(setting: Setting) -> Steps[Array]:
     No outcome raises the posterior of a state above the top eigenvalue of that state relative to
     the average. The cheapest conceivable strategy meets those caps from the first query on.
     """
-    weighted = setting.weighted
+    states = setting.states
     levels = setting.sorted_cost.levels
-    average = linalg.total(weighted)
+    sectors = setting.sectors or Sectors.one(setting.dim)
+    average = setting.average()
     padded = average + _PADDING * np.eye(len(average)) / len(average)
-    root = linalg.whitening(padded)
+    root = sectors.spectral(padded, lambda values: np.maximum(values, 1e-300) ** -0.5)
 
     def peaks_of(batch: slice) -> Array:
-        return -linalg.least_eigenvalues(-root @ weighted[batch] @ root)
+        if isinstance(states, forms.Vectors):
+            return np.asarray((np.abs(sectors.applied(root, states.rows[batch])) ** 2).sum(axis=1))
+        return -linalg.least_eigenvalues(-root @ setting.weighted[batch] @ root)
 
-    peaks = yield from each_batch(peaks_of, len(weighted), linalg.operations(len(average)))
+    is_pure = isinstance(states, forms.Vectors)
+    each = setting.dim * (100 + sectors.largest) if is_pure else linalg.operations(setting.dim)
+    peaks = yield from each_batch(peaks_of, len(states), each)
     caps = np.minimum(np.sort(np.concatenate(peaks))[::-1] * (1 + 1e-7), 2.0)
     # The first k states sum to at most their caps times `padded`, and also to at most `average`.
     found = np.cumsum(caps)[:-1]
     steps = np.diff(levels) * (found < 1)
     bound = steps.sum() * average - (steps @ found) * padded
-    return bound - setting.slack(bound).rounding() * np.eye(len(bound))
+    return bound - setting.rounding(bound) * np.eye(len(bound))

@@ -19,6 +19,7 @@ from .optimiser import Optimiser
 from .planner import LONGEST_SECONDS, OVERRUN, Plan, Planner, resumed
 from .proof import Proof
 from .record import Record
+from .ring import RingBound
 from .saved import Purpose, SavedLoop, SavedPending
 from .schedule import Schedule, reach_of
 
@@ -45,6 +46,7 @@ def begun(
     record: Record,
     trusted: float = 0.0,
     saved: SavedLoop | None = None,
+    ring: RingBound | None = None,
 ) -> Steps["Loop"]:
     """A loop with its first bound, which goes on from what is `saved`."""
     record.offer_dual((yield from greedy.dual(reduction.setting)), reduction)
@@ -54,7 +56,7 @@ def begun(
     optimiser.add(saved.pool)
     optimiser.searched = max(optimiser.searched, saved.searched)
     schedule = Schedule(saved.budget, (yield from outlook()))
-    return Loop(reduction, optimiser, record, schedule, trusted, saved)
+    return Loop(reduction, optimiser, record, schedule, trusted, saved, ring)
 
 
 class Loop:
@@ -68,12 +70,14 @@ class Loop:
         schedule: Schedule,
         trusted: float,
         saved: SavedLoop,
+        ring: RingBound | None,
     ) -> None:
         self._reduction = reduction
         self._optimiser = optimiser
         self._record = record
         self._schedule = schedule
         self._trusted = trusted
+        self._ring = ring
         self._collision = CollisionBound(reduction)
         self._planner = Planner(reduction.setting, optimiser)
         self._planner.work_left = saved.seconds_left
@@ -159,6 +163,11 @@ class Loop:
     def _choose_weaker_proof(self, last: Plan, reach: float) -> Steps[bool]:
         """Begin the best proof that the budget allows, if there is one."""
         schedule = self._schedule
+        if self._ring:
+            yield from self._ring.improve(self._record)
+            self._ring = None
+            if self._ending():
+                return True
         # A small sample misses the rare long branches, so the one for the user grows with the run.
         if schedule.budget > tuning.first_turn() and last.seconds > LONGEST_SECONDS:
             yield from self._planner.foresee(tuning.ROUNDS_BUDGETS * schedule.budget)

@@ -38,7 +38,7 @@ class Optimiser(ABC):
         self.setting = setting
         self.best = setting.blind()
         self.value = setting.value_of(self.best)
-        self.dual: Array = np.zeros_like(setting.weighted[0])
+        self.dual: Array = np.zeros((setting.dim,) * 2, setting.states.dtype)
         self.cut_off = math.inf
         self.violation = math.inf
         self.is_settled = False
@@ -53,7 +53,7 @@ class Optimiser(ABC):
 
     def pool(self) -> Indices:
         """The numberings that it works with, if it keeps any."""
-        return np.zeros((0, len(self.setting.weighted)), dtype=np.int64)
+        return np.zeros((0, len(self.setting.states)), dtype=np.int64)
 
     @abstractmethod
     def adopt(self, strategy: Strategy) -> Steps[None]:
@@ -71,7 +71,7 @@ class Optimiser(ABC):
     def add(self, numberings: Iterable[Indices]) -> bool:
         """Take in numberings from elsewhere. Returns whether any was new."""
 
-    def _offer(self, strategy: Strategy) -> float:
+    def offer(self, strategy: Strategy) -> float:
         """Keep the strategy if it is the best, and return its value."""
         value = self.setting.value_of(strategy)
         if value < self.value:

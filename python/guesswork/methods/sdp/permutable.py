@@ -18,9 +18,10 @@ _ACCURACY = 1e-10
 
 def dual(setting: Setting) -> Steps[Array | None]:
     """The best dual, which is feasible. None for a smaller group."""
-    weighted, sorted_cost, group = setting
-    if group is None or group.order() < math.factorial(len(weighted)):
+    states, sorted_cost, group, _ = setting
+    if group is None or group.order() < math.factorial(len(states)):
         return None
+    weighted = setting.weighted
     operators = setting.operators(np.arange(len(weighted))[None])
     solved = yield from master.solve(operators, group, _ACCURACY)
     if solved is None:

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from ..._base.run import LATE_SECONDS
+from ..._base import forms
 from ..._base.types import Array
 from ..._runner.checkpoint import rebuilt
-from ..._runner.steps import Needing, Steps
+from ..._runner.steps import Steps, before_taking
 from ..gaps import PROOF_GAP
 from ..setting import Setting
 from . import tuning
@@ -147,10 +147,11 @@ class Planner:
 
     def _aim(self, prover: Prover) -> Steps[None]:
         dual = self._optimiser.dual
-        # Preparing the states cannot be cut short, but may end a little late.
-        setup = tuning.prover_setup_seconds(*self._setting.weighted.shape[:2])
-        if prover.name not in self._aims and setup > LATE_SECONDS:
-            yield Needing(setup - LATE_SECONDS)
+        if prover.name not in self._aims:
+            states = self._setting.states
+            are_kets = isinstance(states, forms.Vectors)
+            setup = tuning.prover_setup_seconds(len(states), self._setting.dim, are_kets)
+            yield from before_taking(setup)
         if self._aims.get(prover.name) is not dual:
             prover.aim_at(dual, self._least_loss(), self._optimiser.cut_off)
             self._aims[prover.name] = dual

@@ -92,13 +92,13 @@ class Pool:
         has fewer starts.
         """
         # Try the adjacent swaps in the numberings of the largest effects.
-        sizes = linalg.traces(strategy.effects)
+        sizes = linalg.traces(strategy.matrices)
         largest = np.argsort(-sizes)[: (sizes > tuning.EMPTY_EFFECT).sum()]
         in_use = strategy.numberings[largest[: self._unknowns]]
         found = yield from self._neighbours(setting, dual, in_use)
 
         # Descend from the vectors that the effects use, from nearby ones and from random ones.
-        values, vectors = np.linalg.eigh(strategy.effects[largest[: 4 * self._unknowns]])
+        values, vectors = np.linalg.eigh(strategy.matrices[largest[: 4 * self._unknowns]])
         order = np.argsort(-values.ravel())[: max((values > tuning.EMPTY_EFFECT).sum(), 1)]
         used = vectors.swapaxes(1, 2).reshape(-1, self._dim)[order[: 4 * self._unknowns]]
         steps = int(np.clip(_KEYS_PER_DESCENT / len(self._levels), 2, tuning.DESCENT_STEPS))

@@ -50,6 +50,9 @@ class Record:
 
     def offer_dual(self, dual: Array, reduction: Reduction) -> None:
         """Offer a dual that is feasible in the reduction."""
+        # Lifting cannot raise the trace, and may take long.
+        if not np.trace(dual).real > self.lower():
+            return
         lifted = reduction.lifted_dual(dual)
         if np.isfinite(lifted).all() and np.trace(lifted).real > self.lower():
             self.dual = lifted

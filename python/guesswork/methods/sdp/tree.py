@@ -7,18 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _core
+from ..._base import forms
 from ..._base.run import Limits
 from ..._base.types import Array, Indices
 from ..._runner.steps import PAUSE, Steps, finishes, native, outlook
 from . import tuning
 from .proof import Attempt, Explored, Proof, Prover, Task
 from .saved import NodeCost
+from .tree_kets import TreeKets
 from .tree_model import TreeModel, TreeStates
 
-# With more distinct costs, no tree is small enough, unless the seesaw cuts the cost off.
-_MOST_LEVELS = 128
-# Even then the states may have only so many entries, since the model takes a dozen copies of them.
+# For kets, a search begins with their inner products. That cannot be cut short, and so may take
+# only this many multiplications.
+_MOST_FOR_KETS = 150_000_000
+# It keeps them for several thresholds, in 128 bytes for each pair.
+_MOST_KETS = 1024
+# For matrices, its model takes a dozen copies of their entries.
 _MOST_ENTRIES = 12_000_000
+# Following one branch to its end takes the states times the distinct costs, and at most this.
+_MOST_FOR_A_BRANCH = 20_000_000
 # A search hands back at most this many numberings that it could not cover.
 _MOST_VIOLATED = 64
 # The node that fixes no place.
@@ -98,20 +105,23 @@ class TreeProver(Prover):
 
     name = "tree"
     proof_kind = TreeProof
-    _states: TreeStates | None = None
+    _states: TreeStates | TreeKets | None = None
 
     def applies(self) -> bool:
-        weighted, sorted_cost, _ = self._setting
-        if np.count_nonzero(np.diff(sorted_cost.levels)) < _MOST_LEVELS:
-            return True
-        return weighted.shape[1] > tuning.MOST_FOR_GENERATION and weighted.size <= _MOST_ENTRIES
+        states, sorted_cost, *_ = self._setting
+        if isinstance(states, forms.Form):
+            count, dim = states.shape[:2]
+            return dim * (count + dim) ** 2 <= _MOST_FOR_KETS and count <= _MOST_KETS
+        branch = len(states) * np.count_nonzero(np.diff(sorted_cost.levels))
+        return bool(states.size <= _MOST_ENTRIES and branch <= _MOST_FOR_A_BRANCH)
 
     def aim_at(self, dual: Array, least_loss: float, cut_off: float = np.inf) -> None:
-        self._states = states = self._states or TreeStates(self._setting, least_loss)
+        kind = TreeStates if isinstance(self._setting.states, np.ndarray) else TreeKets
+        self._states = states = self._states or kind(self._setting, least_loss)
         model, error = states.model_for(dual, cut_off)
         self._terms = _Terms(model, states.order, dual, states.metric, error, 0.0, [], 0, [])
-        count, dim = states.states.shape[:2]
-        each = tuning.node_seconds(count, dim, model.family.is_complex(), states.is_pure)
+        count = len(states)
+        each = tuning.node_seconds(count, len(dual), model.family.is_complex(), states.is_pure)
         self.cost = NodeCost(each, 2 * count * min(count, 20))
 
     def _start(self, loss: float, most_steps: int, widest: float) -> Steps[tuple[_Terms, Array]]:

@@ -14,7 +14,10 @@ _MOST_GROUP_ENTRIES = 4_000_000
 
 
 class TreeModel(NamedTuple):
-    """Positive states, their vectors if they are pure, and the permutations of a group."""
+    """Positive states, their vectors if they are pure, and the permutations of a group.
+
+    Where the vectors are given, the family's stack of states may be empty.
+    """
 
     family: operators.OperatorFamily
     kets: Complexes
@@ -80,6 +83,9 @@ class TreeStates:
             if is_kept[images].all() and self._miss <= loss:
                 self._symmetries = np.ascontiguousarray((is_kept.cumsum() - 1)[images], np.uint32)
 
+    def __len__(self) -> int:
+        return len(self.states)
+
     def model_for(self, dual: Array, cut_off: float = np.inf) -> tuple[TreeModel, float]:
         """The model of the matrices R(n) - `dual`, and what it adds to a margin.
 
@@ -127,7 +133,13 @@ def _factors(states: Array, negligible: float) -> Array:
 
     # States that round to the same entries are made equal, so that they are not ordered twice.
     step = max(noise / len(values[0]), 1e-300)
-    rounded = np.round((states.real + states.imag).reshape(len(states), -1) / step) + 0.0
+    entries = (states.real + states.imag).reshape(len(states), -1)
+    is_kept = np.abs(entries).max(axis=1) > step / 2
+    return np.asarray(factors[first_twins(entries, step)] * is_kept[:, None, None])
+
+
+def first_twins(rows: Array, step: float) -> list[int]:
+    """For each row, the first that rounds to the same multiples of `step`."""
     first: dict[bytes, int] = {}
-    twins = [first.setdefault(row.tobytes(), index) for index, row in enumerate(rounded)]
-    return np.asarray(factors[twins] * rounded.any(axis=1)[:, None, None])
+    rounded = np.round(rows / step) + 0.0
+    return [first.setdefault(row.tobytes(), index) for index, row in enumerate(rounded)]

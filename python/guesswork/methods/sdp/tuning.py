@@ -18,17 +18,41 @@ CAUTION = 0.85
 TURNS_AHEAD = 3
 # After so many seconds, a multistart before a proof finds hardly anything more.
 LONGEST_MULTISTART = 3.0
+# A symmetry that is only rough is used first, if it loses no more than this share of the value.
+ROUGHEST_SYMMETRY = 0.01
+# A ring of matrices is bounded before the first turn if it has more states and dimensions than
+# this. A smaller one is often proven sooner.
+SMALL_RING = (32, 8)
 # The work that goes into the first estimate of a proof.
 QUICKEST_ESTIMATE = 0.002
 
 # --- The seesaw ---
 # Column generation solves a system in d^2 unknowns. In more dimensions than this, the seesaw works.
 MOST_FOR_GENERATION = 32
-# Its outcomes for each state or dimension, and its most turns in a round.
+# Its outcomes for each state or dimension, and its turns in a round.
 OUTCOMES_PER_STATE = 6
+FEWEST_TURNS = 10
 MOST_TURNS = 200
+# It begins with no more outcomes than one turn can move in this time.
+LONGEST_FIRST_TURN = 0.06
+# Scoring them at the end of a round takes as long as so many turns.
+TURNS_TO_END_A_ROUND = 5
+# L-BFGS remembers so many steps, sorts anew after so many, and forgets them all if that changes
+# more than this share of the places.
+REMEMBERED_STEPS = 8
+STEPS_PER_SORT = 8
+MOST_NEW_PLACES = 0.1
+# An outcome with this share of the mean weight makes way for a new one.
+LIGHT_OUTCOME = 0.02
+# The search for vectors that break its dual gets this share of the work of the turns.
+SEARCH_SHARE = 0.5
 # How far its first outcomes are tilted from those of the square-root measurement.
 FIRST_TILT = 0.3
+# A climb to a vector that breaks its dual takes so many steps of a power iteration. If the cost is
+# cut off early enough, so many with exact eigenvectors follow.
+CLIMBING_STEPS = 7
+EXACT_STEPS = 2
+DEEPEST_EXACT_STEP = 128
 # Once the violation is below so many allowed gaps, new outcomes get so many rounds to settle.
 NEAR_THE_END = 100
 ROUNDS_TO_RECOVER = 3
@@ -86,9 +110,22 @@ def numbering_seconds(count: int, dim: int) -> float:
     return 2e-6 + 5e-9 * dim**3 + 2e-9 * count * (dim**2 + 20)
 
 
-def seesaw_turn_seconds(outcomes: int, dim: int, columns: int) -> float:
-    """For one turn, where the factors of the states have so many columns in all."""
-    return 2e-4 + outcomes * (1.5e-9 * dim**2 + (4e-10 * dim + 3e-8) * columns)
+def pull_seconds(dim: int, columns: int) -> float:
+    """For one vector's amplitudes and pull, where the states have so many factors in all."""
+    return (3e-10 * dim + 1.5e-8) * columns
+
+
+def exact_step_seconds(depth: int, dim: int) -> float:
+    """For the top eigenvector of the inner products of so many kets."""
+    return 1e-5 + depth**2 * (1e-7 + 1e-9 * depth + 3e-10 * dim)
+
+
+def seesaw_turn_seconds(outcomes: int, dim: int, columns: int, sector: int) -> float:
+    """For one turn, where the largest sector has this dimension."""
+    polar = dim * sector * (3e-10 * outcomes + 1e-9 * sector) + 3e-5 * (dim // sector) * (
+        sector > 1
+    )
+    return 2e-4 + (outcomes + 8) * pull_seconds(dim, columns) + polar
 
 
 def seesaw_descent_seconds(count: int, dim: int) -> float:
@@ -101,9 +138,14 @@ def collision_step_seconds(dim: int) -> float:
     return 3e-4 + 3e-9 * dim**6
 
 
-def prover_setup_seconds(count: int, dim: int) -> float:
+def kernel_seconds(count: int, depth: int) -> float:
+    """For the search for a ring's kernel, which mostly takes some thousand steps."""
+    return 5000 * (7e-5 + 4e-8 * count + 1e-9 * depth**2)
+
+
+def prover_setup_seconds(count: int, dim: int, are_kets: bool) -> float:
     """For whitening the states and finding their factors, once for each prover."""
-    return 2e-9 * count * dim**3
+    return 2e-9 * dim**2 * (count + dim if are_kets else count * dim)
 
 
 def node_seconds(count: int, dim: int, is_complex: bool, is_pure: bool) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import linalg
+from ..._base import forms, linalg
 from ..._base.types import EPSILON, Array, Floats, Indices
 from ..._runner.steps import Steps
 from ..preparation import Reduction
@@ -93,7 +93,7 @@ class Solver(ABC):
         factors = priors / weight
         reduction = self._reduction
         setting = reduction.setting._replace(
-            weighted=reduction.setting.weighted * factors[:, None, None]
+            states=reduction.setting.weighted * factors[:, None, None]
         )
         error = reduction.error * float(factors.max())
         return reduction._replace(setting=setting, error=error, is_optional=False), weight
@@ -122,9 +122,9 @@ class _Line(Solver):
 class _Qubits(Solver):
     def solve(self, priors: Floats, accuracy: float) -> Steps[Answer]:
         reduction, weight = self._under(priors)
-        states, sorted_cost, _ = reduction.setting
+        states, sorted_cost = reduction.setting.weighted, reduction.setting.sorted_cost
         found = yield from ball.from_matrices(states, sorted_cost, accuracy, is_saved=False)
-        effects = found.effects
+        effects = forms.dense(found.effects)
         dual = found.dual
         if not np.iscomplexobj(states):
             # Real states cannot tell a matrix from its conjugate, and so from the mean of the two.

@@ -41,8 +41,9 @@ class SavedPart(NamedTuple):
     @classmethod
     def of(cls, part: Part) -> "SavedPart":
         """That of a part."""
-        (states, _, group), basis, error, _ = part.reduced
-        return cls(states, group.generated_by() if group else None, basis, error)
+        setting, basis, error, _ = part.reduced
+        group = setting.group
+        return cls(setting.weighted, group.generated_by() if group else None, basis, error)
 
 
 def parts_from(saved: list[SavedPart], split: Split, given: Setting) -> list[Part]:
@@ -58,7 +59,7 @@ def parts_of(split: Split, given: Setting, affordable: float) -> Steps[list[Part
     """The blocks of a `split` under equal priors, with the group of the largest if all have it."""
     plain = []
     for block in _blocks_of(split):
-        own = given._replace(weighted=len(given.weighted) * block.states)
+        own = given._replace(states=len(given.weighted) * block.states)
         own = given if split.is_whole() else own
         is_small = block.states.shape[1] <= 2 and not split.is_whole()
         reduced = Reduction.none_of(own) if is_small else (yield from prepared(own))
@@ -78,7 +79,8 @@ def parts_of(split: Split, given: Setting, affordable: float) -> Steps[list[Part
 
 def orbits_of(parts: list[Part]) -> Indices:
     """For each state, the number of its orbit."""
-    states, _, group = parts[0].reduced.setting
+    setting = parts[0].reduced.setting
+    states, group = setting.weighted, setting.group
     return group.orbits() if group else np.arange(len(states))
 
 

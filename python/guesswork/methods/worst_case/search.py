@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import linalg
+from ..._base import forms, linalg
 from ..._base.types import Array, Floats
 from ..._runner.steps import (
     PAUSE,
@@ -193,7 +193,7 @@ class _CuttingPlanes(Search):
     def _set_up(self) -> Steps[Cuts]:
         given = self._given
         count = len(given.weighted)
-        uniform = given._replace(weighted=given.weighted / count)
+        uniform = given._replace(states=given.weighted / count)
         whole = yield from prepared(uniform)
         self._keep(self.proof.priors, whole.lifted_dual((yield from greedy.dual(whole.setting))))
 
@@ -234,7 +234,7 @@ class _CuttingPlanes(Search):
         if guess.effects is not None:
             answers = []
             for (block, reduced), solver in zip(self._parts, self._solvers, strict=True):
-                inside = Strategy(guess.numberings, block.compressed(guess.effects))
+                inside = Strategy(guess.numberings, block.compressed(forms.dense(guess.effects)))
                 strategy = reduced.lowered(inside)
                 yield from solver.adopt(strategy)
                 answers.append(Answer(strategy, 0.0))
@@ -275,11 +275,11 @@ class _CuttingPlanes(Search):
         block, reduced = self._parts[index]
         used = [(s, cut[index]) for s, cut in zip(shares, self._strategies, strict=False) if s > 0]
         numberings = np.concatenate([strategy.numberings for _, strategy in used])
-        effects = np.concatenate([share * strategy.effects for share, strategy in used])
+        effects = np.concatenate([share * strategy.matrices for share, strategy in used])
         mixture = Strategy(*merged(numberings, effects))
         strategy = yield from povm.expanded(mixture, reduced.setting, allowance, each_state=True)
         yield PAUSE
-        effects = yield from reduced.lifted_effects(strategy.effects)
+        effects = forms.dense((yield from reduced.lifted_effects(strategy.effects)))
         return strategy._replace(effects=block.lifted(effects))
 
     def _scored(self, strategy: Strategy) -> Written:
