@@ -64,7 +64,7 @@ def of(goal: OperatorGoal, method: str, plan: Planner, run: RunContext) -> Check
     """None if the states do not split, if they commute, or if their blocks could not confirm."""
     ensemble = goal.ensemble
     levels = goal.sorted_cost.levels
-    if not levels[-1] > 0:
+    if not (levels[-1] > 0 and goal.may_split()):
         return None
     most_shift = _COUPLING * goal.allowed / ensemble.dim
     split = blocks.first_split(

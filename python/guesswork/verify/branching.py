@@ -119,6 +119,10 @@ class Branching(Frontier, Check, Generic[_Goal]):
     def _estimate(self, cells: list[str], steps: float) -> tuple[float, float]:
         """About how many steps these cells will take, and how many of its `steps` that took."""
 
+    def _setup_seconds(self) -> float:
+        """What each shard needs before its first step, where that matters."""
+        return 0.0
+
     def _adopt(self, model: Model[_Goal]) -> None:
         self._model = model
         self.reductions = model.reductions()
@@ -132,8 +136,9 @@ class Branching(Frontier, Check, Generic[_Goal]):
 
     def _budget(self, generation: float) -> int:
         rate = 1 / self._model.seconds_per_step()
-        first = max(_SHORTEST_SECONDS * rate, _FEWEST_STEPS)
-        longest = max(_LONGEST_SECONDS * rate, _FEWEST_STEPS_OF_THE_LONGEST)
+        setup = self._setup_seconds()
+        first = max(max(_SHORTEST_SECONDS, setup) * rate, _FEWEST_STEPS)
+        longest = max(max(_LONGEST_SECONDS, 10 * setup) * rate, _FEWEST_STEPS_OF_THE_LONGEST)
         return round(min(first * 2 ** min(generation, 32), longest))
 
     def _take(self, result: Advance) -> tuple[list[str], Scored]:
@@ -213,7 +218,17 @@ def _model_from(kind: Callable[..., Model[_Goal]], saved: Fields) -> Model[_Goal
     return kind(**{name: unpacked(field) for name, field in saved["model"].items()})
 
 
-def meets(goal: Goal, bound: _core.LowerBound) -> bool:
+class Proven(Protocol):
+    """The guesswork is at least the cheapest cost plus `above_cheapest`, less `mass_error`."""
+
+    @property
+    def above_cheapest(self) -> float: ...
+
+    @property
+    def mass_error(self) -> float: ...
+
+
+def meets(goal: Goal, bound: Proven) -> bool:
     """Whether a proven bound is high enough to confirm the goal."""
     roundings = _MOST_ROUNDINGS * goal.ensemble.dim * (goal.rounding + 1e-40)
     allowed = _MOST_GAPS * goal.allowed
@@ -226,7 +241,7 @@ def meets(goal: Goal, bound: _core.LowerBound) -> bool:
     return bool(goal.claimed - bound.above_cheapest <= allowed + roundings)
 
 
-def confirmed_by(goal: Goal, bound: _core.LowerBound) -> Finding:
+def confirmed_by(goal: Goal, bound: Proven) -> Finding:
     """The finding of a search that has accounted for all numberings, and proven this bound."""
     short = max(goal.claimed - bound.above_cheapest, 0.0)
     return Finding(None, short + bound.mass_error + 2 * goal.rounding, None)

@@ -4,7 +4,7 @@ import math
 
 from .._base.run import RunContext
 from .._runner.checkpoint import Checkpoint
-from . import blocks, permutable, resuming, table
+from . import blocks, permutable, resuming, ring, table
 from .check import Check
 from .cover import search as cover
 from .enumeration import search as enumeration
@@ -42,6 +42,9 @@ def search_for(
     Raises:
         NotApplicableError: If an enumeration that is out of reach was asked for.
     """
+    if isinstance(goal, OperatorGoal) and goal.dual.ndim == 1:
+        # No other method can take a table this wide.
+        return table.of(goal)
     if resuming.has_blocks(file) and isinstance(goal, OperatorGoal):
         return blocks.Blocks(goal, method, [])
     if method == "enumeration" or (method == "auto" and not use_symmetry):
@@ -54,8 +57,10 @@ def search_for(
     if method != "tree" and isinstance(goal, OperatorGoal) and (sorts := table.of(goal)):
         return sorts
     may_permute = use_symmetry and method != "cover"
-    if may_permute and isinstance(goal, OperatorGoal) and (single := permutable.of(goal)):
-        return single
+    is_begun = resuming.has_tally(file)
+    if may_permute and isinstance(goal, OperatorGoal):  # noqa: SIM102
+        if single := permutable.of(goal) or (None if is_begun else ring.of(goal, run)):
+            return single
     if method == "auto" and enumeration.plain_seconds(goal) <= _QUICK_FOR_OPERATORS:
         return enumeration.of(goal, use_symmetry, is_brief=file is None)
 

@@ -4,11 +4,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._base import linalg, subspace
+from .._base import forms, linalg, subspace
 from .._base.run import RunContext
 from .._base.types import Array, Complexes, Floats
 from .._symmetry.group import Group
-from ..ensemble import weighted_states
+from ..ensemble import stack_of, weighted_states
 from .goal import OperatorGoal
 
 # The share of the allowed gap that the distance to an exactly symmetric ensemble may cost.
@@ -31,9 +31,10 @@ class Frame(NamedTuple):
 
 
 class StoredStates(NamedTuple):
-    """The problem as it is stored, and where a model lies in it."""
+    """The problem as it is stored, and where a model lies in it. It has `states` or else `kets`."""
 
     states: Complexes
+    kets: Complexes
     priors: Floats
     cost: Floats
     lift: Complexes
@@ -42,7 +43,12 @@ class StoredStates(NamedTuple):
     def of(cls, goal: OperatorGoal, lift: Complexes) -> Self:
         """That of a goal."""
         cost = goal.sorted_cost.given / goal.sorted_cost.unit
-        return cls(np.ascontiguousarray(goal.ensemble.states), goal.ensemble.priors, cost, lift)
+        held, dim = stack_of(goal.ensemble), goal.ensemble.dim
+        if isinstance(held, forms.Vectors):
+            states, kets = np.empty((0, dim, dim), complex), held.rows
+        else:
+            states, kets = goal.ensemble.states, np.empty((0, dim), complex)
+        return cls(states, kets, goal.ensemble.priors, cost, lift)
 
 
 def within(basis: Array, matrices: Array) -> Array:

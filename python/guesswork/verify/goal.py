@@ -2,18 +2,21 @@
 
 import math
 from copy import copy
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from .. import _symmetry
-from .._base import linalg
+from .._base import forms, linalg
 from .._base.run import RunContext
-from .._base.types import EPSILON, Array, Indices
+from .._base.types import EPSILON, Array, Floats, Indices
+from .._symmetry.blocks import may_split
 from .._values.sorted_cost import SortedCost
-from ..ensemble import Ensemble, weighted_states
+from ..ensemble import Ensemble, stack_of, weighted_states
+from ..measurement import effects_of
 from ..solution import Solution
-from . import hunt
+from . import hunt, stated
 
 # The share of the allowed gap by which the eigenvalues of R(n) - Y may fall short of zero in all.
 _SHORTFALL = 0.05
@@ -21,6 +24,9 @@ _SHORTFALL = 0.05
 _LEAST_SHORTFALL = 1e-40
 # A search for a better measurement also starts from so many of the effects.
 _MOST_OWN_STARTS = 32
+# Beyond this dimension, or with more entries in its effects, a solution gets no such search.
+_MOST_FOR_A_HUNT = 1024
+_MOST_EFFECT_ENTRIES = 4_000_000
 
 _NOT_FEASIBLE = "the dual is not below R(n) for the counterexample n"
 _IMPROVES = "an outcome for the counterexample would lower the value"
@@ -37,6 +43,8 @@ class Goal:
     """That no strategy beats a number. Everything is in the units of `SortedCost`.
 
     Attributes:
+        ensemble: That of the solution, or a few wide kets in the span that it names.
+        dual: The stated one. For a wide table it is only the diagonal, and so is the `average`.
         attained: The value of the measurement, by the Born rule.
         value: The stated value.
         bound: The stated lower bound.
@@ -56,8 +64,11 @@ class Goal:
         self.attained = solution.claim.attained(self.ensemble, solution.measurement, sorted_cost)
         self.rounding = 32 * EPSILON * abs(offset) + 2 * sorted_cost.imbalance + 1e-300
         self.rounding += 4 * self.ensemble.dim * (math.ulp(0.0) / unit)
-        self.average = linalg.total(self.ensemble.states, self.ensemble.priors)
-        self.dual = linalg.hermitian(linalg.divided(solution.dual, unit) - offset * self.average)
+        self.ensemble, self._basis, dual, miss = stated.narrowest(solution)
+        self.rounding += miss * (abs(offset) + sorted_cost.spread)
+        self.average = self._total(self.ensemble.priors)
+        dual = linalg.divided(dual, unit) - offset * self.average
+        self.dual: Array = linalg.hermitian(dual) if dual.ndim == 2 else dual.real
         self.value = solution.value / unit - offset
         self.bound = solution.lower_bound / unit - offset
         # Nothing can beat a value of zero, so a search for that needs no fine resolution.
@@ -69,13 +80,22 @@ class Goal:
     def _scale(self) -> float:
         return self.sorted_cost.scale(self.attained)
 
+    def trace(self) -> float:
+        """That of the dual."""
+        return float(forms.traces(forms.single(self.dual))[0])
+
+    def _total(self, weights: Floats) -> Array:
+        states = stack_of(self.ensemble)
+        total = forms.total(states, weights)
+        return np.diag(total) if total.ndim == 1 and forms.fits(states) else total
+
     def is_met_by_dual(self) -> bool:
         """Whether the trace of the dual is high enough to prove the value."""
-        return bool(self.claimed - np.trace(self.dual).real <= self.allowed + self.rounding)
+        return bool(self.claimed - self.trace() <= self.allowed + self.rounding)
 
     def gap(self) -> float:
         """How far the trace of the dual falls short of the value, as a cost."""
-        return float(self.claimed - np.trace(self.dual).real) * self.sorted_cost.unit
+        return float(self.claimed - self.trace()) * self.sorted_cost.unit
 
     def of_bound(self) -> Self:
         """The weaker claim that no strategy beats the stated lower bound."""
@@ -88,7 +108,7 @@ class Goal:
         """R(n) for a numbering by place."""
         costs = np.zeros(len(numbering))
         costs[numbering] = self.sorted_cost.levels
-        return linalg.total(self.ensemble.states, costs * self.ensemble.priors)
+        return self._total(costs * self.ensemble.priors)
 
 
 class VectorGoal(Goal):
@@ -169,7 +189,30 @@ class OperatorGoal(Goal):
         block.rounding = magnified * (self.rounding + 4 * EPSILON * float(linalg.norms(self.dual)))
         block.shortfall = _SHORTFALL * self.allowed / ensemble.dim + block.rounding
         block._idealised = {}
+        vars(block).pop("kets", None)
         return block
+
+    @cached_property
+    def kets(self) -> tuple[Array, float] | None:
+        """The weighted kets if the states are pure, and how far a state may be from its own."""
+        states = stack_of(self.ensemble)
+        found = None if isinstance(states, forms.Diagonals) else forms.kets_of(states, forms.PURE)
+        return found and (found[0] * np.sqrt(self.ensemble.priors)[:, None], found[1])
+
+    def wide_kets(self) -> Array | None:
+        """Those kets, if their dimension is too high for matrices to be worth while."""
+        is_wide = self.ensemble.dim > forms.SMALL_DIMENSION or not forms.fits(
+            stack_of(self.ensemble)
+        )
+        return self.kets[0] if is_wide and self.kets else None
+
+    def may_split(self) -> bool:
+        """Whether the states could have blocks, and are small enough to look for them."""
+        kets = self.wide_kets()
+        if kets is None:
+            return forms.fits(stack_of(self.ensemble))
+        lengths = np.linalg.norm(kets, axis=1, keepdims=True) + 1e-300
+        return may_split(forms.Vectors.of_kets(kets / lengths), self.ensemble.priors)
 
     def idealised(
         self, states: Array, seconds: float, run: RunContext
@@ -191,6 +234,8 @@ class OperatorGoal(Goal):
 
     def hunted(self) -> Refutation | None:
         """A refutation of the dual that a local search finds."""
+        if self.ensemble.dim > _MOST_FOR_A_HUNT:
+            return None
         numbering = self._lowest(self.dual, None)
         slack = self.operator(numbering) - self.dual
         noise = 64 * len(slack) * EPSILON * (self.sorted_cost.spread + linalg.norms(self.dual))
@@ -201,40 +246,40 @@ class OperatorGoal(Goal):
 
         It breaks the only dual that could prove the value.
         """
-        implied = self._implied_dual()
-        used = np.linalg.eigh(self.solution.measurement.effects[:_MOST_OWN_STARTS])[1][:, :, -1]
+        held = effects_of(self.solution.measurement)
+        if self.dual.ndim == 1 or len(held) * self.dual.size > _MOST_EFFECT_ENTRIES:
+            return None
+        if self._basis is not None:
+            held = forms.moved(held, linalg.adjoint(self._basis))
+        effects = forms.dense(held)
+        rows = self.solution.measurement.numberings
+        own = np.array([self.operator(row[self.sorted_cost.order]) for row in rows])
+        dim = self.ensemble.dim
+        implied = linalg.hermitian((effects @ own).sum(axis=0))
+        implied = implied + (self.claimed - self.attained) * np.eye(dim) / dim
+
+        used = np.linalg.eigh(effects[:_MOST_OWN_STARTS])[1][:, :, -1]
         numbering = self._lowest(implied, used)
         ket = np.linalg.eigh(self.operator(numbering) - implied)[1][:, 0]
-        is_better = self._best_gain(numbering, ket) > self.allowed
+        price = np.vdot(ket, self.operator(numbering) @ ket).real
+        is_better = self.claimed - _with_one_more(effects, own, ket, price) > self.allowed
         return Refutation(_IMPROVES, numbering) if is_better else None
 
     def _lowest(self, dual: Array, near: Array | None) -> Indices:
-        levels = self.sorted_cost.levels
-        return hunt.lowest(weighted_states(self.ensemble), levels, dual, near).numbering
+        kets = self.wide_kets()
+        states = weighted_states(self.ensemble) if kets is None else forms.Vectors.of_kets(kets)
+        return hunt.lowest(states, self.sorted_cost.levels, dual, near).numbering
 
-    def _own_operators(self) -> Array:
-        rows = self.solution.measurement.numberings
-        return np.array([self.operator(row[self.sorted_cost.order]) for row in rows])
 
-    def _implied_dual(self) -> Array:
-        effects = self.solution.measurement.effects
-        dim = self.ensemble.dim
-        implied = linalg.hermitian((effects @ self._own_operators()).sum(axis=0))
-        return implied + (self.claimed - self.attained) * np.eye(dim) / dim
+def _with_one_more(effects: Array, operators: Array, ket: Array, price: float) -> float:
+    """The least value of a measurement that gains an outcome along `ket`, which has this price.
 
-    def _best_gain(self, numbering: Indices, ket: Array) -> float:
-        """How far below `claimed` the measurement gets if it gains an outcome for `numbering`.
-
-        With the projector P on `ket`, each effect E becomes (1 - sP) E (1 - sP), and the new one is
-        (2s - s^2) P.
-        """
-        effects = self.solution.measurement.effects
-        own = self._own_operators()
-        projector = np.outer(ket, ket.conj())
-        price = np.vdot(projector, self.operator(numbering)).real
-
-        def value(share: float) -> float:
-            rest = np.eye(len(ket)) - share * projector
-            return float(np.vdot(rest @ effects @ rest, own).real + (2 - share) * share * price)
-
-        return self.claimed - min(value(0.5**halvings) for halvings in range(24))
+    With the projector P on the ket, each effect E becomes (1 - sP) E (1 - sP), and the new one is
+    (2s - s^2) P.
+    """
+    moved, priced = effects @ ket, operators @ ket
+    across = 2 * np.vdot(moved, priced).real
+    along = (moved @ ket.conj()).real @ (priced @ ket.conj()).real
+    shares = 0.5 ** np.arange(24)
+    changes = shares * (shares * along - across + (2 - shares) * price)
+    return float(np.vdot(effects, operators).real + changes.min())

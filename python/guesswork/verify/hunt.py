@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import linalg
+from .._base import forms, linalg
 from .._base.types import Array, Floats, Indices
 
 # The operations that one hunt may take: a few hundredths of a second, or three steps of two starts.
@@ -35,21 +35,23 @@ def longest(vectors: Floats, weights: Floats, offset: Floats, starts: Floats) ->
     return best
 
 
-def lowest(states: Array, levels: Floats, dual: Array, near: Array | None = None) -> Extreme:
+def lowest(states: forms.Stack, levels: Floats, dual: Array, near: Array | None = None) -> Extreme:
     """A low eigenvalue of sum_t levels[t] states[n[t]] - dual, from random vectors and `near`."""
     count, dim = states.shape[:2]
     each = count * (8 * dim**2 + 100) + linalg.operations(dim)
     starts = int(np.clip(_OPERATIONS / (_MOST_STEPS * each), _FEWEST_STARTS, _MOST_STARTS))
     kets = np.random.default_rng(0).standard_normal((starts, 2 * dim)).view(complex)
     kets = kets if near is None else np.vstack([near, kets])
-    flat = states.reshape(count, -1)
     costs = np.empty((len(kets), count))
     least = np.inf
     for _ in range(_steps(each * len(kets))):
-        projectors = (kets.conj()[:, :, None] * kets[:, None]).reshape(len(kets), -1)
-        numberings = np.argsort(-(projectors @ flat.T).real, axis=1)
+        numberings = np.argsort(-forms.chances(forms.Vectors.of_kets(kets), states), axis=1)
         np.put_along_axis(costs, numberings, levels, axis=1)
-        values, vectors = np.linalg.eigh((costs @ flat).reshape(-1, dim, dim) - dual)
+        if isinstance(states, np.ndarray):
+            operators = np.tensordot(costs, states, 1)
+        else:
+            operators = np.array([forms.total(states, own) for own in costs])
+        values, vectors = np.linalg.eigh(operators - dual)
         if not values[:, 0].sum() < least:
             break
         kets = vectors[:, :, 0]

@@ -6,10 +6,10 @@ swap and keeps the dual, all R(n) - Y have the eigenvalues of one, up to 2N time
 
 import numpy as np
 
-from .._base import linalg
+from .._base import forms, linalg
 from .._base.types import EPSILON, Array
 from .._symmetry import fitting
-from ..ensemble import weighted_states
+from ..ensemble import stack_of, weighted_states
 from .branching import TOO_CLOSE
 from .check import Finding, ImmediateCheck
 from .goal import OperatorGoal
@@ -25,7 +25,12 @@ def of(goal: OperatorGoal) -> "PermutableCheck | None":
     """None unless all swaps are symmetries, closely enough to decide."""
     count = len(goal.ensemble)
     # So many states with equal overlaps need nearly as many real dimensions.
-    if not _FEWEST_STATES <= count <= goal.ensemble.dim**2:
+    if not _FEWEST_STATES <= count <= goal.ensemble.dim**2 or not forms.fits(
+        stack_of(goal.ensemble)
+    ):
+        return None
+    # Wide kets have the ring, which needs no matrices.
+    if goal.wide_kets() is not None:
         return None
     # With one guess there are only N operators.
     if goal.sorted_cost.levels[1] == goal.sorted_cost.spread:

@@ -4,8 +4,10 @@ import numpy as np
 
 from .._runner.checkpoint import Checkpoint, checksum_of, digest_of
 from .._runner.runner import Runner
+from ..ensemble import stack_of
 from ..errors import warn
-from ..solution import Solution, to_record
+from ..measurement import effects_of
+from ..solution import Solution, dual_of, to_record
 from .check import Check
 from .goal import Goal, OperatorGoal
 
@@ -20,6 +22,11 @@ _TINY_ENTRY = 1e-20
 def method_in(file: Checkpoint | None) -> str | None:
     """The method of the run that wrote the file, if there was one."""
     return file.record.get("method", "enumeration") if file and file.record else None
+
+
+def has_tally(file: Checkpoint | None) -> bool:
+    """Whether the run that wrote the file had shards to work on."""
+    return bool(file and file.record and "tally" in file.record)
 
 
 def has_blocks(file: Checkpoint | None) -> bool:
@@ -56,8 +63,8 @@ def _problem_digest(goal: Goal, search: Check) -> str:
     return digest_of(
         search.identity() | {"by": search.method},
         [solution.value, solution.lower_bound, goal.tol],
-        *(solution.dual, solution.measurement.numberings, solution.measurement.effects),
-        *(goal.sorted_cost.given, goal.ensemble.states, goal.ensemble.priors),
+        *(dual_of(solution), solution.measurement.numberings, effects_of(solution.measurement)),
+        *(goal.sorted_cost.given, stack_of(solution.ensemble), goal.ensemble.priors),
     )
 
 

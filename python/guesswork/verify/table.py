@@ -8,22 +8,31 @@ import math
 
 import numpy as np
 
-from .._base import linalg
+from .._base import forms, linalg
 from .._base.types import EPSILON, Floats
+from ..ensemble import stack_of
 from .branching import TOO_CLOSE
 from .check import Finding, ImmediateCheck
 from .goal import OperatorGoal
 
-# A term has the roundings of a level and of two products. `math.fsum` adds only one more.
-_ROUNDING = 8 * EPSILON
+# A term has the roundings of a level and of two products, and NumPy adds the terms pairwise.
+_ROUNDING = 32 * EPSILON
 
 
 def of(goal: OperatorGoal) -> "TableCheck | None":
     """None unless the states and the dual are all diagonal."""
-    diagonals = linalg.diagonals_of(goal.ensemble.states)
-    if diagonals is None or linalg.diagonals_of(goal.dual[None]) is None:
+    states = stack_of(goal.ensemble)
+    if isinstance(states, forms.Vectors):
         return None
-    return TableCheck(goal, diagonals.real.T * goal.ensemble.priors)
+    table = (
+        states.entries
+        if isinstance(states, forms.Diagonals)
+        else linalg.diagonals_of(forms.dense(states))
+    )
+    prices = goal.dual if goal.dual.ndim == 1 else linalg.diagonals_of(goal.dual[None])
+    if table is None or prices is None:
+        return None
+    return TableCheck(goal, table.real.T, prices.real.ravel())
 
 
 class TableCheck(ImmediateCheck):
@@ -31,20 +40,26 @@ class TableCheck(ImmediateCheck):
 
     method = "cover"
 
-    def __init__(self, goal: OperatorGoal, joint: Floats) -> None:
+    def __init__(self, goal: OperatorGoal, chances: Floats, prices: Floats) -> None:
         self._goal = goal
+        self._chances = chances
+        self._prices = prices
         self.reductions = ["commuting states"]
-        self._numberings = np.argsort(-joint, axis=1, kind="stable")
-        terms = np.take_along_axis(joint, self._numberings, axis=1) * goal.sorted_cost.levels
-        self._least = np.array([math.fsum(row) for row in terms])
-        self.evaluated = len(joint)
-        self._rounding = _ROUNDING * float(np.abs(terms).sum())
+        self.evaluated = len(chances)
+        self._least = np.empty(len(chances))
+        self._rounding = 0.0
+        for some in linalg.batches(len(chances), 2000 * chances.shape[1]):
+            joint = np.multiply(chances[some], goal.ensemble.priors, order="C")
+            terms = np.sort(joint, axis=1) * goal.sorted_cost.levels[::-1]
+            self._least[some] = terms.sum(axis=1)
+            self._rounding += _ROUNDING * float(np.abs(terms).sum())
 
     def finding(self) -> Finding:
         goal = self._goal
-        room = self._least - goal.dual.diagonal().real
+        room = self._least - self._prices
         if not room.min() >= -goal.shortfall:
-            return Finding(0, goal.allowed, goal.broken_by(self._numberings[room.argmin()]))
+            joint = self._chances[room.argmin()] * goal.ensemble.priors
+            return Finding(0, goal.allowed, goal.broken_by(np.argsort(-joint, kind="stable")))
         short = goal.claimed - (math.fsum(self._least) - self._rounding)
         if not short <= 2 * goal.allowed + len(room) * goal.shortfall:
             return Finding(0, goal.allowed, None, TOO_CLOSE)

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import checks
+from .._base import checks, forms
 from .._values.sorted_cost import SortedCost, cost_array
 from ..ensemble import is_uniform
 from ..errors import InputError
-from ..measurement import check_fit, fault_of
-from ..solution import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Solution, Status
+from ..measurement import check_fit, effects_of, fault_of
+from ..solution import GENERAL_TOLERANCE, QUBIT_TOLERANCE, Solution, Status, dual_of
 from .goal import Goal, OperatorGoal, VectorGoal
 
 # The solvers' effects are a POVM to a few roundings.
@@ -50,18 +50,26 @@ def check_value(solution: Solution, tol: float | None) -> Value:
 
 def _absurdity(solution: Solution) -> str | None:
     check_fit(solution.ensemble, solution.measurement)
-    if np.shape(solution.dual) != (solution.ensemble.dim,) * 2:
+    if dual_of(solution).shape != (1, solution.ensemble.dim, solution.ensemble.dim):
         raise InputError("the dual is not a matrix of the states' dimension")
     unit = max(float(np.abs(cost_array(solution.cost, len(solution.ensemble))).max()), 1e-300)
     for name, numbers, size in (
         ("the value is", solution.value, unit),
         ("the lower bound is", solution.lower_bound, unit),
-        ("an entry of the dual is", solution.dual, unit),
-        ("an entry of an effect is", solution.measurement.effects, 1.0),
+        ("an entry of the dual is", _largest(dual_of(solution), unit), unit),
+        ("an entry of an effect is", _largest(effects_of(solution.measurement), 1.0), 1.0),
     ):
         if not float(np.abs(numbers).max()) / _ABSURD <= size:
             return f"{name} not finite, or far larger than any solution's"
     return None
+
+
+def _largest(stack: forms.Stack, unit: float) -> float:
+    """The size of its largest number. Those of a basis count in the `unit` of the matrices."""
+    if isinstance(stack, forms.Embedded):
+        parts = [_largest(stack.inner, unit), abs(stack.rest), unit * _largest(stack.basis, 1.0)]
+        return float(np.max(parts))
+    return float(np.abs(forms.numbers_of(stack)[0]).max())
 
 
 def _faults(goal: Goal) -> list[str]:
@@ -77,7 +85,7 @@ def _faults(goal: Goal) -> list[str]:
     if not -close <= goal.value - goal.attained <= goal.allowed + goal.rounding:
         faults.append(f"{claim.attaining(cost.to_cost(goal.attained))}, not the stated value")
     # The dual holds for any measurement, so it may fall short of a restricted bound.
-    excess = np.trace(goal.dual).real - goal.bound
+    excess = goal.trace() - goal.bound
     if not (excess if claim.restriction() else abs(excess)) <= close:
         faults.append("the trace of the dual is not the stated lower bound")
     if not goal.bound <= goal.value + close:

@@ -86,8 +86,9 @@ pub fn of_sphere(
 /// Any ensemble, and how a model stands for it.
 pub struct Ensemble<'a> {
     pub dim: usize,
-    /// Row-major matrices, one after another.
+    /// Row-major matrices, one after another. If there are none, the states are the `kets`.
     pub states: &'a [Complex64],
+    pub kets: &'a [Complex64],
     pub priors: &'a [f64],
     pub cost: &'a [f64],
     /// Each state times its prior is near `B σ B*`, for the model's state `σ` and this matrix `B`.
@@ -96,12 +97,33 @@ pub struct Ensemble<'a> {
 
 impl Ensemble<'_> {
     fn validate(&self) -> Result<()> {
-        let entries = self.priors.len() * self.dim * self.dim;
-        require(self.dim > 0 && self.states.len() == entries, "shapes fit")
+        let entries = self.priors.len() * self.dim;
+        let expected = if self.kets.is_empty() { [entries * self.dim, 0] } else { [0, entries] };
+        require(self.dim > 0 && [self.states.len(), self.kets.len()] == expected, "shapes fit")
+    }
+
+    /// A ket times the root of its prior, if the states are kets.
+    fn weighted_ket(&self, state: usize) -> Option<Matrix> {
+        let ket = self.kets.get(state * self.dim..(state + 1) * self.dim)?;
+        Some(Matrix::exact(self.dim, ket).scaled(((CONVERSION + 1.0) * self.priors[state]).sqrt()))
+    }
+
+    /// The matrix `B`, for a model of this dimension.
+    fn lift_from(&self, dim: usize) -> Result<Matrix> {
+        require(self.dim > 0 && self.lift.len() == self.dim * dim, "shapes fit")?;
+        Ok(Matrix::exact(self.dim, self.lift))
+    }
+
+    fn compared(&self, state: usize, model: &Matrix) -> Compared {
+        let own = self.weighted(state);
+        Compared { miss: own.minus(model).norm(), trace: own.trace(), norm: own.norm() }
     }
 
     /// A state times its prior.
     fn weighted(&self, state: usize) -> Matrix {
+        if let Some(ket) = self.weighted_ket(state) {
+            return ket.times(&ket.adjoint());
+        }
         let entries = &self.states[state * self.dim * self.dim..][..self.dim * self.dim];
         let prior = (CONVERSION + 1.0) * self.priors[state];
         Matrix::exact(self.dim, entries).lowered(CONVERSION).scaled(prior)
@@ -118,36 +140,50 @@ pub fn of_states(
     model.validate()?;
     let margin = Interval::from(symmetry_error) * 4.0 - model.low;
     let dual = model.matrix(model.dual).lowered(margin);
-    lifted(problem, model.weights, &|m| model.state(m), &dual, watch)
+    require(model.weights.len() == problem.priors.len(), "the model has every state")?;
+    let lift = problem.lift_from(model.dim)?;
+    let fit = Fit::of(problem, &|m| problem.compared(m, &model.state(m).moved_by(&lift)), watch)?;
+    lifted(problem, model.weights, &fit, dual.moved_by(&lift).trace())
 }
 
 /// The bound that holds once the tree of `model` has closed.
 pub fn of_tree(problem: &Ensemble, model: &tree::Model, watch: Watch) -> Result<LowerBound> {
-    let dual = model.feasible_dual(watch)?;
-    lifted(problem, model.weights, &|m| model.state(m), &dual, watch)
+    let (dual, taken_off) = model.feasible_dual(watch)?;
+    require(model.weights.len() == problem.priors.len(), "the model has every state")?;
+    let lift = problem.lift_from(model.dim)?;
+    let shared = model.shared_part().moved_by(&lift);
+    let (shared_norm, negated) = (shared.norm(), shared.scaled((-1.0).into()));
+    let compared = |m: usize| {
+        let columns = lift.times(&model.columns(m));
+        match problem.weighted_ket(m).filter(|_| model.rank == 1) {
+            Some(ket) => {
+                let trace = ket.norm() * ket.norm();
+                Compared {
+                    miss: ket.projector_distance(&columns) + shared_norm,
+                    trace,
+                    norm: trace,
+                }
+            }
+            None => problem.compared(m, &columns.times(&columns.adjoint()).minus(&negated)),
+        }
+    };
+    let stretch = lift.adjoint().times(&lift).ceiling();
+    let trace = dual.moved_by(&lift).trace() - taken_off * stretch;
+    lifted(problem, model.weights, &Fit::of(problem, &compared, watch)?, trace)
 }
 
-/// The bound from a `dual` that is feasible for a model with these states and `weights`.
+/// The bound from a dual of this `trace`, which is feasible for a lifted model with these `weights`.
 ///
-/// `B dual B*` is then feasible for the lifted model. Lowered by all that the stored states and
-/// costs can differ from the lifted ones, it is feasible for those too.
-fn lifted(
-    problem: &Ensemble,
-    weights: &[f64],
-    model_state: &dyn Fn(usize) -> Matrix,
-    dual: &Matrix,
-    watch: Watch,
-) -> Result<LowerBound> {
+/// Lowered by all that the stored states and costs can differ from the lifted ones, it is feasible
+/// for those too.
+fn lifted(problem: &Ensemble, weights: &[f64], fit: &Fit, trace: Interval) -> Result<LowerBound> {
     let (count, (levels, cheapest)) = (problem.priors.len(), levels(problem.cost)?);
     require(levels.len() == count && weights.len() == count, "the model has every state")?;
-    require(problem.lift.len() == problem.dim * dual.rows, "shapes fit")?;
     require(weights.is_sorted() && weights[0] >= 0.0, "the weights ascend from zero")?;
-    let lift = Matrix::exact(problem.dim, problem.lift);
-    let fit = Fit::of(problem, &|m| model_state(m).moved_by(&lift), watch)?;
     let missed = Interval::total(0..count, &|t| Interval::from(weights[t]) * fit.misses[t]);
     let mispriced = (0..count).map(|t| (levels[t] - weights[t]).abs());
     let shift = missed + mispriced.fold(Interval::ZERO, Interval::max) * fit.size;
-    Ok(fit.bound(dual.moved_by(&lift).trace() - shift * problem.dim as f64, cheapest))
+    Ok(fit.bound(trace - shift * problem.dim as f64, cheapest))
 }
 
 /// One block of an ensemble, as an ensemble of its own under the same cost.
@@ -190,9 +226,16 @@ pub fn of_blocks(problem: &Ensemble, blocks: &[Block], watch: Watch) -> Result<L
             sum.minus(&own.weighted(m).scaled((-weight).into()).moved_by(basis))
         })
     };
-    let fit = Fit::of(problem, &direct_sum, watch)?;
+    let fit = Fit::of(problem, &|m| problem.compared(m, &direct_sum(m)), watch)?;
     let missed = Interval::total(0..count, &|t| levels[t] * fit.misses[t]);
     Ok(fit.bound(sum - missed * problem.dim as f64, cheapest))
+}
+
+/// How far a stored weighted state is from a model's, and its own size.
+struct Compared {
+    miss: Interval,
+    trace: Interval,
+    norm: Interval,
 }
 
 /// How the stored weighted states compare with a model's.
@@ -205,15 +248,14 @@ struct Fit {
 }
 
 impl Fit {
-    fn of(problem: &Ensemble, model: &dyn Fn(usize) -> Matrix, watch: Watch) -> Result<Self> {
+    fn of(problem: &Ensemble, compared: &dyn Fn(usize) -> Compared, watch: Watch) -> Result<Self> {
         problem.validate()?;
         let mut misses = vector(problem.priors.iter().map(|_| 0.0))?;
         let mut traces = vector(problem.priors.iter().map(|_| Interval::ZERO))?;
         let mut size = Interval::ZERO;
         for m in 0..misses.len() {
-            let state = problem.weighted(m);
-            misses[m] = state.minus(&model(m)).norm().high;
-            (traces[m], size) = (state.trace(), size + state.norm());
+            let Compared { miss, trace, norm } = compared(m);
+            (misses[m], traces[m], size) = (miss.high, trace, size + norm);
             proceed(watch, 0)?;
         }
         require(misses.iter().all(|miss| miss.is_finite()), "the model is finite")?;

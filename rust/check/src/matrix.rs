@@ -85,6 +85,16 @@ impl Matrix {
         Interval::length(self.entries.iter().flatten().copied())
     }
 
+    /// A bound on the norm of `|a><a| - |b><b|`, for this column and another.
+    pub fn projector_distance(&self, other: &Self) -> Interval {
+        // Any phase will do, and that of the inner product is the best.
+        let [re, im] = other.adjoint().times(self).at(0, 0).map(|part| part.high);
+        let phase = Self::exact(1, &[Complex64::cis(im.atan2(re))]);
+        let turned = other.times(&phase);
+        let stretch = (phase.norm() * phase.norm() - 1.0).abs() * other.norm() * other.norm();
+        self.minus(&turned).norm() * (self.norm() + turned.norm()) + stretch
+    }
+
     /// A closer bound on the eigenvalues of a Hermitian matrix, from the norm of its fourth power.
     pub fn spectral_bound(&self) -> Interval {
         let square = self.times(self);

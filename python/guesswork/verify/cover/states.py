@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _core
-from ..._base import linalg
+from ..._base import forms, linalg
 from ..._base.run import Limits, RunContext
 from ..._base.types import Array, Complexes, Floats, Indices
 from ..._symmetry.group import Group, Link, Map
@@ -70,6 +70,13 @@ class StateModel(NamedTuple):
 
 def model_of(goal: OperatorGoal, saving: float, run: RunContext) -> StateModel | None:
     """None if the pure states have too many coordinates for a cover."""
+    kets = goal.wide_kets()
+    if kets is not None and not goal.may_split():
+        is_small = forms.fits(forms.Vectors.of_kets(kets))
+        if not (
+            is_small and np.linalg.matrix_rank(kets[:: len(kets) // 256 + 1], 1e-9) <= _MOST_RANK
+        ):
+            return None
     states = weighted_states(goal.ensemble)
     levels = np.array(goal.sorted_cost.levels)
     dual = goal.dual - goal.shortfall * np.eye(goal.ensemble.dim)

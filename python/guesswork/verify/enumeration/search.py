@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._base import checks, forms
 from ..._base.text import factorial_size
 from ..._runner.work import Shard
-from ...ensemble import weighted_states
+from ...ensemble import stack_of, weighted_states
 from ...errors import NotApplicableError
 from ..check import Check, Finding, Size
 from ..goal import Goal, OperatorGoal, Refutation, VectorGoal
@@ -41,12 +42,12 @@ def of(goal: VectorGoal | OperatorGoal, use_symmetry: bool, is_brief: bool = Fal
 def least_seconds(goal: VectorGoal | OperatorGoal) -> float:
     """A nominal time that no reductions can beat, which is known without planning them."""
     count = len(goal.ensemble)
-    states = goal.ensemble.states
-    if count > _MOST_STATES:
+    if count > _MOST_STATES or not forms.fits(stack_of(goal.ensemble)):
         return math.inf
     savings = 0.0
     if count <= cut.MOST_STATES_FOR_SYMMETRY:
-        repeats = np.unique(states.round(10).reshape(count, -1), axis=0, return_counts=True)[1]
+        numbers = forms.numbers_of(stack_of(goal.ensemble))[0]
+        repeats = np.unique(numbers.round(10).reshape(count, -1), axis=0, return_counts=True)[1]
         savings = math.log(2 * cut.MOST_ELEMENTS) + sum(math.lgamma(n + 1) for n in repeats)
     if isinstance(goal, VectorGoal):
         savings += sum(map(math.log, range(count - 1, 0, -2)))
@@ -60,7 +61,11 @@ def plain_seconds(goal: VectorGoal | OperatorGoal) -> float:
     count = len(goal.ensemble)
     ties = np.unique(goal.sorted_cost.levels, return_counts=True)[1].max()
     size = math.exp(min(math.lgamma(count + 1) - math.lgamma(ties + 1), 600))
-    return size * seconds_per_matrix(goal.ensemble.dim) if count <= _MOST_STATES else math.inf
+    return (
+        size * seconds_per_matrix(goal.ensemble.dim)
+        if count <= _MOST_STATES and goal.ensemble.dim <= checks.MOST_DIMENSION
+        else math.inf
+    )
 
 
 def too_large(count: int) -> NotApplicableError:

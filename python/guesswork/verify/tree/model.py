@@ -1,6 +1,7 @@
 """Proposes the model of a tree. The checker trusts none of it: see `rust/check/src/tree`."""
 
 import math
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,15 +12,19 @@ from ... import _core
 from ..._base import checks, linalg
 from ..._base.run import Limits, RunContext
 from ..._base.types import EPSILON, Array, Complexes, Floats, Indices
-from ..._symmetry.group import Group
+from ..._symmetry.group import Map
 from ..frames import Frame, StoredStates, frame_of, symmetric_frame
 from ..goal import OperatorGoal, Refutation
+from .kets import FactoredFrame, frames_of_kets
 
-# With more distinct costs, a tree is small enough only for a dual of a cost that is cut off. The
-# solver finds those above this dimension, and for states with fewer entries than this.
-_MOST_LEVELS = 128
-_MOST_WITHOUT_CUT_OFF = 32
+# Following one branch to its end takes the states times the distinct costs, and at most this.
+_MOST_FOR_A_BRANCH = 20_000_000
+# A model of matrices takes a dozen copies of their entries.
 _MOST_ENTRIES = 20_000_000
+# Each shard on kets begins with their inner products, which may take so many multiplications.
+_MOST_FOR_KETS = 2_000_000_000
+# Above this dimension the checker works on the inner products of kets.
+_MOST_WITHOUT_PRODUCTS = 16
 # The model's dual lies this many shortfalls below the claim's: one is allowed, and the others
 # separate a counterexample from a pass.
 _SHORTFALLS = 3.0
@@ -60,7 +65,15 @@ class FactoredModel(NamedTuple):
     def seconds_per_step(self) -> float:
         """Roughly what a core needs for one node."""
         dim, rank = self.factors.shape[1:]
+        if rank == 1 and dim > _MOST_WITHOUT_PRODUCTS:
+            return 1e-7
         return 4e-8 + 2e-9 * dim**2 * (1 if rank == 1 else 1 + dim / 3)
+
+    def setup_seconds(self) -> float:
+        """Roughly what a core needs for the inner products, before the first node of a shard."""
+        count, dim, rank = self.factors.shape
+        has_products = rank == 1 and dim > _MOST_WITHOUT_PRODUCTS
+        return 5e-9 * has_products * count * dim * (dim + min(count, 500))
 
     def lower_bound(self, goal: OperatorGoal, limits: Limits) -> _core.LowerBound:
         """What a closed tree proves of the stored problem."""
@@ -73,26 +86,38 @@ class FactoredModel(NamedTuple):
 
 def models_of(goal: OperatorGoal, saving: float, run: RunContext) -> Iterator[FactoredModel]:
     """The models to try: with the symmetry that `saving` seconds of search find, then without."""
-    has_many_levels = np.count_nonzero(np.diff(goal.sorted_cost.levels)) >= _MOST_LEVELS
-    if has_many_levels and goal.ensemble.dim <= _MOST_WITHOUT_CUT_OFF:
+    levels = goal.sorted_cost.levels
+    if len(levels) * np.count_nonzero(np.diff(levels)) > _MOST_FOR_A_BRANCH:
+        return
+    if (kets := goal.wide_kets()) is not None:
+        if kets.shape[1] * sum(kets.shape) ** 2 > _MOST_FOR_KETS and levels[1] < levels[-1]:
+            return
+        for frame in frames_of_kets(goal, kets, saving > 0, run):
+            if model := _model_of(frame, goal):
+                yield model
         return
     plain = frame_of(goal, checks.MOST_DIMENSION, run)
-    if has_many_levels and plain.states.size > _MOST_ENTRIES:
+    if plain.states.size > _MOST_ENTRIES and np.count_nonzero(np.diff(levels)) > 1:
         return
     symmetric = symmetric_frame(goal, plain, saving, run)
-    for frame in filter(None, (symmetric, plain)):
-        model = _model_in(frame, goal)
-        if model is not None:
+    for matrices in filter(None, (symmetric, plain)):
+        if model := _model_of(_factored(matrices, goal), goal):
             yield model
 
 
-def _model_in(frame: Frame, goal: OperatorGoal) -> FactoredModel | None:
-    levels = np.array(goal.sorted_cost.levels)
-    count, dim = frame.states.shape[:2]
-    negligible = max(goal.shortfall / max(levels.sum(), EPSILON), 16 * EPSILON / count)
+def _factored(frame: Frame, goal: OperatorGoal) -> FactoredFrame:
+    negligible = goal.shortfall / max(goal.sorted_cost.levels.sum(), EPSILON)
+    negligible = max(negligible, 16 * EPSILON / len(frame.states))
     shared = _shared_noise(frame.states, negligible)
     factors = _factors(frame.states - shared, negligible)
+    links = [link.maps for link in frame.group.links] if frame.group else []
+    return FactoredFrame(frame.basis, factors, shared, frame.dual, links)
 
+
+def _model_of(frame: FactoredFrame, goal: OperatorGoal) -> FactoredModel | None:
+    levels = np.array(goal.sorted_cost.levels)
+    _, factors, shared, _, links = frame
+    dim = factors.shape[1]
     searched = factors[factors.any(axis=(1, 2))]
     if not (len(searched) and levels[0] < levels[len(searched) - 1]):
         # Then no order matters. A trace of something gives the tree one numbering to factorise.
@@ -105,20 +130,20 @@ def _model_in(frame: Frame, goal: OperatorGoal) -> FactoredModel | None:
     # A threshold is of no use unless the matrix with all states at that cost is positive.
     dual = frame.dual - (_SHORTFALLS - 1) * goal.shortfall * np.eye(dim)
     distinct = np.unique(levels)
-    total = linalg.total(factors @ linalg.adjoint(factors))
-    room = linalg.least_eigenvalues(distinct[:, None, None] * total + levels.sum() * shared - dual)
-    lowest_level = float(distinct[room > 0].min(initial=distinct[-1]))
+    columns = factors.swapaxes(0, 1).reshape(dim, -1)
+    total, base = columns @ linalg.adjoint(columns), levels.sum() * shared - dual
+    lowest = bisect_left(distinct[:-1], True, key=lambda one: linalg.lowest(one * total + base) > 0)
 
-    links = frame.group.links if frame.group and _keeps_twins(frame.group, factors) else []
-    maps = [one for link in links for one in link.maps]
+    links = links if _keeps_twins(links, factors) else []
+    maps = [one for link in links for one in link]
     return FactoredModel(
         factors=np.ascontiguousarray(factors, dtype=complex),
         shared=np.ascontiguousarray(shared, dtype=complex),
         dual=np.ascontiguousarray(dual, dtype=complex),
         weights=levels,
-        lowest_level=lowest_level,
+        lowest_level=float(distinct[lowest]),
         lift=np.ascontiguousarray(frame.basis, dtype=complex),
-        link_sizes=[len(link.maps) for link in links],
+        link_sizes=[len(link) for link in links],
         permutations=[one.permutation.tolist() for one in maps],
         unitaries=np.array([one.unitary for one in maps], dtype=complex).reshape(-1, dim, dim),
         conjugates=[one.conjugates for one in maps],
@@ -156,11 +181,11 @@ def _twins(factors: Array) -> Counter[bytes]:
     return Counter(factor.tobytes() for factor in factors)
 
 
-def _keeps_twins(group: Group, factors: Array) -> bool:
+def _keeps_twins(links: list[list[Map]], factors: Array) -> bool:
     """Whether the group maps equal factors to equal ones and zeros to zeros, as the tree needs."""
     names = [factor.tobytes() for factor in factors]
     is_zero = np.asarray(~factors.any(axis=(1, 2)))
-    for one in (one for link in group.links for one in link.maps):
+    for one in (one for link in links for one in link):
         pairs = {(name, names[image]) for name, image in zip(names, one.permutation, strict=True)}
         if len(pairs) > len(set(names)) or not np.array_equal(is_zero, is_zero[one.permutation]):
             return False

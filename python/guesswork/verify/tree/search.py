@@ -6,7 +6,7 @@ from ... import _core
 from ..._base.run import Limits, RunContext
 from ..branching import FEWEST_FOLLOWED, Branching
 from ..goal import OperatorGoal, VectorGoal
-from .model import models_of
+from .model import FactoredModel, models_of
 
 # An estimate does not look beyond this many nodes.
 _MOST_NODES = 1e19
@@ -29,6 +29,10 @@ class TreeCheck(Branching[OperatorGoal]):
 
     method = "tree"
     advance = staticmethod(_core.advance_checked_tree)
+
+    def _setup_seconds(self) -> float:
+        assert isinstance(self._model, FactoredModel)
+        return self._model.setup_seconds()
 
     def _roots(self) -> list[str]:
         return ["1:"]

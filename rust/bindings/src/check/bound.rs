@@ -53,6 +53,7 @@ pub fn sphere_bound(
 #[derive(FromPyObject)]
 pub struct StoredStates<'py> {
     states: Input3<'py, Complex64>,
+    kets: Input2<'py, Complex64>,
     priors: Input1<'py, f64>,
     cost: Input1<'py, f64>,
     lift: Input2<'py, Complex64>,
@@ -63,6 +64,7 @@ impl StoredStates<'_> {
         Ok(Ensemble {
             dim: self.states.shape()[1],
             states: self.states.as_slice()?,
+            kets: self.kets.as_slice()?,
             priors: self.priors.as_slice()?,
             cost: self.cost.as_slice()?,
             lift: self.lift.as_slice()?,

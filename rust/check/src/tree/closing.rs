@@ -58,22 +58,12 @@ impl Closer {
         let base = triangle(&|i, j| model.shared[i * dim + j] * all - model.dual[i * dim + j]);
         let total = states.iter().fold(vec![[0.0; 2]; base.len()], |sum, own| plus(&sum, 1.0, own));
 
-        // Any thresholds are valid. The last weight is the exact one for a leaf, so it is never left out.
-        let mut distinct = weights.to_vec();
-        distinct.dedup();
-        distinct
-            .drain(..distinct.partition_point(|&w| w < model.lowest_level).min(distinct.len() - 1));
         let is_pure = model.rank == 1;
-        let above = |&weight: &f64| {
-            let higher = &distinct[distinct.partition_point(|&w| w <= weight)..];
-            let tried = if is_pure { PURE_THRESHOLDS } else { MIXED_THRESHOLDS };
-            tried.iter().filter_map(|&index| higher.get(index).copied()).collect()
-        };
         Ok(Self {
             arch: Arch::new(),
             dim,
             weights: weights.to_vec(),
-            thresholds: weights.iter().map(above).collect(),
+            thresholds: thresholds_by_place(model, weights),
             columns: searched
                 .iter()
                 .filter(|_| is_pure)
@@ -110,6 +100,20 @@ impl Closer {
         }
         self.arch.dispatch(Test { closer: self, children });
     }
+}
+
+/// For each place, the thresholds that its children try. They all lie above its weight.
+pub fn thresholds_by_place(model: &Model, weights: &[f64]) -> Vec<Vec<f64>> {
+    // Any thresholds are valid. The last weight is the exact one for a leaf, so it is never left out.
+    let mut distinct = weights.to_vec();
+    distinct.dedup();
+    distinct.drain(..distinct.partition_point(|&w| w < model.lowest_level).min(distinct.len() - 1));
+    let tried = if model.rank == 1 { PURE_THRESHOLDS } else { MIXED_THRESHOLDS };
+    let above = |&weight: &f64| {
+        let higher = &distinct[distinct.partition_point(|&w| w <= weight)..];
+        tried.iter().filter_map(|&index| higher.get(index).copied()).collect()
+    };
+    weights.iter().map(above).collect()
 }
 
 fn plus(sum: &Triangle, factor: f64, term: &Triangle) -> Triangle {
@@ -224,7 +228,7 @@ impl Test<'_> {
 
 /// The number `c`: how far the `later` weights, from the child's own on, lie below the threshold in all.
 #[inline(always)]
-fn taken_off(threshold: f64, later: &[f64]) -> f64 {
+pub fn taken_off(threshold: f64, later: &[f64]) -> f64 {
     later.iter().take_while(|&&weight| weight < threshold).map(|weight| threshold - weight).sum()
 }
 

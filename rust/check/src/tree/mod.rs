@@ -22,6 +22,7 @@
 mod branches;
 mod closing;
 mod model;
+mod products;
 
 use std::fmt::{self, Display};
 use std::str::FromStr;
@@ -30,6 +31,7 @@ use crate::{Error, Result, Watch, proceed, require};
 use branches::Branches;
 use closing::Closer;
 pub use model::Model;
+use products::Products;
 
 /// The states in the first places, and how many such nodes this one stands for.
 #[derive(Clone, Debug, PartialEq)]
@@ -80,15 +82,25 @@ pub struct Progress {
 
 pub struct Tree {
     branches: Branches,
-    closer: Closer,
+    kernel: Kernel,
+}
+
+/// How children are closed.
+enum Kernel {
+    Matrices(Closer),
+    Products(Products),
 }
 
 impl Tree {
     pub fn new(model: &Model) -> Result<Self> {
         model.validate()?;
         let branches = Branches::new(model)?;
-        let closer = Closer::new(model, &branches.searched, &branches.weights)?;
-        Ok(Self { branches, closer })
+        let Branches { searched, weights, .. } = &branches;
+        let kernel = match model.has_products() {
+            true => Kernel::Products(Products::new(model, searched, weights)?),
+            false => Kernel::Matrices(Closer::new(model, searched, weights)?),
+        };
+        Ok(Self { branches, kernel })
     }
 
     /// How many numberings of the searched states a closed node of each depth and multiplicity 1
@@ -157,7 +169,10 @@ impl Tree {
         let every: u128 = children.iter().map(|child| u128::from(child.multiplicity)).sum();
         children.retain(|child| !child.is_needless);
         if self.branches.is_sorted_through(depth) {
-            self.closer.remove_closed(&node.states, &mut children);
+            match &mut self.kernel {
+                Kernel::Matrices(closer) => closer.remove_closed(&node.states, &mut children),
+                Kernel::Products(closer) => closer.remove_closed(&node.states, &mut children),
+            }
         }
         let left: u128 = children.iter().map(|child| u128::from(child.multiplicity)).sum();
         progress.closed[depth] += node.multiplicity * (every - left);

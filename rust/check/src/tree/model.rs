@@ -10,6 +10,8 @@ use crate::{Result, Watch, is_permutation, proceed, require};
 
 /// With entries and weights below this, nothing overflows before a pivot has failed.
 const LARGEST: f64 = 1e50;
+/// Up to this dimension it is as quick to factorise the matrix of each node.
+const MOST_WITHOUT_PRODUCTS: usize = 16;
 /// More than any error that comes from a product that underflows.
 const UNDERFLOW: f64 = 1e-140;
 
@@ -58,18 +60,23 @@ impl Model<'_> {
         })
     }
 
-    /// `F F*`.
-    fn own_part(&self, state: usize) -> Matrix {
-        let factor = Matrix::exact(self.dim, self.factor(state));
-        factor.times(&factor.adjoint())
+    /// `F`.
+    pub(crate) fn columns(&self, state: usize) -> Matrix {
+        Matrix::exact(self.dim, self.factor(state))
     }
 
-    pub(crate) fn state(&self, state: usize) -> Matrix {
-        self.own_part(state).minus(&self.hermitian(self.shared).scaled((-1.0).into()))
+    pub(crate) fn shared_part(&self) -> Matrix {
+        self.hermitian(self.shared)
     }
 
-    /// A matrix that lies below the `R(n)` of the model's states, once the tree has closed.
-    pub(crate) fn feasible_dual(&self, watch: Watch) -> Result<Matrix> {
+    /// Whether the tree works on the inner products of kets.
+    pub(super) fn has_products(&self) -> bool {
+        self.rank == 1 && self.dim > MOST_WITHOUT_PRODUCTS
+    }
+
+    /// A matrix and a number. Once the tree has closed, the matrix lies below the `R(n)` of the
+    /// model's states if some positive matrix of at most that trace is taken off it.
+    pub(crate) fn feasible_dual(&self, watch: Watch) -> Result<(Matrix, Interval)> {
         self.validate()?;
         let count = self.weights.len();
         let all = Interval::total(0..count, &|t| self.weights[t].into());
@@ -78,7 +85,7 @@ impl Model<'_> {
 
         // A node gives each state a factor of at most the top weight, and its last state N times it.
         let top = Interval::from(self.weights[count - 1]);
-        let traces = (0..count).map(|m| Matrix::exact(self.dim, self.factor(m)).norm());
+        let traces = (0..count).map(|m| self.columns(m).norm());
         let traces: Vec<Interval> = traces.map(|length| length * length).collect();
         let largest = traces.iter().copied().fold(Interval::ZERO, Interval::max);
         let terms = Interval::total(0..count, &|m| traces[m]) * 2.0 + largest * count as f64;
@@ -88,37 +95,51 @@ impl Model<'_> {
         // A factorisation of order n with positive pivots is the exact one of a matrix K' with
         // |K' - K|(i, j) <= (4 n + 16) ε √(K(i, i) K(j, j)). So K is positive once its diagonal is
         // raised by n times that share, which moves the node's matrix by that share of `size`.
-        let order = self.dim + 1;
+        let depth = self.weights.partition_point(|&weight| weight < self.weights[count - 1]);
+        let order = self.dim + if self.has_products() { depth.max(1) } else { 1 };
         let forming = 4 * count + 4 * self.rank + 32;
-        let rounding = size * ((order * (4 * order + 16) + forming) as f64 * f64::EPSILON);
+        let share = (order * (4 * order + 16)) as f64 * f64::EPSILON;
+        let mut rounding = size * (forming as f64 * f64::EPSILON);
+        let mut taken_off = Interval::ZERO;
+        if self.has_products() {
+            // There K is the root's matrix B with borders. Raising its corners takes at most that
+            // share of B off the node's matrix, and raising the rest that share of B's diagonal.
+            let trace = Interval::total(0..count, &|m| traces[m]) * top + base.trace().abs();
+            taken_off = (trace + rounding * self.dim as f64) * share * 4.0;
+        } else {
+            rounding = rounding + size * share;
+        }
 
         // A symmetry moves each p(m), and the base, by at most the sum of its maps' misses.
-        let own: Vec<Matrix> =
-            (0..count).take_while(|_| !self.links.is_empty()).map(|m| self.own_part(m)).collect();
         let mut drift = Interval::ZERO;
         for link in &self.links {
             let mut worst = Interval::ZERO;
             for map in link {
-                let [of_states, of_base] = self.misses(map, &own, &base)?;
+                let [of_states, of_base] = self.misses(map, &base)?;
                 worst = worst.max(of_states * top * (2 * count) as f64 + of_base);
                 proceed(watch, 0)?;
             }
             drift = drift + worst;
         }
-        Ok(dual.lowered(rounding + drift * SYMMETRIC_PLACES as f64 + UNDERFLOW))
+        Ok((dual.lowered(rounding + drift * SYMMETRIC_PLACES as f64 + UNDERFLOW), taken_off))
     }
 
     /// How far the exact unitary nearest to the map misses the image of any `F F*`, and the base.
-    fn misses(&self, map: &Map, own: &[Matrix], base: &Matrix) -> Result<[Interval; 2]> {
+    fn misses(&self, map: &Map, base: &Matrix) -> Result<[Interval; 2]> {
         let unitary = Matrix::exact(self.dim, &map.unitary);
         // The nearest unitary is within `defect` of the map.
         let defect = unitary.adjoint().times(&unitary).lowered(1.0.into()).norm();
         require(defect.is_at_most(0.5), "maps are nearly unitary")?;
         let source = |matrix: Matrix| if map.conjugates { matrix.conjugate() } else { matrix };
         let of_state = |(state, &image): (usize, &usize)| {
-            let moved = unitary.times(&source(Matrix::exact(self.dim, self.factor(state))));
-            moved.times(&moved.adjoint()).minus(&own[image]).norm()
-                + own[state].trace() * defect * 3.0
+            let (own, image) = (self.columns(state), self.columns(image));
+            let length = own.norm();
+            let moved = unitary.times(&source(own));
+            let distance = match self.rank {
+                1 => moved.projector_distance(&image),
+                _ => moved.times(&moved.adjoint()).minus(&image.times(&image.adjoint())).norm(),
+            };
+            distance + length * length * defect * 3.0
         };
         let of_states = map.permutation.iter().enumerate().map(of_state);
         let of_base = source(base.clone()).moved_by(&unitary).minus(base).norm();
