@@ -7,20 +7,24 @@ import numpy as np
 
 from .._base import checks
 from .._base.text import short_label
-from ..errors import InputError
+from ..errors import InputError, require
 from ..solution import Solution, Status, check_solution
 from .canvas import axes_of
 
-_COLOUR = "#31688e"
 _MOST_LABELS = 30
 
 
-def sweep(solutions: Mapping[Any, Solution], ax: Any = None) -> Any:
+def sweep(
+    solutions: Mapping[Any, Solution], ax: Any = None, *, label: str | None = None, **style: Any
+) -> Any:
     """The value of each solution, and for one that is not optimal, the range down to its bound.
 
     Args:
         solutions: By name, or by the value of a parameter, which then becomes the axis.
         ax: The axes to draw on; by default those of a new figure.
+        label: The name of this series in the legend. Without one, the legend explains the markers.
+        **style: Keywords of Matplotlib's `plot`, such as `color`, `marker` or `linestyle`. The
+            colour is by default the next of the axes' cycle.
 
     Returns:
         The axes.
@@ -43,12 +47,34 @@ def sweep(solutions: Mapping[Any, Solution], ax: Any = None) -> Any:
     values = np.array([solution.value for solution in solutions.values()])
     bounds = np.array([solution.lower_bound for solution in solutions.values()])
     is_proven = np.array([solution.status == Status.OPTIMAL for solution in solutions.values()])
-    if is_proven.any():
-        ax.plot(places[is_proven], values[is_proven], "o", color=_COLOUR, label="optimal")
+
+    # The series takes its colour from the cycle, and the markers take their look from the series.
+    line = require("matplotlib.lines", "plot").Line2D
+    style = require("matplotlib.cbook", "plot").normalize_kwargs(style, line)
+    style = {"marker": "o", "linestyle": "none"} | style
+    name = short_label(str(label)).replace("$", r"\$") if label is not None else None
+    [series] = ax.plot(places, values, markevery=list(is_proven), label=name, **style)
+    look = style | {"color": series.get_color(), "linestyle": "none"}
+    explained = ax.get_legend_handles_labels()[1]
+
+    def explaining(text: str) -> str | None:
+        return text if label is None and text not in explained else None
+
+    if is_proven.any() and label is None:
+        series.set_label(explaining("optimal"))
     if (is_open := ~is_proven).any():
-        ax.vlines(places[is_open], bounds[is_open], values[is_open], color=_COLOUR)
-        ax.plot(places[is_open], values[is_open], "o", color=_COLOUR, mfc="w", label="upper bound")
-        ax.plot(places[is_open], bounds[is_open], "_", color=_COLOUR, ms=12, label="lower bound")
+        # Unlike a collection of lines, one broken line is clipped at zero on a logarithmic axis.
+        ends = np.stack([bounds, values, np.nan * values], axis=1)[is_open]
+        ax.plot(
+            np.repeat(places[is_open], 3),
+            ends.ravel(),
+            color=series.get_color(),
+            alpha=series.get_alpha(),
+        )
+        hollow = look | {"markerfacecolor": "white"}
+        ax.plot(places[is_open], values[is_open], label=explaining("upper bound"), **hollow)
+        dash = look | {"marker": "_", "markersize": 2 * series.get_markersize()}
+        ax.plot(places[is_open], bounds[is_open], label=explaining("lower bound"), **dash)
     if not is_numeric:
         every = -(-len(places) // _MOST_LABELS)
         names = [short_label(str(key)) for key in solutions][::every]
