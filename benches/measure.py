@@ -27,16 +27,15 @@ EXPERIMENTS = [
 # getrusage would include the parent's memory at the moment of the fork, so Linux asks /proc.
 _PEAK = """
 import json, re, sys
-if sys.platform == "linux":
-    with open("/proc/self/status", encoding="utf-8") as status:
-        peak = 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", status.read())[1])
-elif sys.platform == "win32":
-    import psutil
-    peak = psutil.Process().memory_info().peak_wset
-else:
+def peak_memory():
+    if sys.platform == "linux":
+        with open("/proc/self/status", encoding="utf-8") as status:
+            return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", status.read())[1]) / 1e6
+    if sys.platform == "win32":
+        import psutil
+        return psutil.Process().memory_info().peak_wset / 1e6
     import resource
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(json.dumps([result, peak / 1e6]))
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 """
 
 
@@ -54,9 +53,8 @@ def alternating(functions, rounds):
 
 def isolated(code):
     """Run `code` in a new process. Returns its variable `result` and its peak memory in MB."""
-    script = (
-        f"import guesswork as gw, numpy as np\nfrom guesswork.ensembles import *\n{code}\n{_PEAK}"
-    )
+    imports = "import guesswork as gw, numpy as np\nfrom guesswork.ensembles import *"
+    script = f"{imports}\n{_PEAK}\n{code}\nprint(json.dumps([result, peak_memory()]))"
     done = subprocess.run([sys.executable, "-c", script], stdout=subprocess.PIPE, check=True)
     return json.loads(done.stdout.splitlines()[-1])
 

@@ -6,6 +6,9 @@ import tempfile
 from functools import reduce
 from pathlib import Path
 
+import numpy as np
+from scipy.special import erfc
+
 import guesswork as gw
 from guesswork._input.reading import Options
 from guesswork.cli import sources
@@ -21,7 +24,9 @@ STANDARD = [
     *(f"mub:{dim}" for dim in (3, 4, 5, 7, 8, 9)),
     *(f"sic:{dim}" for dim in range(2, 9)),
     *(f"bb84:{dim}" for dim in (3, 4, 5, 6, 7, 8, 10, 12, 16)),
-    *("psk:4,1", "psk:8,1", "psk:16,2", "psk:32,4", "qam:4,1", "qam:16,2", "qam:16,4"),
+    *("psk:4,1", "psk:8,1", "psk:16,2", "psk:32,4", "psk:64,100", "psk:128,10", "psk:128,100"),
+    *("psk:256,100", "psk:256,1000", "psk:1024,10", "psk:1024,100", "psk:1024,10000"),
+    *("psk:4096,10000", "ppm:16,1", "ppm:64,1", "qam:4,1", "qam:16,2", "qam:16,4", "qam:64,10"),
 ]
 
 
@@ -79,7 +84,27 @@ TABLES = {
     "solids": (("Solid", "N", "Guesswork", "Closed form"), solid_row, gw.ensembles.SOLIDS),
 }
 
+
+def heterodyne(amplitudes):
+    """Its mean number of guesses, for equal priors."""
+    distances = np.abs(amplitudes[:, None] - amplitudes)
+    return 0.5 + erfc(distances / 2).sum() / (2 * len(amplitudes))
+
+
+def draw_cipher(count=256):
+    """The picture of the how-to on ciphers."""
+    photons = np.geomspace(10, 10_000, 13)
+    solutions = {mean: gw.solve(gw.ensembles.psk(count, mean), time_limit=3) for mean in photons}
+    circle = np.exp(2j * np.pi * np.arange(count) / count)
+    ax = gw.plot.sweep(solutions, label="best receiver")
+    ax.plot(photons, [heterodyne(mean**0.5 * circle) for mean in photons], label="heterodyne")
+    ax.set(xscale="log", yscale="log", xlabel="photons", title=f"{count} coherent states")
+    ax.legend()
+    ax.figure.savefig(pages.DOCS / "images" / "cipher.png", dpi=80)
+
+
 if __name__ == "__main__":
+    draw_cipher()
     for block in sys.argv[1:] or TABLES:
         titles, row, names = TABLES[block]
         pages.replace_block("reference/values.md", block, pages.table(titles, map(row, names)))

@@ -345,3 +345,16 @@ def attempted(kind, setting, dual, loss, most_seconds=np.inf, least_loss=None, *
     prover = kind(setting)
     prover.aim_at(dual, least_loss or loss)
     return finished(finished(prover.proof(loss, most_seconds, **options)).carry_out())
+
+
+def shuffled_kets(kets, seed, noise=0.0):
+    """In a random order and basis, each with a phase of its own, and with noise on every entry."""
+    rng, (count, dim) = np.random.default_rng(seed), kets.shape
+    unitary = np.linalg.qr(rng.standard_normal((dim, 2 * dim)).view(complex))[0]
+    kets = rng.permutation(kets) @ unitary * np.exp(2j * np.pi * rng.random((count, 1)))
+    return unit(kets + noise * rng.standard_normal(kets.shape))
+
+
+def running():
+    """A run with no limit, for a function that takes one."""
+    return RunContext(None, None, False)

@@ -126,7 +126,7 @@ def test_coherent_states_on_a_circle_and_on_a_grid(cli):
         ("coherent", ([],), "list of numbers"),
         ("coherent", ([[1, 2]],), "list of numbers"),
         ("coherent", ([1, np.nan],), "finite"),
-        ("coherent", (np.arange(300) / 10,), "limit is 256"),
+        ("coherent", (np.arange(5000) / 100,), "limit is 4,096"),
     ],
 )
 def test_bad_families(name, arguments, message):

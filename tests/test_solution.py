@@ -67,6 +67,7 @@ def test_results_stay_read_only_in_a_pickle_or_a_copy():
     for result in (*results, solution.ensemble, gw.qap.solve(problem.a, problem.b)):
         for twin in (pickle.loads(pickle.dumps(result, 4)), copy.deepcopy(result)):
             parts = [*vars(twin).values(), *vars(getattr(twin, "measurement", twin)).values()]
+            parts.append(getattr(twin, "states", None))
             arrays = [part for part in parts if isinstance(part, np.ndarray)]
             assert arrays
             assert not any(array.flags.writeable for array in arrays)
@@ -102,7 +103,7 @@ def test_a_damaged_or_newer_file_is_refused(tmp_path):
             path.write_text(json.dumps(record | {key: junk}))
             with pytest.raises(gw.InputError, match=r"s\.json"):
                 gw.load_solution(path)
-    path.write_text(json.dumps(record | {"version": 5}))
+    path.write_text(json.dumps(record | {"version": 6}))
     with pytest.raises(gw.InputError, match="upgrade"):
         gw.load_solution(path)
 

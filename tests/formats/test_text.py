@@ -128,7 +128,7 @@ def test_angles_and_kets(load, text):
         ("x,y,z\n0,0,__import__('os')", "not a finite number"),
         ("x,y,z\n0,0,9**9**9**9", "not a finite number"),
         ("x,y,z\n0,0," + "(" * 4000 + ")" * 4000, "not a finite number"),
-        ("x,y,z\n" + "0" * 200_000, "limit"),
+        ("x,y,z\n" + "0" * 500_000, "limit"),
         ("0\n" * 10_002_000, "10,000,000"),
     ],
     ids=lambda value: value[:30],

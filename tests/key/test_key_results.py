@@ -126,7 +126,7 @@ def test_damaged_files(change, tmp_path):
         (lambda _: gw.solve_key(ensembles.bb84(), 2.5), "whole number"),
         (lambda _: gw.solve_key("bb84", 2), "Ensemble"),
         (lambda _: gw.solve_key(ensembles.polygon(10_001), 2), "10,000 states"),
-        (lambda _: ensembles.bb84(16).tensor(ensembles.bb84(32)), "solve_key"),
+        (lambda _: ensembles.bb84(64).tensor(ensembles.bb84(128)), "solve_key"),
         (lambda key: key.chance(0), "at least 1"),
         (lambda key: key.chance(math.nan), "at least 1"),
         (lambda key: gw.verify(key, "tree"), "no method"),

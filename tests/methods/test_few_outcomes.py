@@ -89,7 +89,7 @@ def test_a_restricted_result_never_passes_for_a_free_one(tmp_path):
     assert solution.value > gw.solve(*UNEVEN).value + 0.01
     solution.save(path)
     record = json.loads(path.read_text())
-    assert (gw.load_solution(path), record["version"]) == (solution, 4)
+    assert (gw.load_solution(path), record["version"]) == (solution, 5)
     assert "at most 2 outcomes" in str(solution)
     assert "within the restriction" in str(gw.verify(solution))
     worse = gw.Measurement.from_povm(np.eye(2), *UNEVEN)

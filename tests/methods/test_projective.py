@@ -124,7 +124,7 @@ def test_a_large_turn_goes_in_batches_and_stops_between_them(monkeypatch):
 def test_the_restriction_is_saved(tmp_path):
     solution, path = gw.solve(gw.ensembles.trine(), [0, 1, 1], projective=True), tmp_path / "s.json"
     solution.save(path)
-    assert (gw.load_solution(path), json.loads(path.read_text())["version"]) == (solution, 4)
+    assert (gw.load_solution(path), json.loads(path.read_text())["version"]) == (solution, 5)
     assert not gw.verify(dataclasses.replace(solution, projective=False)).confirmed
 
 

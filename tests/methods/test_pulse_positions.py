@@ -42,12 +42,14 @@ def test_the_dual_lies_below_every_operator():
     assert solution.status == "optimal"
 
 
-@pytest.mark.parametrize(("count", "photons"), [(3, 1), (12, 1), (16, 1), (20, 0.1), (24, 2)])
+@pytest.mark.parametrize(
+    ("count", "photons"), [(3, 1), (12, 1), (16, 1), (20, 0.1), (24, 2), (45, 1), (40, 5)]
+)
 def test_pulse_positions_against_the_closed_form(count, photons):
     solution = gw.solve(ppm(count, photons))
     assert solution.status == "optimal"
     assert solution.value == pytest.approx(closed_form(count, photons), rel=1e-6)
-    assert len(solution.measurement) <= count**2
+    assert len(solution.measurement) <= (1 + (count > 32)) * count**2
     assert gw.verify(solution).confirmed
 
 

@@ -216,6 +216,7 @@ def at_odd_addresses(value):
 @pytest.mark.parametrize("size", [(30, 2), (9, 4)])
 def test_arrays_at_any_address(size):
     ensemble = random(*size, seed=0)
+    ensemble = ensemble if size[1] == 2 else gw.Ensemble(ensemble.states)
     for given in (
         ensemble,
         ensemble.with_priors(np.random.default_rng(0).dirichlet(np.ones(size[0]))),

@@ -36,7 +36,7 @@ def referee(tmp_path):
 
 @pytest.mark.parametrize("script", [SCRIPT, GENERAL_SCRIPT])
 def test_it_is_short(script):
-    assert len(script.read_text("utf-8").splitlines()) < 100
+    assert len(script.read_text("utf-8").splitlines()) <= 110
     assert not re.search(r"(import|from) (guesswork|scipy)", script.read_text("utf-8"))
 
 

@@ -139,9 +139,9 @@ def test_a_false_model_proves_nothing(field, monkeypatch):
         made = honest(*arguments)
         return made._replace(**{field: getattr(made, field) * (0.99 if field == "dual" else 1.01)})
 
-    honest = model._model_in
+    honest = model._model_of
     forged = forgeries.blurred(gw.solve(samples.noisy(random(9, 4, seed=0))), 1e-4)
-    monkeypatch.setattr(model, "_model_in", lie)
+    monkeypatch.setattr(model, "_model_of", lie)
     assert not gw.verify(forged, "tree").confirmed
 
 
