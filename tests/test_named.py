@@ -132,3 +132,11 @@ def test_coherent_states_on_a_circle_and_on_a_grid(cli):
 def test_bad_families(name, arguments, message):
     with pytest.raises(gw.InputError, match=message):
         getattr(gw.ensembles, name)(*arguments)
+
+
+def test_an_exponential_cost(cli):
+    assert gw.costs.exponential(3, 0.5).tolist() == [0.5, 0.25, 0.125]
+    assert "3.75" in cli("solve", "polygon:2", "--cost", "exponential:3.75")[1]
+    for base, message in ((0, "positive"), (1e200, "overflows"), ("a", "finite")):
+        with pytest.raises(gw.InputError, match=message):
+            gw.costs.exponential(3, base)

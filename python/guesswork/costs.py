@@ -8,7 +8,7 @@ from ._input import arrays
 from ._values.sorted_cost import SortedCost
 from .errors import InputError
 
-__all__ = ["is_balanced", "limited", "linear", "power", "within"]
+__all__ = ["exponential", "is_balanced", "limited", "linear", "power", "within"]
 
 
 def linear(n: int) -> Floats:
@@ -51,6 +51,32 @@ def power(n: int, exponent: float) -> Floats:
         cost: Floats = linear(n) ** checks.real_number(exponent, "exponent")
     if not np.isfinite(cost[-1]):
         raise InputError(f"{n} ** {exponent} overflows: use a smaller exponent")
+    return cost
+
+
+def exponential(n: int, base: float) -> Floats:
+    """A price that grows by a factor with each query, as against brute force: base ** t.
+
+    Args:
+        n: The number of states.
+        base: The factor, such as 2 for a price that doubles. It must be positive.
+
+    Returns:
+        The cost of each of the n queries.
+
+    Raises:
+        InputError: For a bad argument, or if the costs overflow.
+
+    Example:
+        >>> gw.costs.exponential(4, 2)
+        array([ 2.,  4.,  8., 16.])
+    """
+    if not (factor := checks.real_number(base, "base")) > 0:
+        raise InputError(f"base must be positive, not {base}")
+    with np.errstate(over="ignore", under="ignore"):
+        cost: Floats = factor ** linear(n)
+    if not np.isfinite(cost[-1]):
+        raise InputError(f"{base} ** {n} overflows: use a smaller base")
     return cost
 
 

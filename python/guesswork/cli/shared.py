@@ -65,8 +65,8 @@ Cost = Annotated[
     typer.Option(
         "--cost",
         metavar="COSTS",
-        help="The cost of each query: N numbers such as 1,4,9, a file of them, power:EXPONENT or "
-        "limited:GUESSES,PENALTY, within:GUESSES. By default 1, 2, ..., N.",
+        help="The cost of each query: N numbers such as 1,4,9, a file of them, power:EXPONENT, "
+        "exponential:BASE, limited:GUESSES,PENALTY or within:GUESSES. By default 1, 2, ..., N.",
     ),
 ]
 Priors = Annotated[

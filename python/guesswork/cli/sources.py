@@ -91,7 +91,7 @@ def cost_from(text: str | None, count: int, encoding: str | None) -> Any:
     """Numbers, a file of numbers, or a function of `costs` such as power:2."""
     if text is None:
         return None
-    names = ("linear", "power", "limited", "within")
+    names = ("linear", "power", "exponential", "limited", "within")
     named = {name: partial(getattr(costs, name), count) for name in names}
     if re.fullmatch(r"[A-Za-z]{3,}([:(].*)?", text) and not (
         os.path.exists(text) or is_number(text)
