@@ -3,13 +3,16 @@
 //! Let `λ` and `Λ` be the least and the greatest eigenvalue of any `A(n)`, and let `f(c)` be the
 //! least `<c|A(n)|c>` over all `n`: one sort. A cell is a box in the chart "amplitude k is 1, and no
 //! other is larger". Suppose that it holds an eigenvector `z` for `λ`. Its centre `c` is within its
-//! radius `r` of `z`, so `f(c) <= λ |c|² + (Λ - λ) r²`. A cell passes in any of three ways.
+//! radius `r` of `z`, so `f(c) <= λ |c|² + (Λ - λ) r²`. A cell passes in any of four ways.
 //!
 //! - `f(c) >= low |c|² + (high - low) r²`, with `r² <= 3 |c|² / 8`. Then `λ >= low`, or else
 //!   `Λ - high > low - λ`.
 //! - `<z|A - low|z> >= <δ|A - low|δ>` for every `A` at each corner `z = c + δ`, with `r² <= 1/4`.
 //!   The difference is linear in `δ`, so that holds throughout. At the eigenvector it is at most
 //!   `(λ - low) (|z|² - |δ|²)`, so `λ >= low`.
+//! - `<c|A - low|c> >= r² T(A - low)` for every `A`, with `d r² <= |c|² / 2`. Here `T` is the trace
+//!   without the chart's own entry. `T(A - λ)` bounds `<δ|A - λ|δ> / r²` for `δ = z - c`, so the
+//!   difference is at most `(λ - low) (|c|² - (d - 1) r²)`.
 //! - Few numberings can be the best one in it, and each is factorised: see [`crate::candidates`].
 //!
 //! The same cover of the negated matrices gives `Λ <= high`, or else `low - λ > Λ - high`. The two
@@ -97,6 +100,8 @@ pub(crate) type Amplitudes = Vec<[i64; 2]>;
 pub struct States<'a> {
     model: Model<'a>,
     high: f64,
+    /// About the least trace of any `A(n)`, if that is small enough to make its test worth a sort.
+    least_trace: Option<f64>,
     pairing: Pairing,
     dual: Fixed,
     walls: Vec<Wall>,
@@ -123,7 +128,13 @@ impl<'a> States<'a> {
         // The argument needs `low <= high`, and holds for any greater ceiling.
         require(high.is_finite() && model.low <= 0.0, "the interval is finite")?;
         let pairing = Pairing::new(model.states, model.weights)?;
+        let trace = |row: &[f64]| row[..model.dim].iter().sum::<f64>();
+        let mut traces = crate::vector(model.states.chunks_exact(model.dual.len()).map(trace))?;
+        traces.sort_unstable_by(f64::total_cmp);
+        let paired = traces.iter().rev().zip(model.weights).map(|(trace, weight)| trace * weight);
+        let least_trace = paired.sum::<f64>() - trace(model.dual);
         Ok(Self {
+            least_trace: (2.0 * least_trace < high).then_some(least_trace),
             high: high.max(0.0),
             walls: domain.walls(&model, &pairing)?,
             slack: domain.slack,
@@ -229,6 +240,22 @@ impl<'a> States<'a> {
         self.candidates.pass(&self.model, &self.pairing, reach, (norm + reach) * self.slack)
     }
 
+    /// The test by the trace. The centre must have been projected, and has this `room` above `low`.
+    fn trace_passes(&mut self, cell: &Cell, room: Interval) -> bool {
+        let (dim, radius) = (self.model.dim, cell.squared_radius(self.coordinates()));
+        let norm: i64 = self.factors[..dim].iter().sum();
+        let is_hopeful =
+            self.least_trace.is_some_and(|trace| 2.0 * room.low >= trace * radius as f64);
+        if !is_hopeful || radius > norm / (2 * dim as i64) {
+            return false;
+        }
+        (0..dim).filter(|&k| k != cell.root).for_each(|k| self.factors[k] -= radius);
+        self.pairing.project(&self.factors);
+        self.sorts += 1;
+        let rest = Interval::integer((norm - (dim as i64 - 1) * radius).into());
+        self.least().is_at_least(rest * self.model.low)
+    }
+
     fn corners_pass(&mut self, cell: &Cell, sign: i64, low: f64) -> bool {
         let (coordinates, chart) = (self.coordinates(), cell.root % self.model.dim);
         if coordinates > MOST_FOR_CORNERS
@@ -273,10 +300,11 @@ impl<'a> States<'a> {
             return Ok(Ruling::Passes);
         }
 
-        // Otherwise try the few candidate numberings and the corners, and only then halve.
+        // Otherwise try the few candidate numberings, the trace and the corners, and only then halve.
         Ok(if coordinates == 0 || !room.is_at_least(0.0) {
             Ruling::Stuck
-        } else if (!is_negated && self.candidates_pass(norm, radius)?)
+        } else if (!is_negated
+            && (self.candidates_pass(norm, radius)? || self.trace_passes(cell, room)))
             || self.corners_pass(cell, sign, low)
         {
             Ruling::Passes

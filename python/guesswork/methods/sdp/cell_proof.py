@@ -1,7 +1,7 @@
 """The two searches of a proof by cells: for a ceiling on the eigenvalues, and for the floor."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ... import _core
 from ..._base.run import Limits
-from ..._base.types import Array
+from ..._base.types import Array, Indices
 from ..._runner.frontier import Stack
 from ..._runner.steps import Steps, native
 from ..._runner.work import Scored
@@ -20,6 +20,10 @@ from .proof import Attempt, Explored, Proof, Task
 
 # The ceiling lies this far above the highest eigenvalue found, so that its own proof is quick.
 _CEILING_ROOM = 1.25
+# A search that meets a violated numbering goes on with so many times the margin that it needs.
+_WIDENING = 4.0
+_WIDEST_MARGIN = 1e-3
+_MOST_BROKEN = 64
 
 
 class CellGoal(NamedTuple):
@@ -38,6 +42,8 @@ class CellTerms(NamedTuple):
 
     Attributes:
         known_ceiling: A higher one that needs no search.
+        metric: What a wider margin takes off `proven`. Without it, the margin stays as it is.
+        broken: Numberings that the first margin did not cover.
     """
 
     family: OperatorFamily
@@ -48,6 +54,21 @@ class CellTerms(NamedTuple):
     known_ceiling: float
     ceiling: float
     is_ceiling_proven: bool
+    metric: Array | None = None
+    broken: Sequence[Indices] = ()
+    wider: Sequence[float] = ()
+    extra_steps: int = 0
+
+    def at_margin(self, margin: float) -> "CellTerms":
+        """With a wider margin, once the ceiling is proven.
+
+        The cells that have passed stay passed. The ceiling rises as far as the floor falls, so that
+        its own proof, which was for the old floor, still serves.
+        """
+        assert self.metric is not None
+        added = margin - self.margin
+        proven = self.proven - added * (1 + 1e-9) * self.metric
+        return self._replace(margin=margin, proven=proven, ceiling=self.ceiling + added)
 
     def with_ceiling_above(self, starts: Array) -> Steps["CellTerms"]:
         """With a ceiling that has room above what a local search finds from these vectors."""
@@ -73,28 +94,36 @@ class CellProof(Proof):
 
     def carry_out(self) -> Steps[Attempt]:
         while True:
-            yield from self._explore()
+            is_floor = self.terms.is_ceiling_proven and self.terms.metric is not None
+            yield from (self._explore_widening() if is_floor else self._explore())
             terms = self.terms
             witnesses = self._witnesses
             is_covered = self.is_exhausted()
-            if terms.is_ceiling_proven:
-                break
+            if terms.is_ceiling_proven and is_covered:
+                return Attempt(terms.proven, list(terms.broken))
             if is_covered:
                 self._start_again(terms._replace(is_ceiling_proven=True))
-            elif witnesses is not None and len(witnesses):
+            elif witnesses is None or not len(witnesses):
+                return Attempt(None, list(terms.broken))
+            elif not terms.is_ceiling_proven:
                 self._start_again((yield from terms.with_ceiling_above(witnesses)))
             else:
-                return Attempt(None, [])
-        if is_covered:
-            return Attempt(terms.proven, [])
-        ends = [] if witnesses is None else (yield from descend(terms.family, witnesses))
-        return Attempt(None, [end.numbering for end in ends])
+                ends = yield from descend(terms.family, witnesses)
+                broken = [*(end.numbering for end in ends), *terms.broken][:_MOST_BROKEN]
+                margin = _WIDENING * max([terms.margin, *(-end.score for end in ends)])
+                if not (is_floor and ends and margin <= max([_WIDEST_MARGIN, *terms.wider])):
+                    return Attempt(None, broken)
+                self.terms = terms.at_margin(margin)._replace(broken=broken)
+                self._witnesses = None
 
     def _start_again(self, terms: CellTerms) -> None:
         # In this order, Ctrl-C between the two can only make a search run twice.
         self.reopen([Stack(whole_charts(len(terms.proven)))])
         self.terms = terms
         self._witnesses = None
+
+    def _at_margin(self, margin: float) -> CellTerms:
+        return self.terms.at_margin(margin)
 
     def _searcher(self) -> Callable[[Task, Limits], Explored]:
         return partial(_explored, *self.terms.next_search())

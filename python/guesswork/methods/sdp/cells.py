@@ -12,7 +12,7 @@ from .. import operators
 from ..operators import OperatorFamily
 from . import tuning
 from .cell_proof import CellProof, CellTerms, whole_charts
-from .proof import Prover, Task
+from .proof import Prover, Task, fallbacks
 from .saved import NodeCost
 
 # Under a group, whitening stretches no direction more than this beyond the others, since it
@@ -92,7 +92,10 @@ class CellProver(Prover):
         )
 
     def _start(self, loss: float, most_steps: int, widest: float) -> Steps[tuple[CellTerms, Array]]:
-        return (yield from self._terms(loss)), whole_charts(len(self._dual))
+        losses, extra_steps = fallbacks(loss, widest, most_steps)
+        wider = [self._margin_for(one) for one in losses]
+        terms = (yield from self._terms(loss))._replace(wider=wider, extra_steps=extra_steps)
+        return terms, whole_charts(len(self._dual))
 
     def _estimate(self, loss: float, followed: int, most_steps: int) -> Steps[float]:
         # The search for the ceiling is far shorter than that for the floor.
@@ -100,8 +103,11 @@ class CellProver(Prover):
         task = Task(whole_charts(len(self._dual)))
         return (yield from native(_core.estimate_cells, *terms.next_search(), task, followed))
 
+    def _margin_for(self, loss: float) -> float:
+        return (loss - self._even_loss) / float(np.trace(self._metric).real)
+
     def _terms(self, loss: float) -> Steps[CellTerms]:
-        margin = (loss - self._even_loss) / float(np.trace(self._metric).real)
+        margin = self._margin_for(loss)
         lowering = margin * (1 + 1e-9) + 2 * self._rounding
         identity = np.eye(len(self._dual))
         # The known ceiling holds if no eigenvalue is below minus the margin.
@@ -115,6 +121,7 @@ class CellProver(Prover):
             known_ceiling=known,
             ceiling=known if self._is_balanced else 1.0,
             is_ceiling_proven=self._is_balanced,
+            metric=self._metric,
         )
         return terms if self._is_balanced else (yield from terms.with_ceiling_above(identity))
 

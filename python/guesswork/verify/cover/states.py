@@ -20,8 +20,6 @@ _MOST_RANK = _core.MOST_COVER_COORDINATES + 1
 # a group, which allows far less.
 _MOST_PLAIN_STRETCH = 1e12
 _MOST_STRETCH = 1e4
-# The outcomes that a typical numbering is averaged over.
-_TYPICAL_OUTCOMES = 32
 # The ceiling lies this far above the highest eigenvalue found, so that its own cover is quick.
 _CEILING_ROOM = 1.2
 # The margin between a counterexample and a pass costs this many shortfalls in each dimension.
@@ -124,7 +122,8 @@ def _whitened_model(goal: OperatorGoal, frame: Frame) -> StateModel | None:
     levels = np.array(goal.sorted_cost.levels)
     if (rank - 1) * (1 + np.iscomplexobj(states)) > _core.MOST_COVER_COORDINATES:
         return None
-    metric = _typical_matrix(states, dual, goal)
+    # A cover is quickest where the mean of all R(n) - Y is the identity.
+    metric = levels.mean() * linalg.total(states) - dual
     sizes, axes = np.linalg.eigh(group.invariant_part(metric) if group else metric)
     least = np.abs(sizes).max() / (_MOST_STRETCH if group else _MOST_PLAIN_STRETCH)
     sizes = np.maximum(sizes, least + goal.shortfall)
@@ -158,19 +157,6 @@ def _common_eigenbasis(states: Array, dual: Array, goal: OperatorGoal) -> Array 
         return None
     coherence = np.sort(linalg.norms(within(basis, states) * others)) @ goal.sorted_cost.levels
     return basis if coherence <= goal.shortfall else None
-
-
-def _typical_matrix(states: Array, dual: Array, goal: OperatorGoal) -> Array:
-    """A typical R(n) - Y. A cover is quickest where that is the identity."""
-    cost = goal.sorted_cost
-    prices = np.full(len(states), cost.spread / 2)
-    if not cost.is_balanced:
-        rng = np.random.default_rng(0)
-        prices = np.zeros(len(states))
-        for ket in rng.standard_normal((_TYPICAL_OUTCOMES, 2 * len(dual))).view(complex):
-            chances = (states.reshape(len(states), -1) @ np.outer(ket.conj(), ket).ravel()).real
-            prices[np.argsort(-chances)] += cost.levels / _TYPICAL_OUTCOMES
-    return np.asarray(linalg.total(states, prices) - dual)
 
 
 def _rows(matrices: Array) -> Floats:

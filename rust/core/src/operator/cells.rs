@@ -17,6 +17,13 @@
 //! difference is linear in `δ`, so it then holds throughout the cell; and at an eigenvector for `λ`
 //! it is at most `(λ - low) (|z|² - |δ|²)`, so `λ >= low`.
 //!
+//! Uneven priors also make the traces of the matrices differ widely, and the numberings that are
+//! good somewhere have small ones. So each gets a ceiling of its own. Let `B = A - λ` vanish at
+//! `c + δ`, where amplitude `k` of `δ` is at most `h(k)`, and let `H` be the sum of the `h`. Then
+//! `<c|B|c> = <δ|B|δ> <= H Σ h(k) B(k, k)`. A cell passes if every numbering breaks that inequality
+//! with `low` for `λ`, and `H² < 0.6 |c|²`. This is linear in `A`, and takes one more sort. At the
+//! eigenvector the left side less the right is at most `(λ - low) (|c|² - H²)`, so `λ >= low`.
+//!
 //! The cells are the boxes of [`super::chart`], and those beyond a wall of [`super::walls`] pass too.
 
 use pulp::Simd;
@@ -35,6 +42,10 @@ use crate::search::tree::{self, Tree, explore};
 const MOST_FOR_CORNERS: usize = 8;
 /// The squared sine of the widest cell that may pass. The argument needs it below one half.
 const WIDEST_CELL: f64 = 0.4;
+/// The same for the test by the trace.
+const WIDEST_BY_TRACE: f64 = 0.6;
+/// That test is worth its sort if some trace is below this share of the ceiling.
+const SMALL_TRACE: f64 = 0.5;
 /// The squared half-diagonal above which the corners pass too rarely to be worth their sorts.
 const WIDEST_FOR_CORNERS: f64 = 0.25;
 /// The keys that one thread sorts in about a millisecond.
@@ -75,6 +86,8 @@ struct CellCover<'a> {
     pairing: Pairing,
     shapes: Vec<Shape>,
     walls: Walls<'a>,
+    /// The least trace of any matrix, if the test by the trace is to be tried.
+    least_trace: Option<f64>,
     goal: &'a Goal<'a>,
     task: &'a Task,
     control: &'a Control<'a>,
@@ -216,7 +229,15 @@ impl<'a> CellCover<'a> {
         assert!(goal.domain.links.is_empty() || family.count() <= LARGEST_NETWORK);
         // The pairing maximises, so it gets the states negated.
         let negated = collected(family.states.iter().map(|entry| -entry));
+        let packing = family.packing;
+        let trace = |matrix: &[f64]| (0..packing.dim).map(|k| matrix[packing.real(k, k)]).sum();
+        let mut traces: Vec<f64> = collected((0..family.count()).map(|m| trace(family.state(m))));
+        traces.sort_unstable_by(|a, b| b.total_cmp(a));
+        let paired = traces.iter().zip(&family.weights).map(|(trace, weight)| trace * weight);
+        let least_trace = paired.fold(trace(&family.base), |sum, term| sum + term);
         Self {
+            least_trace: (!goal.is_negated && least_trace < SMALL_TRACE * goal.high)
+                .then_some(least_trace),
             family,
             pairing: Pairing::new(&negated, &family.weights),
             shapes: shapes(coordinates),
@@ -267,8 +288,32 @@ impl<'a> CellCover<'a> {
             self.walls.exclude(simd, packing, keys, cells, &self.shapes, &mut is_open);
         }
 
-        // A cell that is still open is a witness, passes at its corners, or is halved.
+        // Try the ceiling of each numbering, where it could pass a cell.
         let mut sorts = cells.len() as u64;
+        if let Some(least_trace) = self.least_trace {
+            let mut is_tried = [false; WIDTH];
+            for (lane, cell) in cells.iter().enumerate().filter(|&(lane, _)| is_open[lane]) {
+                let Shape { reaches, diagonal, .. } = &self.shapes[cell.depth as usize];
+                let reaches = &reaches[usize::from(packing.complex)][..packing.dim - 1];
+                let all: f64 = reaches.iter().sum();
+                is_tried[lane] = all * all < WIDEST_BY_TRACE * norms.0[lane]
+                    && rooms.0[lane] >= SMALL_TRACE * diagonal * least_trace;
+                let free = (0..packing.dim).filter(|&k| k != cell.chart as usize);
+                for (k, reach) in free.zip(reaches) {
+                    probes[0].factors[packing.real(k, k)].0[lane] -= all * reach;
+                }
+            }
+            if is_tried.contains(&true) {
+                let factors = &probes[0].factors;
+                let (values, norms) = self.least(simd, factors, cells.len(), scratch)?;
+                sorts += cells.len() as u64;
+                for lane in 0..WIDTH {
+                    is_open[lane] &= !(is_tried[lane] & (values.0[lane] >= norms.0[lane] * low));
+                }
+            }
+        }
+
+        // A cell that is still open is a witness, passes at its corners, or is halved.
         for (lane, cell) in cells.iter().enumerate().filter(|&(lane, _)| is_open[lane]) {
             let depth = cell.depth as usize;
             if depth + 2 >= self.shapes.len() || values.0[lane] < alarm * norms.0[lane] {

@@ -22,6 +22,8 @@ pub(super) struct Shape {
     pub half_widths: [f32; MOST_COORDINATES],
     /// The squared half-diagonal.
     pub diagonal: f64,
+    /// How far each free amplitude can be from the centre's, for a real and for a complex family.
+    pub reaches: [[f64; MOST_COORDINATES]; 2],
     /// The coordinate that is halved next.
     axis: usize,
 }
@@ -34,7 +36,10 @@ pub(super) fn shapes(coordinates: usize) -> Vec<Shape> {
             *half_width = 0.5f32.powi(((depth + coordinates - 1 - axis) / coordinates) as i32);
         }
         let diagonal = half_widths.iter().map(|&width| f64::from(width).powi(2)).sum();
-        Shape { half_widths, diagonal, axis: depth % coordinates }
+        let real = half_widths.map(f64::from);
+        let pair = |k: usize| real.get(2 * k..2 * k + 2).map_or(0.0, |two| two[0].hypot(two[1]));
+        let reaches = [real, std::array::from_fn(|k| pair(k) * (1.0 + 4.0 * f64::EPSILON))];
+        Shape { half_widths, diagonal, reaches, axis: depth % coordinates }
     };
     (0..=coordinates * MOST_HALVINGS).map(shape).collect()
 }

@@ -1,7 +1,7 @@
 //! [`Family::new`] refuses a NaN. These tests put one in behind its back, in each place in turn.
 
 use super::cells::{self, Goal, Verdict, cover};
-use super::tree::{Prefix, Problem, Task, prove};
+use super::tree::{Ends, Prefix, Problem, Task, prove};
 use super::walls::{Domain, Link};
 use super::{Complex, Family};
 use crate::Control;
@@ -28,7 +28,8 @@ fn family() -> Family {
 fn tree(family: &Family, kets: &[Complex<f64>], margin: f64, isa: Isa) -> (bool, u64) {
     let control = Control::new(1).with_isa(isa);
     let task = Task { start: &[Prefix::new()], margin, most_nodes: 100_000, is_serial: false };
-    let outcome = prove(&Problem { family, kets, symmetries: &[] }, task, &control);
+    let outcome =
+        prove(&Problem { family, kets, symmetries: &[], ends: Ends::default() }, task, &control);
     (outcome.open.is_empty() && outcome.margin.is_finite(), control.work())
 }
 
