@@ -10,6 +10,7 @@ import pytest
 import guesswork as gw
 from guesswork import _core
 from guesswork._base import linalg
+from guesswork._base.ends import Ends
 from guesswork._base.run import Limits, RunContext
 from guesswork.methods import operators
 from guesswork.methods.sdp.cell_proof import CellGoal, whole_charts
@@ -135,7 +136,7 @@ def test_the_searches_refuse_what_could_overflow(junk):
         _core.search_cells(
             family, CellGoal(-1.0, 9.0, -0.5, [], 0.0), Task(whole_charts(2)), Limits()
         )
-    model = TreeModel(family, np.empty((0, 2), complex), np.empty((0, 2), np.uint32))
+    model = TreeModel(family, np.empty((0, 2), complex), np.empty((0, 2), np.uint32), Ends())
     with pytest.raises(FloatingPointError):
         _core.search_tree(model, 1.0, Task(ROOT), Limits())
 

@@ -101,3 +101,25 @@ def test_the_collision_bound_of_all_mubs_in_dimension_5():
     setting = setting_of(gw.ensembles.mub(5), SortedCost(np.arange(30.0)))
     *_, dual = collision_duals(setting)
     assert 1 + np.trace(dual).real * setting.sorted_cost.unit == pytest.approx(8.5035, abs=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(12))
+def test_the_cells_are_sharp_under_skewed_priors(seed):
+    """There the ceiling of each numbering passes most cells, in the solver and in the checker."""
+    rng = np.random.default_rng(seed)
+    priors = np.arange(1.0, 8) ** -3
+    states = samples.mixed_states(7, 3 + seed % 2, rng, 1 + seed % 3 // 2)
+    ensemble = gw.Ensemble(states if seed % 4 else states.real, priors / priors.sum())
+    cost = np.arange(1.0, 8) ** (1 + seed % 3)
+    setting = setting_of(ensemble, SortedCost(cost))
+    operators = oracles.operators(ensemble, setting.sorted_cost.levels)
+    solution = gw.solve(ensemble, setting.sorted_cost.levels)
+    loss = 1e-6 * solution.value
+    dual = solution.dual if seed % 4 else solution.dual.real
+    assert samples.attempted(cells.CellProver, setting, dual, loss).dual is not None
+    tilted = dual + 100 * loss * np.diag(np.arange(len(dual)) == seed % 3)
+    attempt = samples.attempted(cells.CellProver, setting, tilted, loss)
+    assert attempt.violated
+    assert attempt.dual is None or np.linalg.eigvalsh(operators - attempt.dual).min() >= 0
+    assert gw.verify(solution, "cover").confirmed

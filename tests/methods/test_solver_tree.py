@@ -7,13 +7,16 @@ import pytest
 
 import guesswork as gw
 from guesswork import _core, _symmetry
+from guesswork._base.ends import Ends
 from guesswork._base.run import Limits, RunContext
 from guesswork._values.sorted_cost import SortedCost
 from guesswork.ensembles import bb84, psk, qam, random, trine
+from guesswork.methods import operators as matrices
 from guesswork.methods.sdp import cells, tree, tree_model
 from guesswork.methods.sdp.proof import Task
 from guesswork.methods.setting import Setting
 
+import forgeries
 import oracles
 import samples
 
@@ -177,3 +180,75 @@ def test_long_runs_of_equal_costs(cost):
     solution = gw.solve(random(300, 9, seed=0), 1.0 * cost, tol=1e-4)
     assert solution.status == "optimal"
     oracles.assert_sound(solution)
+
+
+PATTERNS = {
+    "back": [True] * 9,
+    "floor": [True],
+    "late floor": [False, False, True],
+    "first, then back": [False] + [True] * 8,
+    "in turn": [False, True] * 4,
+    "in turn from the back": [True, False] * 4,
+}
+
+
+def two_ended_problem(kind, count):
+    """Equal states, a symmetry, or neither. Each kind has a cost with ties."""
+    rng = np.random.default_rng(count)
+    states = {
+        "mixed": lambda: samples.mixed_states(count, 3, rng),
+        "pure": lambda: samples.mixed_states(count, 3, rng, 1),
+        "equal": lambda: samples.mixed_states(4, 2, rng)[np.arange(count) % 4],
+        "symmetric": lambda: samples.noisy(gw.ensembles.polygon(count)).states,
+    }[kind]()
+    steps = np.arange(count)
+    cost = {"mixed": 2.0**steps, "pure": (steps // 2) ** 3, "equal": 3.0 ** np.maximum(steps, 1)}
+    return gw.Ensemble(states), SortedCost(1.0 * cost.get(kind, np.minimum(steps, count - 2) ** 2))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [8, 9])
+@pytest.mark.parametrize("kind", ["mixed", "pure", "equal", "symmetric"])
+def test_each_pattern_of_ends_against_all_numberings(kind, count, monkeypatch):
+    ensemble, cost = two_ended_problem(kind, count)
+    setting = Setting(ensemble.states / count, cost)
+    if kind == "symmetric":
+        ideal = _symmetry.idealised(setting.weighted, RunContext())
+        ensemble, setting = (
+            gw.Ensemble(count * ideal.states),
+            Setting(ideal.states, cost, ideal.group),
+        )
+        dual = ideal.group.invariant_part(touching_dual(ensemble, cost, None)[0])
+        operators = oracles.operators(ensemble, cost.levels)
+        operators = operators[~oracles.are_positive(operators - dual - 3 * REACH * np.eye(2))]
+        dual = dual + np.linalg.eigvalsh(operators - dual).min() * np.eye(2)
+    else:
+        dual, operators = touching_dual(ensemble, cost, np.random.default_rng(0))
+    for skipped, from_back in enumerate(PATTERNS.values()):
+        monkeypatch.setattr(tree.TreeProver, "_ends", Ends(from_back, skipped % 3))
+        assert_sharp(setting, dual, operators)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_rounding_of_the_floor_closes_no_node(seed):
+    """No state reaches (1, 1, 1), where the base is negative. Huge last weights bury that."""
+    kets = np.array([[1, -1, 0], [0, 1, -1], [1, 0, -1], [1, 1, -2]], dtype=complex)
+    weights = np.append(0, np.sort(1 + np.random.default_rng(seed).random(3))) * 1e17
+    family = matrices.family(
+        np.eye(3) - np.full((3, 3), 0.5), kets[:, :, None] * kets[:, None], weights
+    )
+    model = tree_model.TreeModel(family, kets[:0], np.empty((0, 4), np.uint32), Ends([True] * 3))
+    start = np.array([[seed % 4, (seed + 1) % 4]], dtype=np.int32)
+    assert _core.search_tree(model, 0.01, Task(start), Limits()).margin >= 0.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("count", "dim", "noise"), [(12, 6, 0.2), (14, 8, 0.2), (24, 4, 0)])
+def test_a_cost_that_doubles_is_proven_from_the_back(count, dim, noise):
+    ensemble = samples.tomographed(random(count, dim, seed=3), noise)
+    solution = gw.solve(ensemble, gw.costs.exponential(count, 2))
+    assert (solution.status, solution.stats.evaluated < 1e7) == ("optimal", True)
+    oracles.assert_sound(solution)
+    report = gw.verify(solution)
+    assert (report.confirmed, "two ends" in report.reductions) == (True, True)
+    assert not gw.verify(forgeries.blurred(solution, 1e-4 * solution.value)).bounds_confirmed

@@ -260,11 +260,10 @@ def test_a_sweep_replaces_no_input(cli):
 def test_the_picture_of_a_sweep():
     cut, whole = gw.solve(bb84(3), time_limit=0), gw.solve(bb84(3))
     ax = gw.plot.sweep({"$a_": cut, "b": whole})
-    assert [list(line.get_ydata()) for line in ax.lines] == [
-        [whole.value],
-        [cut.value],
-        [cut.lower_bound],
-    ]
+    series, span, upper, lower = ax.lines
+    assert list(np.compress(series.get_markevery(), series.get_ydata())) == [whole.value]
+    assert list(span.get_ydata()[:2]) == [*lower.get_ydata(), *upper.get_ydata()]
+    assert list(span.get_ydata()[:2]) == [cut.lower_bound, cut.value]
     ax.figure.canvas.draw()
     assert list(gw.plot.sweep({0.5: whole}).lines[0].get_xdata()) == [0.5]
 

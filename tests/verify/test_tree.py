@@ -173,3 +173,34 @@ def test_a_checkpoint_of_version_6_resumes(tmp_path):
     (tmp_path / "run").write_bytes((samples.FIXTURES / "checkpoint_v6_verify.json").read_bytes())
     report = gw.verify(solution, checkpoint=tmp_path / "run")
     assert (report.confirmed, report.method, report.trusted > 0) == (True, "tree", True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("from_back", [[True] * 9, [True], [False, False, True], [True, False] * 4])
+@pytest.mark.parametrize("kind", ["mixed", "pure", "equal", "symmetric"])
+def test_each_pattern_of_ends_is_as_sharp_as_all_numberings(kind, from_back, monkeypatch):
+    ensemble = {
+        "mixed": samples.tomographed(random(8, 3, seed=0), 0.3),
+        "pure": random(9, 3, seed=0),
+        "equal": gw.Ensemble(random(4, 3, seed=0).states[[0, 1, 2, 3, 0, 1, 0, 2]]),
+        "symmetric": gw.ensembles.bb84(4),
+    }[kind]
+    steps = np.arange(len(ensemble))
+    solution = gw.solve(ensemble, 2.0 ** (steps - steps % 2 * (kind == "pure") - (steps == 5)))
+    ends = {"from_back": from_back, "skipped": len(from_back) % 2}
+    monkeypatch.setattr(
+        tree, "_with_best_ends", lambda goal, one, _: tree.TreeCheck(goal, one._replace(**ends))
+    )
+    monkeypatch.setattr(import_module("guesswork.verify.choice"), "_QUICK_SECONDS", 0)
+    monkeypatch.setattr(OperatorGoal, "hunted", lambda _: None)
+    report = gw.verify(solution, "tree")
+    assert (report.confirmed, report.covered) == (True, math.factorial(len(ensemble)))
+    assert ("symmetry" in report.reductions) == (kind == "symmetric")
+    forged = forgeries.blurred(solution, 1e-4 * solution.value)
+    numbering = gw.verify(forged, "tree").counterexample
+    assert (
+        np.linalg.eigvalsh(
+            oracles.operators(ensemble, forged.cost, [numbering]) - forged.dual
+        ).min()
+        < 0
+    )

@@ -17,7 +17,7 @@ from .._base.text import printable
 from .._base.types import FilePath
 from ..errors import InputError
 from .lock import locked
-from .migration import from_version_5
+from .migration import from_version_5, from_version_6
 
 LATEST_VERSION = 7
 _REMEDY = "it was left untouched: choose another path, or delete it to start again"
@@ -124,6 +124,8 @@ def _parsed(data: bytes) -> Fields:
             raise InputError(f"the checkpoint is damaged; {_REMEDY}")
         if record["version"] == 5:
             record["sections"] = from_version_5(record["sections"])
+        if record["version"] in (5, 6) and "sections" in record:
+            record["sections"] = from_version_6(record["sections"])
         return dict(record)
 
 

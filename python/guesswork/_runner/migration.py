@@ -1,6 +1,6 @@
-"""Reads the sections of a solver's checkpoint of version 5 as those of the present version.
+"""Reads the sections of a solver's checkpoint of an earlier version as those of the next.
 
-That version also held random generators and iterates. They are left where they are, since a field
+Version 5 also held random generators and iterates. They are left where they are, since a field
 that is not known is dropped.
 """
 
@@ -30,6 +30,16 @@ def from_version_5(sections: Stored) -> Stored:
         elif "cells" in section:
             section["open"] = [{"nodes": cells} for cells in section["cells"]]
     return sections
+
+
+def from_version_6(stored: Any) -> Any:
+    """The sections, or any part of them, with each tree's places filled from the front."""
+    if isinstance(stored, list):
+        return [from_version_6(item) for item in stored]
+    if not isinstance(stored, dict):
+        return stored
+    added = {"ends": {"from_back": [], "skipped": 0}} if "symmetries" in stored else {}
+    return {name: from_version_6(field) for name, field in stored.items()} | added
 
 
 def _block(part: Stored) -> Stored:

@@ -1,7 +1,7 @@
 //! The solver's tree over the first queries.
 
 use guesswork_core::Control;
-use guesswork_core::operator::tree::{self, Prefix, Problem, Task};
+use guesswork_core::operator::tree::{self, Ends, Prefix, Problem, Task};
 use guesswork_core::search::memory::filled;
 use numpy::{Complex64, IntoPyArray, PyArray2, PyArrayMethods};
 use pyo3::prelude::*;
@@ -10,12 +10,20 @@ use crate::input::Input2;
 use crate::operator::{Arrays, ScoredNumbering, scored_numberings};
 use crate::run::{Limits, within_memory};
 
+/// Python's `Ends`.
+#[derive(FromPyObject)]
+pub struct GivenEnds {
+    pub from_back: Vec<bool>,
+    pub skipped: usize,
+}
+
 /// Python's `TreeModel`.
 #[derive(FromPyObject)]
 pub struct TreeModel<'py> {
     family: Arrays<'py>,
     kets: Input2<'py, Complex64>,
     symmetries: Input2<'py, u32>,
+    ends: GivenEnds,
 }
 
 impl TreeModel<'_> {
@@ -30,6 +38,7 @@ impl TreeModel<'_> {
             family,
             kets: self.kets.as_slice()?,
             symmetries: self.symmetries.as_slice()?,
+            ends: Ends { from_back: &self.ends.from_back, skipped: self.ends.skipped },
         };
         limits.run(py, |control| search(&problem, control))
     }

@@ -81,6 +81,8 @@ class Loop:
         self._collision = CollisionBound(reduction)
         self._planner = Planner(reduction.setting, optimiser)
         self._planner.work_left = saved.seconds_left
+        self._is_dual_broken = False
+        self._has_proven = False
         self._pending: _Pending | None = None
         if saved.pending:
             self._pending = _Pending(resumed(saved.pending.proof), saved.pending.purpose)
@@ -130,8 +132,10 @@ class Loop:
         now = yield from outlook()
         until = now.done + self._schedule.for_the_measurement()
         while not (self._optimiser.is_settled or self._ending()):
-            if now.done > until or self._is_bound_due(now):
+            # Without a round, a proof would only meet the numberings that broke the last one.
+            if (now.done > until or self._is_bound_due(now)) and not self._is_dual_broken:
                 break
+            self._is_dual_broken = False
             self._planner.last = None
             self._optimiser.known_gap = self._record.upper() - self._record.lower()
             try:
@@ -148,15 +152,28 @@ class Loop:
         first. If it finds one, the turn ends without a proof.
         """
         yield PAUSE
-        reach = reach_of((yield from outlook()), share)
+        now = yield from outlook()
+        reach = reach_of(now, share)
         near = self._schedule.for_the_last_proof(reach)
         # Planning takes time too. The plan for the dual before this one says if a proof is near.
-        if self._planner.foreseen <= near and (yield from self._multistart_helps()):
+        # With many states a multistart may help for ever, so a bound that is due does not wait.
+        may_wait = self._has_proven or not self._is_bound_due(now)
+        if may_wait and self._planner.foreseen <= near and (yield from self._multistart_helps()):
             return True
         last = yield from self._planner.last_plan()
         if last.seconds > near:
             return (yield from self._choose_weaker_proof(last, reach))
-        if not (yield from self._multistart_helps()):
+
+        # A last proof that fails leaves no bound. If there is time for only a few, get one first.
+        if not self._has_proven and last.seconds > tuning.RISKY_SHARE * reach:
+            self._has_proven = True
+            budget = tuning.RISKY_SHARE * last.seconds
+            widest = self._widest_loss()
+            plan = yield from self._planner.narrowest_plan(widest, budget)
+            if plan.seconds <= budget:
+                yield from self._begin(plan, 2 * budget, widest)
+                return True
+        if not (may_wait and (yield from self._multistart_helps())):
             yield from self._begin(last, OVERRUN * last.seconds + self._schedule.budget, 0.0)
         return True
 
@@ -180,18 +197,22 @@ class Loop:
             schedule.postpone(now)
         yield from self._collision.improve(min(budget, reach) / 2, self._record)
 
-        # A proof must narrow the gap that is known by some share.
-        known = max(self._record.lower(), self._trusted)
-        gap = np.trace(self._optimiser.dual).real - self._reduction.loss() - known
-        widest = gap * tuning.NARROWING
+        widest = self._widest_loss()
         plan = yield from self._planner.narrowest_plan(widest, tuning.CAUTION * budget)
         if plan.seconds <= tuning.CAUTION * budget:
             yield from self._begin(plan, 2 * budget, widest)
             return True
 
         # None fits. A bound that is only trusted may leave room for no proof but the last.
-        soonest = min(plan.seconds, last.seconds if known > self._record.lower() else math.inf)
+        is_trusting = self._trusted > self._record.lower()
+        soonest = min(plan.seconds, last.seconds if is_trusting else math.inf)
         return (yield from self._search_instead(soonest, budget, is_final))
+
+    def _widest_loss(self) -> float:
+        """A proof must narrow the gap that is known by some share."""
+        known = max(self._record.lower(), self._trusted)
+        gap = float(np.trace(self._optimiser.dual).real) - self._reduction.loss() - known
+        return gap * tuning.NARROWING
 
     def _search_instead(self, soonest: float, budget: float, is_final: bool) -> Steps[bool]:
         """Give the turn to the measurement, since the `soonest` useful proof takes too long."""
@@ -225,7 +246,9 @@ class Loop:
         if attempt.dual is None or not purpose.is_last:
             planner.learn(proof.name, purpose.loss, proof.seconds)
 
+        self._has_proven |= attempt.dual is not None
         if self._optimiser.add(attempt.violated):
+            self._is_dual_broken = True
             planner.last = None
         elif attempt.dual is None:
             # The proof overran its estimate, or rounding blocked it at numberings that are known.

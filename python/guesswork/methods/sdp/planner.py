@@ -136,6 +136,14 @@ class Planner:
             if is_needed and self._distrust[prover.name] < math.inf:
                 yield from estimate(prover, tuning.QUICKEST_ESTIMATE)
 
+        # For a long proof, each may look for a quicker way.
+        least = min((plan.seconds for plan in plans.values()), default=0.0)
+        to_beat = least if least <= far else LONGEST_SECONDS
+        for prover in list(plans) if least > tuning.LONG_FOR_TUNING else ():
+            effort = effort_for(min(least, far)) / tuning.CHOICES_OF_ENDS
+            if (yield from prover.tune(loss, effort, min(to_beat, LONGEST_SECONDS))):
+                yield from estimate(prover, tuning.QUICKEST_ESTIMATE)
+
         # The one that seems quickest gets a sample that suits its length, and may then lose.
         while plans:
             prover = min(plans, key=lambda one: plans[one].seconds)

@@ -11,7 +11,7 @@ import numpy as np
 from ..._base.run import Limits
 from ..._base.types import Array, Indices
 from ..._runner.frontier import Frontier, Stack
-from ..._runner.steps import PAUSE, Steps, spread
+from ..._runner.steps import PAUSE, Steps, finishes, outlook, spread
 from ..._runner.work import Scored, Shard
 from ..setting import Setting
 from . import tuning
@@ -48,7 +48,8 @@ class Proof(Frontier):
     """The open nodes of one proof. A new one is made from what a checkpoint would hold.
 
     Attributes:
-        terms: A named tuple with the model, and with what the finished search will show.
+        terms: A named tuple with the model, and with what the finished search will show. It has
+            the `margin`, and the `wider` ones for an overrun, which get `extra_steps` each.
         seconds_left: About what a nominal core still needs, if that is being tracked.
     """
 
@@ -77,6 +78,10 @@ class Proof(Frontier):
         """Go on to the end."""
 
     @abstractmethod
+    def _at_margin(self, margin: float) -> Any:
+        """The terms for this wider margin, under which all closed nodes stay closed."""
+
+    @abstractmethod
     def _searcher(self) -> Callable[[Task, Limits], Explored]:
         """The search below some nodes, as a function that can be pickled."""
 
@@ -98,6 +103,22 @@ class Proof(Frontier):
     def _explore(self) -> Steps[None]:
         """Work until no node is left, the budget is spent, or something blocks the search."""
         yield from spread(self, self._estimate_anew)
+
+    def _explore_widening(self) -> Steps[None]:
+        """The same. A search that overruns goes on with wider margins, and still yields a bound."""
+        yield from self._explore_in_time(tuning.CAUTION)
+        while self.terms.wider and not (self.is_exhausted() or self._has_failed()):
+            margin, *wider = self.terms.wider
+            self._most_steps = self.evaluated + self.terms.extra_steps
+            self.terms = self._at_margin(max(margin, self.terms.margin))._replace(wider=wider)
+            yield from self._explore_in_time(1 / (len(wider) + 1))
+
+    def _explore_in_time(self, share: float) -> Steps[None]:
+        """Search at the present margin. If a wider one can follow, for a `share` of the time."""
+        is_shared = self.terms.wider and not (yield from outlook()).has_checkpoint
+        yield from finishes(self._explore(), share if is_shared else 1.0)
+        if not self.is_exhausted():
+            yield PAUSE
 
     def _search(self, stack: Stack) -> Shard:
         steps = min(self._cost.steps(self.portion.seconds), self._most_steps - self.evaluated)
@@ -164,6 +185,14 @@ class Prover(ABC):
     def _estimate(self, loss: float, followed: int, most_steps: int) -> Steps[float]:
         """About how many nodes or cells a proof takes, from this many at each depth."""
 
+    def tune(self, loss: float, effort: float, most: float) -> Steps[bool]:
+        """Look for a quicker way, by samples of this `effort`. Returns whether it has changed.
+
+        A way that takes much more than `most` seconds is of no interest.
+        """
+        yield from ()
+        return False
+
     def seconds(self, loss: float, effort: float, most: float) -> Steps[float]:
         """Roughly what a nominal core needs, from a sample that takes it `effort` seconds.
 
@@ -185,6 +214,12 @@ class Prover(ABC):
         terms, roots = yield from self._start(loss, steps, widest)
         start = SavedProof(self.name, terms, [Stack(roots)], self.cost, steps, 0, expected)
         return self.proof_kind(start)
+
+
+def fallbacks(loss: float, widest: float, most_steps: int) -> tuple[list[float], int]:
+    """The four wider losses for a weaker bound that overruns, and the steps that each may take."""
+    wider = np.geomspace(loss, widest, 5)[1:].tolist() if widest > loss else []
+    return wider, most_steps // max(len(wider), 1) + 1
 
 
 def effort_for(seconds: float, most: float = 0.15) -> float:

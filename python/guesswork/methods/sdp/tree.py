@@ -1,5 +1,6 @@
-"""The proof by a tree over the first queries. `rust/core/src/operator/tree` has the argument."""
+"""The proof by a tree over the queries. `rust/core/src/operator/tree` has the argument."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -7,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _core
-from ..._base import forms
+from ..._base import ends, forms
+from ..._base.ends import Ends
 from ..._base.run import Limits
 from ..._base.types import Array, Indices
-from ..._runner.steps import PAUSE, Steps, finishes, native, outlook
+from ..._runner.steps import PAUSE, Steps, native
 from . import tuning
-from .proof import Attempt, Explored, Proof, Prover, Task
+from .proof import Attempt, Explored, Proof, Prover, Task, fallbacks
 from .saved import NodeCost
 from .tree_kets import TreeKets
 from .tree_model import TreeModel, TreeStates
@@ -53,19 +55,13 @@ class _Terms(NamedTuple):
 
 
 class TreeProof(Proof):
-    """A search that overruns goes on with wider margins, so that its work still yields a bound."""
+    """A numbering that breaks the dual is noted, and the margin widens to cover it."""
 
     terms_kind = _Terms
     terms: _Terms
 
     def carry_out(self) -> Steps[Attempt]:
-        yield from self._explore_in_time(tuning.CAUTION)
-        while self.terms.wider and not (self.is_exhausted() or self._has_failed()):
-            margin, *wider = self.terms.wider
-            self._most_steps = self.evaluated + self.terms.extra_steps
-            self.terms = self.terms._replace(margin=max(margin, self.terms.margin), wider=wider)
-            yield from self._explore_in_time(1 / (len(wider) + 1))
-
+        yield from self._explore_widening()
         terms = self.terms
         if not self.is_exhausted() or self._has_failed():
             return Attempt(None, terms.broken)
@@ -73,12 +69,8 @@ class TreeProof(Proof):
         lowering = (terms.margin + terms.error) * (1 + 1e-9)
         return Attempt(terms.dual - lowering * terms.metric, terms.broken)
 
-    def _explore_in_time(self, share: float) -> Steps[None]:
-        """Search at the present margin. If a wider one can follow, for a `share` of the time."""
-        is_shared = self.terms.wider and not (yield from outlook()).has_checkpoint
-        yield from finishes(self._explore(), share if is_shared else 1.0)
-        if not self.is_exhausted():
-            yield PAUSE
+    def _at_margin(self, margin: float) -> _Terms:
+        return self.terms._replace(margin=margin)
 
     def _searcher(self) -> Callable[[Task, Limits], Explored]:
         return partial(_explored, self.terms.model, self.terms.margin)
@@ -106,6 +98,8 @@ class TreeProver(Prover):
     name = "tree"
     proof_kind = TreeProof
     _states: TreeStates | TreeKets | None = None
+    _ends = Ends()
+    _tuning_effort = 0.0
 
     def applies(self) -> bool:
         states, sorted_cost, *_ = self._setting
@@ -120,20 +114,55 @@ class TreeProver(Prover):
         self._states = states = self._states or kind(self._setting, least_loss)
         model, error = states.model_for(dual, cut_off)
         self._terms = _Terms(model, states.order, dual, states.metric, error, 0.0, [], 0, [])
-        count = len(states)
-        each = tuning.node_seconds(count, len(dual), model.family.is_complex(), states.is_pure)
+        self._go_by(self._ends)
+
+    def _go_by(self, choice: Ends) -> None:
+        """Fill the places from these ends."""
+        assert self._states is not None
+        self._ends = choice
+        self._terms = self._terms._replace(model=self._terms.model._replace(ends=choice))
+        count, dim = len(self._states), len(self._terms.dual)
+        is_complex = self._terms.model.family.is_complex()
+        each = tuning.node_seconds(count, dim, is_complex, self._states.is_pure, choice.from_back)
         self.cost = NodeCost(each, 2 * count * min(count, 20))
 
     def _start(self, loss: float, most_steps: int, widest: float) -> Steps[tuple[_Terms, Array]]:
         yield from ()
-        # A weaker bound that overruns its budget widens its margin in four steps.
-        wider = list(np.geomspace(loss, widest, 5)[1:]) if widest > loss else []
-        extra_steps = most_steps // max(len(wider), 1) + 1
+        wider, extra_steps = fallbacks(loss, widest, most_steps)
         return self._terms._replace(margin=loss, wider=wider, extra_steps=extra_steps), ROOT
 
     def _estimate(self, loss: float, followed: int, most_steps: int) -> Steps[float]:
         task = Task(ROOT, most_steps)
         return native(_core.estimate_tree, self._terms.model, loss, task, followed)
+
+    def tune(self, loss: float, effort: float, most: float) -> Steps[bool]:
+        """Choose the ends, at first and again once a far larger sample is worth while."""
+        if not (isinstance(self._states, TreeStates) and effort > 4 * self._tuning_effort):
+            return False
+        self._tuning_effort = effort
+        before = self._ends
+
+        def seconds(choice: Ends) -> Steps[float]:
+            nonlocal most
+            self._go_by(choice)
+            followed = max(self.cost.followed(effort), tuning.FOLLOWED_FOR_ENDS)
+            steps = yield from self._estimate(loss, followed, self.cost.steps(5 * most))
+            yield PAUSE
+            # A sample that was cut off says only that the choice is of no use.
+            own = steps * self.cost.seconds_each
+            own = own if own < 5 * most else math.inf
+            most = min(most, own)
+            return own
+
+        runs = len(np.unique(self._terms.model.family.weights))
+        choices = ends.search(runs, (yield from seconds(Ends())))
+        try:
+            choice = next(choices)
+            while True:
+                choice = choices.send((yield from seconds(choice)))
+        except StopIteration as end:
+            self._go_by(end.value)
+        return self._ends != before
 
 
 def _explored(model: TreeModel, margin: float, task: Task, limits: Limits) -> Explored:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._base import forms, linalg
+from ..._base.ends import Ends
 from ..._base.types import EPSILON, Array
 from ..._symmetry.sectors import Sectors
 from .. import operators
@@ -70,4 +71,4 @@ class TreeKets:
         if len(self._symmetries):
             error += 2 * float(linalg.norms(base - self._sectors.invariant_part(base)))
         family = operators.family(base, np.empty((0, *base.shape)), levels[: len(self._kets)])
-        return TreeModel(family, self._kets, self._symmetries), error * (1 + 1e-9)
+        return TreeModel(family, self._kets, self._symmetries, Ends()), error * (1 + 1e-9)

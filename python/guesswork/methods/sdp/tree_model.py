@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base import linalg
+from ..._base.ends import Ends
 from ..._base.types import EPSILON, Array, Complexes, Floats, Indices
 from .. import operators
 from ..setting import Setting
@@ -22,6 +23,7 @@ class TreeModel(NamedTuple):
     family: operators.OperatorFamily
     kets: Complexes
     symmetries: Array
+    ends: Ends
 
 
 def metric_of(average: Array) -> Array:
@@ -101,7 +103,7 @@ class TreeStates:
             error += self._rounding * len(self._setting.group.links) * float(size)
         family = operators.family(base, self.states, levels[: len(self.states)])
         kets = self._kets if self.is_pure else self._kets[:0]
-        return TreeModel(family, kets, self._symmetries), error
+        return TreeModel(family, kets, self._symmetries, Ends()), error
 
     def _whitened(self, matrices: Array) -> Array:
         return linalg.hermitian(self._whitening @ matrices @ self._whitening)

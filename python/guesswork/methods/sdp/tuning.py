@@ -1,6 +1,7 @@
 """The settings of the method sdp. They decide its speed, and no bound rests on them."""
 
 import math
+from collections.abc import Sequence
 
 # --- The loop ---
 # Work is counted in the seconds that a nominal core would need, so a run takes the same steps on
@@ -16,6 +17,8 @@ NARROWING = 0.95
 CAUTION = 0.85
 # The last proof starts once the budget would reach it in so many turns. Weaker bounds cost little.
 TURNS_AHEAD = 3
+# If it would take this share of the time that is left, a bound gets this share of its work first.
+RISKY_SHARE = 0.15
 # After so many seconds, a multistart before a proof finds hardly anything more.
 LONGEST_MULTISTART = 3.0
 # A symmetry that is only rough is used first, if it loses no more than this share of the value.
@@ -25,6 +28,13 @@ ROUGHEST_SYMMETRY = 0.01
 SMALL_RING = (32, 8)
 # The work that goes into the first estimate of a proof.
 QUICKEST_ESTIMATE = 0.002
+
+# --- The tree ---
+# It tries to fill places from the back if a proof would take longer than this. So many choices
+# share the sample of one estimate, but each follows at least so many nodes.
+LONG_FOR_TUNING = 0.3
+CHOICES_OF_ENDS = 3
+FOLLOWED_FOR_ENDS = 48
 
 # --- The seesaw ---
 # Column generation solves a system in d^2 unknowns. In more dimensions than this, the seesaw works.
@@ -148,9 +158,14 @@ def prover_setup_seconds(count: int, dim: int, are_kets: bool) -> float:
     return 2e-9 * dim**2 * (count + dim if are_kets else count * dim)
 
 
-def node_seconds(count: int, dim: int, is_complex: bool, is_pure: bool) -> float:
-    """For one node of the tree."""
-    return 5e-8 if is_pure else 7e-8 + 1.2e-9 * _entries(dim, is_complex) * dim / count
+def node_seconds(
+    count: int, dim: int, is_complex: bool, is_pure: bool, from_back: Sequence[bool]
+) -> float:
+    """For one node of the tree. Each child at the back is factorised."""
+    if is_pure and not from_back:
+        return 5e-8
+    factorised = 1.2 / count + 0.25 * (sum(from_back) > 1)
+    return 7e-8 + 1e-9 * _entries(dim, is_complex) * dim * factorised
 
 
 def cell_seconds(count: int, dim: int, is_complex: bool, has_group: bool) -> float:

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +35,7 @@ _MOST_ORDERS_OF_TWINS = 2**70
 class FactoredModel(NamedTuple):
     """Weighted state m is near `lift @ (shared + F F*) @ lift*`, where F is `factors[m]`.
 
-    The last four fields list the maps of a group, link by link.
+    Four fields list the maps of a group, link by link, and the last two are those of `Ends`.
     """
 
     factors: Complexes
@@ -48,6 +48,8 @@ class FactoredModel(NamedTuple):
     permutations: list[list[int]]
     unitaries: Complexes
     conjugates: list[bool]
+    from_back: Sequence[bool] = ()
+    skipped: int = 0
 
     def reductions(self) -> list[str]:
         """What spares part of the tree."""
@@ -57,6 +59,7 @@ class FactoredModel(NamedTuple):
             f"a span of dimension {len(self.dual)}": len(self.dual) < len(self.lift),
             "shared noise": bool(self.shared.any()),
             "symmetry": bool(self.link_sizes),
+            "two ends": any(self.from_back),
             "repeated states": len(_twins(searched)) < len(searched),
             "tied costs": len(set(inner.tolist())) < len(self.weights) - 1,
         }
@@ -65,9 +68,10 @@ class FactoredModel(NamedTuple):
     def seconds_per_step(self) -> float:
         """Roughly what a core needs for one node."""
         dim, rank = self.factors.shape[1:]
-        if rank == 1 and dim > _MOST_WITHOUT_PRODUCTS:
+        is_pure = rank == 1 and not any(self.from_back)
+        if is_pure and dim > _MOST_WITHOUT_PRODUCTS:
             return 1e-7
-        return 4e-8 + 2e-9 * dim**2 * (1 if rank == 1 else 1 + dim / 3)
+        return 4e-8 + 2e-9 * dim**2 * (1 if is_pure else 1 + dim / 3)
 
     def setup_seconds(self) -> float:
         """Roughly what a core needs for the inner products, before the first node of a shard."""

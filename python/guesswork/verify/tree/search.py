@@ -3,6 +3,7 @@
 import math
 
 from ... import _core
+from ..._base import ends
 from ..._base.run import Limits, RunContext
 from ..branching import FEWEST_FOLLOWED, Branching
 from ..goal import OperatorGoal, VectorGoal
@@ -10,6 +11,10 @@ from .model import FactoredModel, models_of
 
 # An estimate does not look beyond this many nodes.
 _MOST_NODES = 1e19
+# Places are also filled from the back if a tree in so few dimensions would take longer than this.
+_MOST_FOR_TWO_ENDS = 32
+_LONG_FOR_TWO_ENDS = 0.3
+_LONGEST_SAMPLE = 0.15
 
 
 def of(goal: VectorGoal | OperatorGoal, saving: float, run: RunContext) -> "TreeCheck | None":
@@ -19,9 +24,39 @@ def of(goal: VectorGoal | OperatorGoal, saving: float, run: RunContext) -> "Tree
     """
     if isinstance(goal, VectorGoal):
         goal = goal.as_operators()
-    searches = (TreeCheck(goal, model) for model in models_of(goal, saving, run))
+    searches = (_with_best_ends(goal, model, run) for model in models_of(goal, saving, run))
     # The checker measures a symmetry, and one that is too rough leaves too little of the bound.
     return next((s for s in searches if "symmetry" not in s.reductions or s.could_confirm()), None)
+
+
+def _with_best_ends(goal: OperatorGoal, model: FactoredModel, run: RunContext) -> "TreeCheck":
+    """The tree that fills the places from the ends that seem quickest."""
+    plain = TreeCheck(goal, model)
+    if model.factors.shape[1] > _MOST_FOR_TWO_ENDS or plain.total().seconds < _LONG_FOR_TWO_ENDS:
+        return plain
+    # The samples take a hundredth of the time that they could save, within limits.
+    path = len(model.weights) * min(len(model.weights), 20) * model.seconds_per_step()
+    effort = min(plain.total().seconds / 100, _LONGEST_SAMPLE)
+    followed = max(int(effort / path), FEWEST_FOLLOWED)
+    least = math.inf
+
+    def seconds(choice: ends.Ends) -> float:
+        nonlocal least
+        run.check()
+        own = model._replace(**choice._asdict())
+        most = min(10 * least / own.seconds_per_step(), _MOST_NODES)
+        steps = _core.estimate_checked_tree(own, ["1:"], followed, most, Limits())
+        least = min(least, steps * own.seconds_per_step())
+        return steps * own.seconds_per_step()
+
+    choices = ends.search(len(set(model.weights.tolist())), seconds(ends.Ends()))
+    try:
+        choice = next(choices)
+        while True:
+            choice = choices.send(seconds(choice))
+    except StopIteration as end:
+        best = end.value
+    return TreeCheck(goal, model._replace(**best._asdict())) if best.from_back else plain
 
 
 class TreeCheck(Branching[OperatorGoal]):

@@ -19,6 +19,8 @@ pub struct TreeModel<'py> {
     dual: Input2<'py, Complex64>,
     weights: Input1<'py, f64>,
     lowest_level: f64,
+    from_back: Vec<bool>,
+    skipped: usize,
     link_sizes: Vec<usize>,
     permutations: Vec<Vec<usize>>,
     unitaries: Input3<'py, Complex64>,
@@ -43,6 +45,8 @@ impl TreeModel<'_> {
             dual: self.dual.as_slice()?,
             weights: self.weights.as_slice()?,
             lowest_level: self.lowest_level,
+            from_back: &self.from_back,
+            skipped: self.skipped,
             links: self.link_sizes.iter().map(|&size| maps.by_ref().take(size).collect()).collect(),
         })
     }

@@ -9,7 +9,7 @@
 //! - Twins are equally likely, so some sorted order keeps them together. After one of them, no
 //!   child is needed but the next.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 
 use super::Model;
 use crate::{Result, require, vector};
@@ -31,7 +31,8 @@ pub struct Branches {
     /// The states whose `F` is not zero, and the others.
     pub searched: Vec<usize>,
     idle: Vec<usize>,
-    /// Those of the first places, one for each searched state.
+    /// The place that each depth fills, and its weight. Below, a place is counted by its depth.
+    pub places: Vec<usize>,
     pub weights: Vec<f64>,
     /// Nodes with this many states are whole numberings, but for the order under the last weight.
     pub leaf_depth: usize,
@@ -50,8 +51,22 @@ impl Branches {
         let (searched, idle): (Vec<usize>, Vec<usize>) = all.clone().partition(is_searched);
         let count = searched.len();
         require(count > 0, "some state has a part of its own")?;
-        let weights = model.weights[..count].to_vec();
-        let leaf_depth = weights.iter().filter(|&&weight| weight < weights[count - 1]).count();
+
+        // Take the runs from their two ends, until one is left.
+        let mut runs: VecDeque<Vec<usize>> = VecDeque::new();
+        for run in vector(0..count)?.chunk_by(|&a, &b| model.weights[a] == model.weights[b]) {
+            runs.push_back(run.to_vec());
+        }
+        let mut places = Vec::new();
+        for turn in 0..runs.len() - 1 {
+            match model.from_back.get(turn) {
+                Some(true) => places.extend(runs.pop_back().into_iter().flatten().rev()),
+                _ => places.extend(runs.pop_front().into_iter().flatten()),
+            }
+        }
+        let leaf_depth = places.len();
+        places.extend(runs.into_iter().flatten());
+        let weights: Vec<f64> = places.iter().map(|&place| model.weights[place]).collect();
         require(leaf_depth > 0, "the order of the states matters")?;
 
         let mut firsts = HashMap::new();
@@ -81,7 +96,17 @@ impl Branches {
         }
         let fixing = vec![(0..symmetries.len()).step_by(count).collect()];
         let path = Vec::new();
-        Ok(Self { searched, idle, weights, leaf_depth, first_twin, symmetries, path, fixing })
+        Ok(Self {
+            searched,
+            idle,
+            places,
+            weights,
+            leaf_depth,
+            first_twin,
+            symmetries,
+            path,
+            fixing,
+        })
     }
 
     /// Whether these are distinct states that leave a place to fill.
@@ -93,7 +118,7 @@ impl Branches {
 
     /// Whether the first `depth` places end with a whole run.
     pub fn is_sorted_through(&self, depth: usize) -> bool {
-        depth == 0 || self.weights[depth - 1] < self.weights[depth]
+        depth == 0 || self.weights[depth - 1] != self.weights[depth]
     }
 
     /// The lengths of the runs in the first `depth` places, and the number of later places.
@@ -104,8 +129,11 @@ impl Branches {
 
     /// A numbering of all states that starts with these.
     pub fn numbering(&self, states: &[usize]) -> Vec<usize> {
-        let searched = states.iter().copied().chain(self.free(states)).map(|k| self.searched[k]);
-        searched.chain(self.idle.iter().copied()).collect()
+        let mut numbering = vec![0; self.searched.len()];
+        for (k, &place) in states.iter().copied().chain(self.free(states)).zip(&self.places) {
+            numbering[place] = self.searched[k];
+        }
+        [&numbering[..], &self.idle].concat()
     }
 
     fn free(&self, states: &[usize]) -> Vec<usize> {
@@ -146,8 +174,9 @@ impl Branches {
             }
         }
 
-        // If the last state had a place of its own, its twin comes next.
-        if place > 0 && self.is_sorted_through(place - 1) {
+        // If the last state had a place of its own beside this one, its twin comes next.
+        let is_beside = place > 0 && self.places[place].abs_diff(self.places[place - 1]) == 1;
+        if is_beside && self.is_sorted_through(place - 1) {
             let next = child_of_twins[self.first_twin[states[place - 1]]];
             for (index, child) in children.iter_mut().enumerate() {
                 child.is_needless = next != usize::MAX && index != next;

@@ -1,7 +1,7 @@
 //! Tries to close the children of a node, at a few thresholds `τ`. [`super::Model`] bounds the rounding.
 //!
 //! A child's matrix is its parent's, `P`, less a multiple `c` of its own `F F*`. If `F` is one
-//! column `v`, that is positive exactly when `P` bordered by `v` and `1 / c` is, so the children
+//! column `v` and all places are filled from the front, that is positive exactly when `P` bordered by `v` and `1 / c` is, so the children
 //! share all of the factorisation but its last row. Otherwise each child is factorised anew, in a
 //! lane of its own, and at the likeliest threshold first.
 
@@ -24,12 +24,20 @@ const MIXED_THRESHOLDS: &[usize] = &[1, 2, 0, 3];
 /// Lower triangles, row by row, with each entry as its real and its imaginary part.
 type Triangle = Vec<[f64; 2]>;
 
+/// What the children at one depth try.
+struct Trials {
+    /// The depth of the latest state at the other end, if there is one.
+    opposite: Option<usize>,
+    /// Each threshold, and what it adds to the factor of the child's state and to that other one's.
+    each: Vec<[f64; 3]>,
+}
+
 pub struct Closer {
     arch: Arch,
     dim: usize,
     weights: Vec<f64>,
-    /// For each place, the thresholds that its children try.
-    thresholds: Vec<Vec<f64>>,
+    /// For each depth, what its children try.
+    trials: Vec<Trials>,
     /// The one column of each `F`, if there is only one.
     columns: Vec<Complex64>,
     /// Each `F F*`.
@@ -44,7 +52,7 @@ pub struct Closer {
 }
 
 impl Closer {
-    pub fn new(model: &Model, searched: &[usize], weights: &[f64]) -> Result<Self> {
+    pub fn new(model: &Model, searched: &[usize], places: &[usize]) -> Result<Self> {
         let dim = model.dim;
         let triangle = |entry: &dyn Fn(usize, usize) -> Complex64| -> Triangle {
             let entries = (0..dim).flat_map(|i| (0..=i).map(move |j| entry(i, j)));
@@ -58,12 +66,12 @@ impl Closer {
         let base = triangle(&|i, j| model.shared[i * dim + j] * all - model.dual[i * dim + j]);
         let total = states.iter().fold(vec![[0.0; 2]; base.len()], |sum, own| plus(&sum, 1.0, own));
 
-        let is_pure = model.rank == 1;
+        let is_pure = model.rank == 1 && places.is_sorted();
         Ok(Self {
             arch: Arch::new(),
             dim,
-            weights: weights.to_vec(),
-            thresholds: thresholds_by_place(model, weights),
+            weights: places.iter().map(|&place| model.weights[place]).collect(),
+            trials: trials_by_depth(model, places),
             columns: searched
                 .iter()
                 .filter(|_| is_pure)
@@ -116,6 +124,50 @@ pub fn thresholds_by_place(model: &Model, weights: &[f64]) -> Vec<Vec<f64>> {
     weights.iter().map(above).collect()
 }
 
+fn trials_by_depth(model: &Model, places: &[usize]) -> Vec<Trials> {
+    let weights = &model.weights[..places.len()];
+    let from_the_front = thresholds_by_place(model, weights);
+    let mut open = 0..places.len();
+    let [mut first, mut last] = [None, None];
+    let mut trials = Vec::new();
+    for (depth, &place) in places[..places.len() - 1].iter().enumerate() {
+        let is_front = place == open.start;
+        let opposite = if is_front { last } else { first };
+        if is_front {
+            (open.start, first) = (open.start + 1, Some(depth));
+        } else {
+            (open.end, last) = (open.end - 1, Some(depth));
+        }
+
+        // Any threshold is valid, but for one above the cheapest weight with no first state.
+        let left = &weights[open.clone()];
+        let mut thresholds = match (first, last) {
+            (_, None) => from_the_front[place].clone(),
+            (None, _) => vec![left[0]],
+            _ => {
+                let start = model.skipped.min(left.len() / 5);
+                [start, start + 1, start.saturating_sub(1)]
+                    .map(|k| left[k.min(left.len() - 1)])
+                    .into()
+            }
+        };
+        thresholds.dedup();
+        // Nothing is tried inside a run.
+        thresholds.retain(|_| weights[place] != weights[places[depth + 1]]);
+        let trial = |&threshold: &f64| {
+            let below = -taken_off(threshold, left);
+            let above = match last {
+                Some(_) => left.iter().map(|weight| (weight - threshold).max(0.0)).sum(),
+                None => 0.0,
+            };
+            let [own, other] = if is_front { [below, above] } else { [above, below] };
+            [threshold, weights[place] - threshold + own, other]
+        };
+        trials.push(Trials { opposite, each: thresholds.iter().map(trial).collect() });
+    }
+    trials
+}
+
 fn plus(sum: &Triangle, factor: f64, term: &Triangle) -> Triangle {
     sum.iter().zip(term).map(|(a, b)| [a[0] + factor * b[0], a[1] + factor * b[1]]).collect()
 }
@@ -137,7 +189,7 @@ impl WithSimd for Test<'_> {
 impl Test<'_> {
     #[inline(always)]
     fn pure<S: Simd>(self, simd: S) {
-        let Closer { dim, weights, thresholds, columns, path, sums, scratch, .. } = self.closer;
+        let Closer { dim, trials, columns, path, sums, scratch, .. } = self.closer;
         let (dim, place) = (*dim, path.len());
         let [placed, others] = &sums[place];
         let vectors = S::as_mut_simd_f64s(scratch).0.as_chunks_mut::<2>().0;
@@ -145,9 +197,10 @@ impl Test<'_> {
         let row = &mut row[..dim];
 
         // As many thresholds go together as a vector has lanes. Spare lanes repeat the last one.
-        for tried in thresholds[place].chunks(S::F64_LANES) {
-            let threshold: [f64; LANES] = from_fn(|lane| tried[lane.min(tried.len() - 1)]);
-            let corner = threshold.map(|threshold| 1.0 / taken_off(threshold, &weights[place..]));
+        for tried in trials[place].each.chunks(S::F64_LANES) {
+            let tried: [_; LANES] = from_fn(|lane| tried[lane.min(tried.len() - 1)]);
+            let threshold = tried.map(|[threshold, ..]| threshold);
+            let corner = tried.map(|[_, factor, _]| -1.0 / factor);
             let threshold = S::as_simd_f64s(&threshold).0[0];
             let corner = S::as_simd_f64s(&corner).0[0];
             // Form the part that all children share, and factorise it once.
@@ -178,24 +231,24 @@ impl Test<'_> {
 
     #[inline(always)]
     fn mixed<S: Simd>(self, simd: S) {
-        let Closer { dim, weights, thresholds, states, path, sums, scratch, is_closed, .. } =
-            self.closer;
+        let Closer { dim, trials, states, path, sums, scratch, is_closed, .. } = self.closer;
         let [placed, others] = &sums[path.len()];
         let vectors = S::as_mut_simd_f64s(scratch).0.as_chunks_mut::<2>().0;
         let (matrices, row) = vectors.split_at_mut(placed.len());
         let children = self.children;
         is_closed.clear();
         is_closed.resize(children.len(), false);
-        let mut trials = thresholds[path.len()].iter().flat_map(|&threshold| {
-            let factor = -taken_off(threshold, &weights[path.len()..]);
-            (0..children.len()).map(move |index| (index, threshold, factor))
-        });
+        let Trials { opposite, each } = &trials[path.len()];
+        // With no state at the other end, any will do, since its factor is zero.
+        let other = states[opposite.map_or(0, |depth| path[depth])].as_flattened();
+        let mut trials =
+            each.iter().flat_map(|&trial| (0..children.len()).map(move |index| (index, trial)));
         loop {
             // Give each lane the next trial of a child that is still open.
             let (mut tested, mut threshold, mut factor) = ([0; LANES], [0.0; LANES], [0.0; LANES]);
-            let mut count = 0;
+            let (mut count, mut other_factor) = (0, [0.0; LANES]);
             for trial in trials.by_ref().filter(|trial| !is_closed[trial.0]).take(S::F64_LANES) {
-                (tested[count], threshold[count], factor[count]) = trial;
+                (tested[count], [threshold[count], factor[count], other_factor[count]]) = trial;
                 count += 1;
             }
             if count == 0 {
@@ -203,6 +256,7 @@ impl Test<'_> {
             }
             let threshold = S::as_simd_f64s(&threshold).0[0];
             let factor = S::as_simd_f64s(&factor).0[0];
+            let other_factor = S::as_simd_f64s(&other_factor).0[0];
             let entries = matrices.as_flattened_mut();
             let own =
                 tested.map(|index| &states[children[index].state].as_flattened()[..entries.len()]);
@@ -214,6 +268,7 @@ impl Test<'_> {
                 }
                 let parent =
                     simd.mul_add_f64s(threshold, simd.splat_f64s(free), simd.splat_f64s(fixed));
+                let parent = simd.mul_add_f64s(other_factor, simd.splat_f64s(other[k]), parent);
                 *entry = simd.mul_add_f64s(factor, S::as_simd_f64s(&parts).0[0], parent);
             }
             let pivots = lanes_of::<S>(factorise(simd, matrices, &mut row[..*dim]));
@@ -226,7 +281,7 @@ impl Test<'_> {
     }
 }
 
-/// The number `c`: how far the `later` weights, from the child's own on, lie below the threshold in all.
+/// How far the ascending `later` weights lie below the threshold in all.
 #[inline(always)]
 pub fn taken_off(threshold: f64, later: &[f64]) -> f64 {
     later.iter().take_while(|&&weight| weight < threshold).map(|weight| threshold - weight).sum()
@@ -309,11 +364,13 @@ mod tests {
             dual: &numbers[..4],
             weights: &weights,
             lowest_level: 0.0,
+            from_back: &[],
+            skipped: 0,
             links: Vec::new(),
         };
         let child = |state| Child { state, multiplicity: 1, is_needless: false };
         let mut children = (0..3).map(child).collect();
-        Closer::new(&model, &[0, 1, 2], &weights).unwrap().remove_closed(&[], &mut children);
+        Closer::new(&model, &[0, 1, 2], &[0, 1, 2]).unwrap().remove_closed(&[], &mut children);
         children.len()
     }
 

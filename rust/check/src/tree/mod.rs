@@ -1,4 +1,4 @@
-//! A tree over the first queries, which shows that a dual lies below every `R(n)`.
+//! A tree over the first and last queries, which shows that a dual lies below every `R(n)`.
 //!
 //! In the model, state `m` is `shared + F(m) F(m)*`. The shared part costs the same under every
 //! numbering, and joins the dual in a matrix `base`. Write `p(m) = |F(m)* z|²` for a unit vector `z`.
@@ -15,6 +15,11 @@
 //!
 //! is positive, with the last sum over the later places. When those all have the weight `τ`, this is
 //! the matrix of a numbering, and if it fails that numbering is a counterexample.
+//!
+//! A node may fix the last places too, with the state `z` in the earliest of them. Every other state
+//! then has `p >= p(z)`, so an open place costs `max(w(t) - τ, 0) p(z)` more than it is given above.
+//! The matrix gains those terms, and the last states at their weights. With no first state, `τ` must
+//! not exceed any open weight.
 //!
 //! Each node has a *multiplicity*: the nodes that it stands for, by [`branches`]. The closed nodes
 //! are tallied by depth, so that the caller can see that their numberings add up to all.
@@ -33,7 +38,7 @@ use closing::Closer;
 pub use model::Model;
 use products::Products;
 
-/// The states in the first places, and how many such nodes this one stands for.
+/// The state at each depth, and how many such nodes this one stands for.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Node {
     states: Vec<usize>,
@@ -95,10 +100,10 @@ impl Tree {
     pub fn new(model: &Model) -> Result<Self> {
         model.validate()?;
         let branches = Branches::new(model)?;
-        let Branches { searched, weights, .. } = &branches;
+        let Branches { searched, weights, places, .. } = &branches;
         let kernel = match model.has_products() {
             true => Kernel::Products(Products::new(model, searched, weights)?),
-            false => Kernel::Matrices(Closer::new(model, searched, weights)?),
+            false => Kernel::Matrices(Closer::new(model, searched, places)?),
         };
         Ok(Self { branches, kernel })
     }

@@ -26,6 +26,10 @@ pub struct Model<'a> {
     pub weights: &'a [f64],
     /// The least threshold that is tried. A poor choice can only make the tree larger.
     pub lowest_level: f64,
+    /// For each run of equal weights in turn, whether the last open one is filled, or the first.
+    pub from_back: &'a [bool],
+    /// With states at both ends, the thresholds begin about so many open places from the front.
+    pub skipped: usize,
     /// Each symmetry that is used is a product of at most one map from each link.
     pub links: Vec<Vec<Map>>,
 }
@@ -71,7 +75,7 @@ impl Model<'_> {
 
     /// Whether the tree works on the inner products of kets.
     pub(super) fn has_products(&self) -> bool {
-        self.rank == 1 && self.dim > MOST_WITHOUT_PRODUCTS
+        self.rank == 1 && self.dim > MOST_WITHOUT_PRODUCTS && !self.from_back.contains(&true)
     }
 
     /// A matrix and a number. Once the tree has closed, the matrix lies below the `R(n)` of the
@@ -83,7 +87,8 @@ impl Model<'_> {
         let (shared, dual) = (self.hermitian(self.shared), self.hermitian(self.dual));
         let base = shared.scaled(all).minus(&dual);
 
-        // A node gives each state a factor of at most the top weight, and its last state N times it.
+        // A node gives each state a factor of at most the top weight. Its latest states at the two
+        // ends get N times that together, since each open place lies on one side of the threshold.
         let top = Interval::from(self.weights[count - 1]);
         let traces = (0..count).map(|m| self.columns(m).norm());
         let traces: Vec<Interval> = traces.map(|length| length * length).collect();

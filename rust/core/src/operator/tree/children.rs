@@ -7,21 +7,22 @@
 use std::collections::HashMap;
 
 use super::Problem;
+use super::ends::Schedule;
 
 pub struct Rules<'a> {
     count: usize,
-    weights: &'a [f64],
+    pub schedule: Schedule,
     symmetries: &'a [u32],
     /// For each state, the first state equal to it, and the nearest such one before it.
     first_twin: Vec<u32>,
     earlier_twin: Vec<Option<u32>>,
-    /// From this place on, all weights are equal.
+    /// At this depth, the open places all have the same weight.
     pub leaf_depth: usize,
 }
 
 impl<'a> Rules<'a> {
     pub fn new(problem: &Problem<'a>) -> Self {
-        let &Problem { family, kets, symmetries } = problem;
+        let &Problem { family, kets, symmetries, ends } = problem;
         let count = family.count();
         let weights = &family.weights[..];
         assert!(count > 0 && weights.is_sorted() && weights[0] >= 0.0);
@@ -50,13 +51,14 @@ impl<'a> Rules<'a> {
         let has_twins = earlier_twin.iter().any(Option::is_some);
         let is_usable = !has_twins || symmetries.chunks_exact(count).all(keeps_twins);
         let symmetries = if is_usable { symmetries } else { &[] };
-        let leaf_depth = weights.partition_point(|&weight| weight < weights[count - 1]);
-        Self { count, weights, symmetries, first_twin, earlier_twin, leaf_depth }
+        let schedule = Schedule::new(weights, ends);
+        let leaf_depth = schedule.steps.len();
+        Self { count, schedule, symmetries, first_twin, earlier_twin, leaf_depth }
     }
 
-    /// Whether the next place has a greater weight.
+    /// Whether the next depth has another weight. Here and below, a place is counted by its depth.
     pub fn ends_run(&self, place: usize) -> bool {
-        self.weights[place] < self.weights[place + 1]
+        self.schedule.weights[place] != self.schedule.weights[place + 1]
     }
 
     fn starts_run(&self, place: usize) -> bool {
@@ -65,7 +67,8 @@ impl<'a> Rules<'a> {
 
     /// How many places from this one on have its weight.
     fn run_from(&self, place: usize) -> usize {
-        self.weights[place..].iter().take_while(|&&weight| weight == self.weights[place]).count()
+        let weights = &self.schedule.weights[place..];
+        weights.iter().take_while(|&&weight| weight == weights[0]).count()
     }
 
     fn image(&self, symmetry: u32, state: u32) -> u32 {
@@ -140,7 +143,9 @@ impl<'a> Walker<'a> {
         children.retain(|&state| earlier(state).is_none_or(|twin| self.is_placed[twin as usize]));
 
         // Equal states are equally likely, so one follows the other where the order matters.
-        if place > 0 && run == 1 && rules.starts_run(place) && rules.starts_run(place - 1) {
+        let steps = &rules.schedule.steps;
+        let keeps_end = place > 0 && steps[place].is_back == steps[place - 1].is_back;
+        if keeps_end && run == 1 && rules.starts_run(place) && rules.starts_run(place - 1) {
             let class = |state: u32| rules.first_twin[state as usize];
             let is_twin = |state: &u32| class(*state) == class(self.prefix[place - 1]);
             if self.free.iter().any(is_twin) {

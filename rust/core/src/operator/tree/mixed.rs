@@ -3,14 +3,17 @@
 //! At a threshold, a child's matrix is `P - w ρ`, where `P` and the number `w` belong to its parent. It
 //! is positive exactly if `P` is, and `w` times the top eigenvalue of `P⁻¹ ρ` is below 1. So `P` is
 //! inverted once. The trace of `P⁻¹ ρ` is above that eigenvalue, and closes most children. The others
-//! are factorised.
+//! are factorised, and so are those at the back, for which `w` is negative.
 //!
 //! Two thresholds close nearly all the children that eight would. So the eight lanes hold four parents.
+
+use std::array::from_fn;
 
 use pulp::Simd;
 
 use super::Prefix;
-use super::thresholds::{Thresholds, discount};
+use super::ends::Schedule;
+use super::thresholds::{Thresholds, discount, excess};
 use crate::kernels::lanes::{Isa, Lanes, WIDTH, Wide, vectorised};
 use crate::operator::pivots::{invert, least_pivots};
 use crate::operator::{Family, Packing};
@@ -19,6 +22,8 @@ use crate::search::memory::gathered;
 const THRESHOLDS_EACH: usize = 2;
 /// The parents whose children are tested together.
 pub const PARENTS: usize = WIDTH / THRESHOLDS_EACH;
+/// Between two ends, no more than one in so many open places lies below the thresholds.
+const PLACES_PER_SKIP: usize = 5;
 /// So many states go through a loop over the entries together, which fills the registers.
 const TOGETHER: usize = 4;
 
@@ -35,12 +40,43 @@ pub struct Parent {
     pub children: Vec<u32>,
 }
 
+/// What all nodes of a search share.
+pub struct Fixed<'a> {
+    pub family: &'a Family,
+    pub thresholds: &'a Thresholds,
+    pub schedule: &'a Schedule,
+}
+
+impl Fixed<'_> {
+    /// The two thresholds for the children at a depth.
+    fn thresholds_at(&self, depth: usize) -> [f64; THRESHOLDS_EACH] {
+        let (all, step) = (self.thresholds, &self.schedule.steps[depth]);
+        let open = &self.family.weights[step.open.clone()];
+        match (step.is_back, step.opposite) {
+            // The best threshold is the cost of the place where the other states' chances would run
+            // out if each were as likely as the child. That is mostly two or three places on.
+            (false, None) => {
+                let first = all.first_above(self.schedule.weights[depth]);
+                let is_skipped = first + THRESHOLDS_EACH < all.count() && open[0] < open[1];
+                from_fn(|lane| all.at(first + usize::from(is_skipped) + lane))
+            }
+            (true, None) => [open[0]; THRESHOLDS_EACH],
+            _ => {
+                let first = self.schedule.skipped.min(open.len() / PLACES_PER_SKIP);
+                from_fn(|lane| open[(first + lane).min(open.len() - 1)])
+            }
+        }
+    }
+}
+
 /// The threshold that each lane tries, and what belongs to it.
 #[derive(Default)]
 struct Tried {
     thresholds: Lanes,
-    /// The number `w`.
+    /// The number `w`, which is negative for a child at the back.
     discounts: Lanes,
+    /// What `P` has of the latest state at the other end, beyond its weight: `U` or `-D`.
+    opposites: Lanes,
     /// The margin, less the rounding of a factorisation.
     margins: Lanes,
     /// A bound on the trace of `P`, and on that of any `w ρ`.
@@ -48,21 +84,32 @@ struct Tried {
 }
 
 impl Tried {
-    fn by(parents: &[Parent], family: &Family, all: &Thresholds) -> Self {
+    fn by(parents: &[Parent], fixed: &Fixed) -> Self {
+        let Fixed { family, thresholds: all, schedule } = fixed;
         let mut tried = Self::default();
-        for lane in 0..parents.len() * THRESHOLDS_EACH {
-            let later = &family.weights[parents[lane / THRESHOLDS_EACH].prefix.len()..];
-            // The best threshold is the cost of the place where the other states' chances would run out
-            // if each were as likely as the child. That is mostly two or three places on.
-            let first = all.first_above(later[0]);
-            let is_skipped = first + THRESHOLDS_EACH < all.count() && later[1] < later[2];
-            let threshold = all.at(first + usize::from(is_skipped) + lane % THRESHOLDS_EACH);
-            let discount = discount(threshold, later);
-            tried.thresholds.0[lane] = threshold;
-            tried.discounts.0[lane] = discount;
-            tried.margins.0[lane] = all.safe_margin(threshold, discount);
-            tried.traces.0[lane] =
-                (family.packing.dim as f64).sqrt() * all.size(threshold, discount);
+        for (index, parent) in parents.iter().enumerate() {
+            let depth = parent.prefix.len();
+            let step = &schedule.steps[depth];
+            let open = &family.weights[step.open.clone()];
+            for (offset, threshold) in fixed.thresholds_at(depth).into_iter().enumerate() {
+                // A child has its own weight, and at its end the term `-D` or `U`.
+                let has_floor = step.is_back || step.opposite.is_some();
+                let floor = if has_floor { excess(threshold, open) } else { 0.0 };
+                let ceiling = discount(threshold, open);
+                let [own, other] = if step.is_back { [floor, -ceiling] } else { [-ceiling, floor] };
+                let gain = schedule.weights[depth] - threshold;
+
+                // The last states and the floor can be far larger than all other terms.
+                let last = excess(threshold, &family.weights[step.open.end..]);
+                let size = gain.abs() + ceiling + floor + last;
+                let lane = index * THRESHOLDS_EACH + offset;
+                tried.thresholds.0[lane] = threshold;
+                tried.discounts.0[lane] = -(gain + own);
+                tried.opposites.0[lane] = other;
+                tried.margins.0[lane] = all.safe_margin(threshold, size);
+                tried.traces.0[lane] =
+                    (family.packing.dim as f64).sqrt() * all.size(threshold, size);
+            }
         }
         tried
     }
@@ -104,20 +151,14 @@ pub struct Scratch {
 
 impl Scratch {
     /// Removes the children that can be closed, from up to [`PARENTS`] parents.
-    pub fn close(
-        &mut self,
-        isa: Isa,
-        family: &Family,
-        thresholds: &Thresholds,
-        factors: &[f64],
-        parents: &mut [Parent],
-    ) {
+    pub fn close(&mut self, isa: Isa, fixed: &Fixed, factors: &[f64], parents: &mut [Parent]) {
+        let Fixed { family, thresholds, .. } = *fixed;
         let packing = family.packing;
         self.union.positions.resize(family.count(), 0);
         self.matrices.resize(packing.len(), Lanes::default());
         self.work.resize(packing.len() + 2 * packing.dim, Lanes::default());
-        let tried = Tried::by(parents, family, thresholds);
-        self.invert_parents(isa, family, thresholds, &tried, parents);
+        let tried = Tried::by(parents, fixed);
+        self.invert_parents(isa, fixed, &tried, parents);
         let limits = self.limits(packing, thresholds, &tried);
         self.close_by_trace(isa, factors, &tried, limits, parents);
         while !self.doubtful.is_empty() {
@@ -127,25 +168,24 @@ impl Scratch {
 
     /// `P` has the placed states at their weights, all others at the threshold, and the margin.
     #[inline(never)]
-    fn invert_parents(
-        &mut self,
-        isa: Isa,
-        family: &Family,
-        thresholds: &Thresholds,
-        tried: &Tried,
-        parents: &[Parent],
-    ) {
+    fn invert_parents(&mut self, isa: Isa, fixed: &Fixed, tried: &Tried, parents: &[Parent]) {
+        let Fixed { family, thresholds, schedule } = fixed;
         let Self { union, numbers: factors, matrices, work, .. } = self;
-        // Note how far below the threshold each placed state is weighted.
+        // Note how far from the threshold each placed state is weighted.
         union.states.clear();
         factors.clear();
         for (index, parent) in parents.iter().enumerate() {
-            for (&state, weight) in parent.prefix.iter().zip(&family.weights) {
+            let lanes = index * THRESHOLDS_EACH..(index + 1) * THRESHOLDS_EACH;
+            for (&state, weight) in parent.prefix.iter().zip(&schedule.weights) {
                 let position = union.insert(state);
                 factors.resize(union.states.len(), Lanes::default());
-                for lane in index * THRESHOLDS_EACH..(index + 1) * THRESHOLDS_EACH {
+                for lane in lanes.clone() {
                     factors[position].0[lane] = weight - tried.thresholds.0[lane];
                 }
+            }
+            if let Some(depth) = schedule.steps[parent.prefix.len()].opposite {
+                let position = union.insert(parent.prefix[depth]);
+                lanes.for_each(|lane| factors[position].0[lane] += tried.opposites.0[lane]);
             }
         }
         factors.resize(factors.len().next_multiple_of(TOGETHER), Lanes::default());
@@ -177,7 +217,7 @@ impl Scratch {
         for diagonal in (0..packing.dim).map(|i| &self.work[packing.real(i, i)]) {
             traces.0.iter_mut().zip(diagonal.0).for_each(|(sum, entry)| *sum += entry);
         }
-        Lanes(std::array::from_fn(|lane| {
+        Lanes(from_fn(|lane| {
             let condition = traces.0[lane] * tried.traces.0[lane];
             1.0 - 2.0 * thresholds.error_share * condition * condition.sqrt()
         }))
@@ -195,6 +235,7 @@ impl Scratch {
     ) {
         let Self { union, numbers: products, matrices, work, doubtful } = self;
         let inverse = &work[..matrices.len()];
+        let discounts = Lanes(tried.discounts.0.map(|w| if w < 0.0 { 0.0 } else { w }));
         union.states.clear();
         for &child in parents.iter().flat_map(|parent| &parent.children) {
             union.insert(child);
@@ -205,7 +246,7 @@ impl Scratch {
                 let mut kept = 0;
                 for place in 0..children.len() {
                     let trace = &products[union.positions[children[place] as usize]];
-                    let closes = |k: usize| trace.0[k] * tried.discounts.0[k] < limits.0[k];
+                    let closes = |k: usize| trace.0[k] * discounts.0[k] < limits.0[k];
                     let lanes = index * THRESHOLDS_EACH..(index + 1) * THRESHOLDS_EACH;
                     children[kept] = children[place];
                     kept += usize::from(!lanes.fold(false, |any, lane| any | closes(lane)));
@@ -217,7 +258,9 @@ impl Scratch {
         for step in (0..THRESHOLDS_EACH).rev() {
             for (index, parent) in parents.iter().enumerate() {
                 let lane = index * THRESHOLDS_EACH + step;
-                doubtful.extend(parent.children.iter().map(|&child| (lane, child)));
+                if step == 0 || tried.thresholds.0[lane] != tried.thresholds.0[lane - 1] {
+                    doubtful.extend(parent.children.iter().map(|&child| (lane, child)));
+                }
             }
         }
     }

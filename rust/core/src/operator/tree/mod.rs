@@ -1,4 +1,4 @@
-//! A tree over the first queries, which bounds the eigenvalues of a whole family from below.
+//! A tree over the first and the last queries, which bounds the eigenvalues of a whole family from below.
 //!
 //! The states must be positive, so that `p(m) = <z|state m|z>` is never negative, and the weights
 //! `c` must ascend from zero. If some `A(n)` is low at the vector `z`, then so is that of the
@@ -17,10 +17,16 @@
 //! that matrix is `A(n) + margin`. If every branch ends in a closed node, no eigenvalue of the
 //! family is below `-margin`. One closed node alone says nothing about its own numberings.
 //!
+//! A node may also fix the last places, with the state `z` in the earliest of them. No other state is
+//! less likely than `z`. So its matrix gains those states at their weights, and the *floor*
+//! `U state z`, where `U` is the sum of `max(c(t) - τ, 0)` over the open places. With no first state
+//! fixed, `τ` is the least weight, so that `D` is zero. [`ends`] says which end each depth fills.
+//!
 //! [`children`] leaves out the branches that repeat others. [`pure`] and [`mixed`] factorise, and
 //! each allows for its own rounding.
 
 mod children;
+mod ends;
 mod mixed;
 mod pure;
 mod thresholds;
@@ -30,6 +36,7 @@ use crate::Control;
 use crate::kernels::spectrum::Spectrum;
 use crate::search::tree::{self, Tree, explore};
 use children::{Rules, Walker};
+pub use ends::Ends;
 use thresholds::Thresholds;
 
 /// After this many broken numberings, the search widens its margin to take them in.
@@ -53,6 +60,7 @@ pub struct Problem<'a> {
     /// Permutations of the states that symmetries of the whole family carry out, one after another.
     /// They must form a group. The caller allows for any error in them.
     pub symmetries: &'a [u32],
+    pub ends: Ends<'a>,
 }
 
 impl Problem<'_> {
@@ -117,7 +125,7 @@ pub struct Outcome {
     pub broken: Vec<Scored>,
 }
 
-/// The states in the first places.
+/// The state at each depth.
 pub type Prefix = Vec<u32>;
 
 /// Closes the branches from the task's start, until none is left or a limit is reached.
@@ -201,7 +209,10 @@ struct Worker<'a> {
 impl<'a> PrefixTree<'a> {
     fn new(problem: &'a Problem, rules: &'a Rules, task: Task<'a>, control: &'a Control) -> Self {
         let thresholds = Thresholds::new(problem, task.margin);
-        let kernel = match pure::Tables::new(problem, &thresholds, rules.leaf_depth) {
+        let has_two_ends = rules.schedule.has_two_ends();
+        assert!(problem.has_matrices() || !has_two_ends);
+        let tables = pure::Tables::new(problem, &thresholds, rules.leaf_depth);
+        let kernel = match tables.filter(|_| !has_two_ends) {
             Some(tables) => Kernel::Pure(tables),
             None => Kernel::Mixed(mixed::trace_factors(problem.family)),
         };
@@ -257,7 +268,12 @@ impl<'a> PrefixTree<'a> {
     fn flush(&self, worker: &mut Worker, open: &mut Vec<Prefix>) {
         let parents = &mut worker.parents[..std::mem::take(&mut worker.waiting)];
         if let (Kernel::Mixed(factors), false) = (&self.kernel, parents.is_empty()) {
-            worker.mixed.close(self.control.isa(), self.family, &self.thresholds, factors, parents);
+            let fixed = mixed::Fixed {
+                family: self.family,
+                thresholds: &self.thresholds,
+                schedule: &self.rules.schedule,
+            };
+            worker.mixed.close(self.control.isa(), &fixed, factors, parents);
         }
         for mixed::Parent { prefix, children } in parents.iter().rev() {
             open.extend(children.iter().map(|&child| [prefix, &[child][..]].concat()));
@@ -267,10 +283,12 @@ impl<'a> PrefixTree<'a> {
     /// The numbering of a leaf, with a lower bound on its eigenvalues.
     fn examine(&self, prefix: &[u32]) -> Scored {
         let family = self.family;
-        let mut numbering: Vec<usize> = prefix.iter().map(|&state| state as usize).collect();
         let mut is_free = vec![true; family.count()];
-        numbering.iter().for_each(|&state| is_free[state] = false);
-        numbering.extend((0..family.count()).filter(|&state| is_free[state]));
+        prefix.iter().for_each(|&state| is_free[state as usize] = false);
+        let free = (0..family.count()).filter(|&state| is_free[state]);
+        let by_depth = prefix.iter().map(|&state| state as usize).chain(free);
+        let mut numbering = vec![0; family.count()];
+        by_depth.zip(&self.rules.schedule.places).for_each(|(state, &at)| numbering[at] = state);
         let terms = || numbering.iter().copied().zip(family.weights.iter().copied());
         let mut matrix = family.base.clone();
         self.problem.accumulate(&mut matrix, terms());

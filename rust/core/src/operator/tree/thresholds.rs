@@ -72,7 +72,7 @@ impl Thresholds {
         Lanes(from_fn(|lane| self.at(first + lane)))
     }
 
-    /// A bound on the norms of the terms at a `threshold`, with `discount` times a state taken off.
+    /// A bound on the norms of the terms at a `threshold`, with `discount` times a state beside.
     pub fn size(&self, threshold: f64, discount: f64) -> f64 {
         let [base, all, one] = self.sizes;
         base + 2.0 * threshold * all + discount * one
@@ -84,8 +84,14 @@ impl Thresholds {
     }
 }
 
-/// How many times a child's state is taken off its parent's matrix: `τ - c(k) + D`. The `weights`
-/// are those from the child's place on.
+/// How far the ascending `weights` lie below the threshold in all: `D`. With the weight of a child
+/// at the front among them, that is how many times its state is taken off its parent's matrix.
 pub fn discount(threshold: f64, weights: &[f64]) -> f64 {
     weights.iter().take_while(|&&weight| weight < threshold).map(|weight| threshold - weight).sum()
+}
+
+/// How far the ascending `weights` lie above the threshold in all: `U`.
+pub fn excess(threshold: f64, weights: &[f64]) -> f64 {
+    let above = weights.iter().rev().take_while(|&&weight| weight > threshold);
+    above.map(|weight| weight - threshold).sum()
 }
