@@ -1,5 +1,6 @@
 """Symmetry in the general solver, and in the cover that checks it."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -132,3 +133,26 @@ def test_the_search_reaches_the_best_known_value():
             break
     assert solution.value == pytest.approx(14.7812099501, abs=1e-7)
     assert 0.995 * solution.value < solution.lower_bound < solution.value
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", ["six decimals", "priors"])
+def test_a_rough_symmetry_gives_a_narrow_bracket_at_once(fault):
+    kets = samples.shuffled_kets(np.linalg.eigh(gw.ensembles.mub(4).states)[1][:, :, -1], 0)
+    priors = 0.05 + 1e-6 * (-1) ** np.random.default_rng(0).permutation(20) * (fault == "priors")
+    with warnings.catch_warnings(action="ignore"):
+        ensemble = gw.Ensemble.from_kets(kets if fault == "priors" else kets.round(6), priors)
+    # The bound pays for the distance from a symmetric ensemble, which is larger with these priors.
+    least = 6.0705 if fault == "priors" else 6.0714
+    solution = samples.solved_until(lambda one: one.bounds and one.bounds[0] > least, ensemble)
+    assert least < solution.lower_bound < 6.0721 < 1.0001 * solution.value < 6.073
+    assert solution.stats.evaluated < 3e6
+    oracles.assert_sound(solution)
+
+
+def test_the_proof_goes_on_without_a_rough_symmetry():
+    ensemble = samples.disguised(gw.ensembles.bb84(3), 1e-5)
+    solution = gw.solve(ensemble)
+    assert solution.status == "optimal"
+    assert solution.value == pytest.approx(gw.solve(ensemble, symmetry=False).value, rel=1e-6)
+    oracles.assert_sound(solution)

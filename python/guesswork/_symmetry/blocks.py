@@ -344,7 +344,8 @@ def _turn_between(first: Array, other: Array, most_error: float) -> Array | None
         return None
     if not np.abs(linalg.norms(first) - linalg.norms(other)).max() <= most_error:
         return None
-    turn = fitting.unitary_between(*(fitting.whitened(one, one[-1]) for one in (first, other)))
+    sources, images = (fitting.whitened(one, one[-1]) for one in (first, other))
+    turn = fitting.unitary_between(sources, images)
     is_near = turn is not None and linalg.norms(turn @ first - other @ turn).max() <= most_error
     return turn if is_near else None
 

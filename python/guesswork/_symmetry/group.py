@@ -139,12 +139,12 @@ class Group:
             states = linalg.hermitian(total / (len(link.maps) + 1))
         return states
 
-    def refitted(self, states: Array) -> "Group | None":
+    def refitted(self, states: Array, roughly: float = fitting.ROUGHLY) -> "Group | None":
         """The same permutations, with their unitaries fitted to these states."""
         states = fitting.whitened(states)
         generators = []
         for one in self._generators:
-            unitary = fitting.unitary_for(states, one.permutation, one.conjugates)
+            unitary = fitting.unitary_for(states, one.permutation, one.conjugates, roughly)
             if unitary is None:
                 return None
             generators.append(one._replace(unitary=unitary))

@@ -11,7 +11,6 @@ import numpy as np
 from .._base.run import RunContext
 from .._base.types import Array, Indices
 from . import fitting
-from .fitting import ROUGHLY
 from .group import Group, Map, orbit
 
 # A core makes this many comparisons in a second.
@@ -21,12 +20,16 @@ _STEP_COST = 2e4
 _FIT_COST = 4e5
 
 
-def group_of(states: Array, seconds: float, run: RunContext) -> Group | None:
-    """The symmetries of these weighted states, if they have any.
+def group_of(
+    states: Array, seconds: float, run: RunContext, roughly: float = fitting.ROUGHLY
+) -> Group | None:
+    """The symmetries of these weighted states, if they have any that hold so `roughly`.
 
     After about the work of `seconds`, it makes do with the subgroup that it has.
     """
-    search = _Backtracking(fitting.whitened(states), seconds * _COMPARISONS_PER_SECOND, run)
+    search = _Backtracking(
+        fitting.whitened(states), seconds * _COMPARISONS_PER_SECOND, roughly, run
+    )
     leaders = search.leaders()
     generators = list[Map]()
     # Deeper stabilisers come first, so that most of each orbit is known before it is searched.
@@ -46,7 +49,8 @@ def group_of(states: Array, seconds: float, run: RunContext) -> Group | None:
 class _Backtracking:
     """Works on the first of each set of equal states, since swapping equal ones gains nothing."""
 
-    def __init__(self, states: Array, most_work: float, run: RunContext) -> None:
+    def __init__(self, states: Array, most_work: float, roughly: float, run: RunContext) -> None:
+        self._roughly = roughly
         self._most_work = most_work
         self._states = states
         self._run = run
@@ -54,7 +58,7 @@ class _Backtracking:
         self._flat = states.reshape(len(states), -1)
         self._gram = (self._flat @ self._flat.conj().T).real
         squares = self._gram.diagonal()
-        is_equal = squares + squares[:, None] - 2 * self._gram <= ROUGHLY**2
+        is_equal = squares + squares[:, None] - 2 * self._gram <= self._roughly**2
         self._first = is_equal.argmax(axis=1)
         self._is_first = self._first == np.arange(len(states))
         rows = np.sort(self._gram, axis=1)
@@ -67,7 +71,7 @@ class _Backtracking:
         ]
         self._alike = np.outer(self._is_first, self._is_first)
         for trait in traits:
-            self._alike &= _agree(trait, trait)
+            self._alike &= self._agree(trait, trait)
 
     def is_exhausted(self) -> bool:
         """Whether the work that was allowed is done."""
@@ -80,10 +84,11 @@ class _Backtracking:
         while (movable := np.flatnonzero(possible.sum(axis=1) > 1)).size:
             if self.is_exhausted():
                 return []
-            closeness = self._gram[leaders][:, movable].sum(axis=0) + ROUGHLY * possible[
-                movable
-            ].sum(1)
-            leaders.append(int(movable[(closeness >= closeness.max() - ROUGHLY / 2).argmax()]))
+            closeness = self._gram[leaders][:, movable].sum(axis=0)
+            closeness += self._roughly * possible[movable].sum(axis=1)
+            leaders.append(
+                int(movable[(closeness >= closeness.max() - self._roughly / 2).argmax()])
+            )
             possible = self._narrowed(possible, leaders, leaders, None)
         return leaders
 
@@ -97,7 +102,7 @@ class _Backtracking:
             possible = self._possible(leaders[: len(images)], images, conjugates)
             for permutation in self._completions(possible, leaders, images, conjugates):
                 self._work += _FIT_COST
-                unitary = fitting.unitary_for(self._states, permutation, conjugates)
+                unitary = fitting.unitary_for(self._states, permutation, conjugates, self._roughly)
                 if unitary is not None:
                     return Map(permutation, unitary, conjugates)
         return None
@@ -136,14 +141,14 @@ class _Backtracking:
         if self.is_exhausted() and conjugates is not None:
             return np.zeros_like(possible)
         self._work += 2 * len(sources) * possible.size + _STEP_COST
-        possible = possible & _agree(self._gram[sources[-1]], self._gram[images[-1]])
+        possible = possible & self._agree(self._gram[sources[-1]], self._gram[images[-1]])
         before, after = self._products(sources), self._products(images)
         for old, new in zip(before, after, strict=True):
-            possible &= _agree(old.real, new.real)
+            possible &= self._agree(old.real, new.real)
             if np.iscomplexobj(old) and conjugates is not None:
-                possible &= _agree(old.imag, -new.imag if conjugates else new.imag)
+                possible &= self._agree(old.imag, -new.imag if conjugates else new.imag)
             elif np.iscomplexobj(old):
-                possible &= _agree(np.abs(old.imag), np.abs(new.imag))
+                possible &= self._agree(np.abs(old.imag), np.abs(new.imag))
         possible[sources[-1]] &= np.arange(len(possible)) == images[-1]
         possible[np.arange(len(possible)) != sources[-1], images[-1]] = False
         return possible
@@ -162,7 +167,6 @@ class _Backtracking:
         products = (earlier @ self._states[chosen[-1]]).reshape(-1, self._flat.shape[1])
         return products @ self._flat.conj().T
 
-
-def _agree(left: Array, right: Array) -> Array:
-    """Which entries of `left` roughly equal which of `right`."""
-    return np.asarray(np.abs(left[:, None] - right) <= ROUGHLY)
+    def _agree(self, left: Array, right: Array) -> Array:
+        """Which entries of `left` roughly equal which of `right`."""
+        return np.asarray(np.abs(left[:, None] - right) <= self._roughly)

@@ -4,6 +4,7 @@ That has only the dimensions that matter, is real if some basis makes it so, and
 symmetry that the given one has up to rounding or noise. The difference is taken off the bound.
 """
 
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from .. import _symmetry
 from .._base import forms, linalg, subspace
 from .._base.types import EPSILON, Array
 from .._runner.steps import Steps, each_batch, interruptible
-from .._symmetry import blocks
+from .._symmetry import blocks, fitting
 from .._symmetry.blocks import Split
 from ..solution import GENERAL_TOLERANCE
 from .bracket import ROUNDING_GAP, Problem
@@ -127,13 +128,22 @@ def prepared(
     """The simplest problem that loses no more than is `affordable`.
 
     `spanned` is the result for nothing affordable, if the caller has that already. A
-    symmetry may lose as much as `for_symmetry`, if that is more.
+    larger symmetry that is only rough may lose as much as `for_symmetry`.
     """
     reduced = spanned or (yield from _on_support(given))
     if affordable and isinstance(given.states, np.ndarray):
         reduced = yield from _without_leakage(given, reduced, affordable)
-    symmetric = (yield from _symmetrised(reduced)) if use_symmetry else None
-    return symmetric if symmetric and symmetric.loss() < max(affordable, for_symmetry) else reduced
+    if not use_symmetry:
+        return reduced
+    exact = yield from _symmetrised(reduced, fitting.ROUGHLY)
+    exact = exact if exact and exact.loss() < affordable else reduced
+    if not (for_symmetry and _symmetry.may_be_rough(reduced.setting.weighted)):
+        return exact
+    rough = yield from _symmetrised(reduced, fitting.VERY_ROUGHLY)
+    if not (rough and rough.setting.group and rough.loss() < for_symmetry):
+        return exact
+    known = exact.setting.group.order() if exact.setting.group else 1
+    return rough if rough.setting.group.order() > known else exact
 
 
 def _on_support(given: Setting) -> Steps[Reduction]:
@@ -200,10 +210,10 @@ def _without_leakage(given: Setting, whole: Reduction, affordable: float) -> Ste
     return reduction._replace(is_optional=True) if reduction.loss() <= affordable else whole
 
 
-def _symmetrised(plain: Reduction) -> Steps[Reduction | None]:
+def _symmetrised(plain: Reduction, roughly: float) -> Steps[Reduction | None]:
     """None if the problem has no symmetry, and no basis that makes it real."""
     weighted, sorted_cost = plain.setting.weighted, plain.setting.sorted_cost
-    ideal = yield from interruptible(_symmetry.idealised, weighted)
+    ideal = yield from interruptible(partial(_symmetry.idealised, weighted, roughly=roughly))
     if ideal is None:
         return None
     if ideal.group and not ideal.group.is_closed(linalg.total(ideal.states)):

@@ -23,7 +23,7 @@ def sweep(
         solutions: By name, or by the value of a parameter, which then becomes the axis.
         ax: The axes to draw on; by default those of a new figure.
         label: The name of this series in the legend. Without one, the legend explains the markers.
-        **style: Keywords of Matplotlib's `plot`, such as `color`, `marker` or `linestyle`. The
+        style: Keywords of Matplotlib's `plot`, such as `color`, `marker` or `linestyle`. The
             colour is by default the next of the axes' cycle.
 
     Returns:

@@ -68,6 +68,7 @@ class BlockSearch:
         self._trusted = 0.0
         self._spanned: Reduction | None = None
         self._is_rough = False
+        self._roughest = tuning.ROUGHEST_SYMMETRY
         self._turn: turns.Turn | None = None
         self._loop: Loop | None = None
         self._saved_loop = saved.loop if saved else None
@@ -151,7 +152,9 @@ class BlockSearch:
             self.has_ended = True
 
     def _go_on_without_symmetry(self) -> None:
-        self._use_symmetry = False
+        # An exact symmetry may be left once a rough one is given up.
+        self._use_symmetry &= self._is_rough
+        self._roughest = 0.0
         self._turn = None
         self._first = self.promise.kept.strategy
         self._fall_back_on(self.promise.kept)
@@ -214,7 +217,7 @@ class BlockSearch:
     def _simplest(self, spanned: Reduction, scale: float) -> Steps[Reduction]:
         """The reduction for the next loop, at this scale of the value."""
         given = self._given
-        roughest = tuning.ROUGHEST_SYMMETRY * scale
+        roughest = self._roughest * scale
         if isinstance(given.states, forms.Vectors):
             had_turn = bool(spanned.setting.sectors and spanned.setting.sectors.turn)
             is_fine = spanned.loss() <= self._affordable and had_turn == bool(self._turn)
