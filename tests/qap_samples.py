@@ -1,6 +1,7 @@
 """Pairs of matrices of many kinds, and random graphs."""
 
 import numpy as np
+from scipy.sparse import coo_array
 
 
 def matrices(kind, size, rng):
@@ -50,3 +51,18 @@ def graphs(size, density, correlation, seed):
     truth = rng.permutation(size)
     back = np.argsort(truth)
     return a, b[np.ix_(back, back)], truth
+
+
+def scale_free(size, links, kept, seed):
+    """A graph of Barabasi and Albert, a shuffled copy with a share of its edges, and the truth."""
+    rng = np.random.default_rng(seed)
+    ends, edges = list(range(links)), set()
+    for new in range(links, size):
+        chosen = {ends[k] for k in rng.integers(len(ends), size=links)}
+        edges |= {(old, new) for old in chosen}
+        ends += [*chosen, *[new] * len(chosen)]
+    edges = np.array(sorted(edges))
+    truth = rng.permutation(size)
+    pairs = edges, truth[edges[rng.random(len(edges)) < kept]]
+    a, b = (coo_array((np.ones(len(one), int), one.T), (size, size)) for one in pairs)
+    return (a + a.T).tocsr(), (b + b.T).tocsr(), truth

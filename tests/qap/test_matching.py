@@ -1,20 +1,17 @@
 """Graph matching, and the function that stands in for SciPy's."""
 
-import threading
-
 import numpy as np
 import pytest
-from qap_samples import graphs
+from qap_samples import graphs, scale_free
 from scipy import optimize
 from scipy.sparse import csr_array
 
 from guesswork import qap
-from guesswork._base.run import OutOfTimeError
-from guesswork.qap.instances.reduction import ReducedQap
+from guesswork._runner.steps import finishes
 from guesswork.qap.instances.terms import Matrices
-from guesswork.qap.solvers import faq
+from guesswork.qap.solvers.mirror_descent import MirrorDescent, Path
 
-from samples import finished, wait_until
+from samples import finished
 
 # The matrices of the examples in SciPy's documentation.
 FLOWS = np.array([[0, 80, 150, 170], [80, 0, 130, 100], [150, 130, 0, 120], [170, 100, 120, 0]])
@@ -58,26 +55,68 @@ def test_correlated_graphs_are_matched_where_scipy_fails():
 @pytest.mark.parametrize("size", [15, 40, 120])
 @pytest.mark.parametrize("seeds", [0, 3])
 @pytest.mark.parametrize("maximize", [False, True])
-def test_no_time_at_all_is_still_as_good_as_scipy(size, seeds, maximize):
+def test_no_time_at_all_still_gives_a_good_permutation(size, seeds, maximize):
     a, b, truth = graphs(size, 0.3, 0.8, seed=size)
     fixed = np.array(list(enumerate(truth)))[:seeds]
     theirs = scipys(a, b, maximize=maximize, partial_match=fixed)
     ours = qap.solve(a, b, maximize=maximize, fixed=fixed, time_limit=0)
-    assert ours.objective >= theirs.fun if maximize else ours.objective <= theirs.fun
+    mean = Matrices(a, b).mean()
+    assert (ours.objective - mean) / (theirs.fun - mean) > 0.85
+    stand_in = qap.quadratic_assignment(
+        a, b, options={"maximize": maximize, "partial_match": fixed}
+    )
+    assert (stand_in.fun - mean) / (theirs.fun - mean) >= 1
     first = qap.scipy_faq(a, b, 0, maximize=maximize, fixed=fixed)
     assert first.tolist() == theirs.col_ind.tolist()
 
 
-@pytest.mark.slow
-def test_scipy_runs_to_the_same_end_in_a_thread_and_can_be_stopped():
-    a, b, _ = graphs(260, 0.1, 0.5, seed=0)
-    problem = ReducedQap(Matrices(a, b), maximize=True)
-    found = finished(faq.default_faq(problem))
-    assert found.col_ind.tolist() == scipys(a, b, maximize=True).col_ind.tolist()
-    threads = threading.active_count()
-    with pytest.raises(OutOfTimeError):
-        finished(faq.default_faq(ReducedQap(Matrices(*graphs(900, 0.1, 0, 0)[:2]))), time_limit=0)
-    wait_until(lambda: threading.active_count() <= threads)
+@pytest.mark.parametrize("size", [200, 400])
+def test_graphs_with_hubs_are_matched(size):
+    a, b, truth = scale_free(size, 3, 0.9, seed=1)
+    result = qap.solve(a, b, maximize=True, time_limit=600)
+    assert (result.status, result.objective) == ("optimal", b.sum())
+    assert np.mean(result.permutation == truth) > 0.97
+
+
+@pytest.mark.parametrize(("size", "density"), [(20, 0.5), (300, 0.02), (400, 0.2)])
+@pytest.mark.parametrize("is_directed", [False, True])
+def test_the_gains_are_the_gradient(size, density, is_directed):
+    rng = np.random.default_rng(size)
+    a, b = (rng.random((2, size, size)) < density / 2) * (1 - np.eye(size))
+    a, b = (m if is_directed else np.maximum(m, m.T) for m in (a, b))
+    linear, weights, change = rng.random((3, size, size))
+
+    def gain(x):
+        sides = [(a @ x, x @ b), (a.T @ x, x @ b.T)]
+        overlaps = [(u * v).sum() - 0.3 * ((u**2).sum() + (v**2).sum()) / 2 for u, v in sides]
+        return np.mean(overlaps) - (linear * x).sum()
+
+    method = MirrorDescent(Matrices(-a, b, linear))
+    room = np.empty((2, size, size), np.float32)
+    gains = finished(method._gains(weights.astype(np.float32), 0.3, room))
+    slope = (gain(weights + change) - gain(weights - change)) / 2
+    assert (gains * change).sum() == pytest.approx(slope, rel=1e-5)
+
+
+def test_a_deadline_in_the_first_path_gives_its_best_so_far():
+    a, b, _ = scale_free(1300, 3, 0.9, seed=0)
+    found = []
+    method = MirrorDescent(Matrices(-a.toarray(), b.toarray()))
+    finished(finishes(method.search(Path(), 0, found.append)), time_limit=0)
+    assert method.steps <= 1
+    assert qap.objective(a, b, found[0]) > 3 * qap.objective(a, b, np.arange(1300))
+
+
+def test_a_few_facilities_among_idle_ones_need_a_small_tree():
+    # A cube has no triangle, so one flow must go the distance 2.
+    corners = np.arange(32)
+    distances = np.maximum(np.bitwise_count(corners[:, None] ^ corners).astype(int) - 1, 0)
+    flows = np.zeros((32, 32), int)
+    flows[[0, 1, 2, 3, 5, 7], [1, 2, 0, 4, 6, 8]] = 1
+    for pair in ((flows + flows.T, distances), (distances, flows + flows.T)):
+        result = qap.solve(*pair)
+        assert (result.objective, result.bound) == (2, 2)
+        assert result.stats.evaluated < 1000
 
 
 def test_scipys_documented_examples():

@@ -77,7 +77,7 @@ def solve(problem: ReducedQap, rounded: Rounded, first: Indices | None) -> Steps
     # A small problem is usually proven in less time than SciPy takes to import.
     is_small = problem.inner.size <= _MOST_SMALL
     if is_small and not (search.is_closed() or (yield from outlook()).is_interrupted):
-        yield from finishes(matching.offer_faq(problem, search.incumbent, 1.0))
+        yield from finishes(matching.offer_first(search.incumbent, problem.sign < 0))
     objective, permutation = search.incumbent.best
     gap = objective - search.lower()
     return PermutationAndGap(np.array(permutation), gap, gap == 0, search.work_left, objective)
@@ -119,9 +119,9 @@ class BranchAndBound(Search):
         """Go on until the gap closes."""
         if not self.incumbent.searches:
             if self._size > _MOST_SMALL:
-                yield from matching.offer_starts(self._problem, self.incumbent)
+                yield from matching.offer_first(self.incumbent, self._problem.sign < 0)
             tabu = self.incumbent.improve("tabu", tuning.first_tabu_moves(self._size))
-            yield from within(tabu, _BRIEF_SHARE)
+            yield from within(tabu, _BRIEF_SHARE, self._patience((yield from outlook())))
         if isinstance(self._proof, PlainProof):
             yield from self._try_plain(self._proof)
             yield from self._prepare_for_a_long_search()
@@ -186,6 +186,8 @@ class BranchAndBound(Search):
         now = yield from outlook()
         if self._must_refuse(now) and not (self._may_relax and self._size <= _MOST_FORECAST):
             self._refuse(self._plain_seconds, now.cores)
+        if self._problem.sign < 0 and self._size > _MOST_FORECAST:
+            yield from matching.offer_restarts(self.incumbent, tuning.HEURISTIC_SHARE)
         memetic = self.incumbent.improve("memetic", tuning.memetic_moves(self._size), now.threads)
         yield from within(memetic, tuning.HEURISTIC_SHARE)
 
@@ -227,7 +229,8 @@ class BranchAndBound(Search):
         if is_plain and not self._is_trial_over(now):
             return
         # With a checkpoint the choice outlasts this run, so it may take all the time that is left.
-        seconds = yield from within(proof.work_left(), 1.0 if now.has_checkpoint else _BRIEF_SHARE)
+        share = 1.0 if now.has_checkpoint else _BRIEF_SHARE
+        seconds = yield from within(proof.work_left(), share, self._patience(now))
         if is_plain:
             # A sample misses rare large subtrees, so a long search is taken to go on as long again.
             self._plain_seconds = max(seconds, proof.seconds)
@@ -235,6 +238,11 @@ class BranchAndBound(Search):
                 # The sample was cut short. A small tree may well end sooner than it would have.
                 self._plain_seconds = proof.seconds
         self.work_left = seconds if seconds < math.inf else None
+
+    def _patience(self, now: Outlook) -> float:
+        """The seconds for a step before the tree. A size that is likely to be refused gets few."""
+        may_be_refused = not (now.has_limit or now.has_checkpoint)
+        return _TRIAL_SECONDS if may_be_refused and self._size > _MOST_FORECAST else math.inf
 
     def _note_reach(self, now: Outlook) -> None:
         if not (isinstance(self._proof, PlainProof) or now.has_checkpoint):
@@ -265,8 +273,8 @@ class BranchAndBound(Search):
         if isinstance(self._proof, PlainProof):
             return
         if self.work_left and now.elapsed < _LATEST_REFUSAL:
-            # The forecast may be 30 times too high at first, and twice once it has its samples.
-            doubt = max(30 - len(self._proof.samples), 2)
+            # The forecast may be 1,000 times too high at first, and twice after 30 samples.
+            doubt = max(1000 * 0.81 ** len(self._proof.samples), 2)
             seconds = self.work_left * now.slowness
             if self._must_refuse(now, seconds / doubt):
                 self._refuse(min(seconds, self._plain_seconds), now.cores)

@@ -37,19 +37,25 @@ def solve(problem: ReducedQap, first: Indices | None) -> Steps[PermutationAndGap
     setup_seconds = tuning.setup_seconds(matrices.a.size)
     has_searched = False
 
-    def search() -> Steps[None]:
+    def improve(name: str, moves: int) -> Steps[None]:
         nonlocal has_searched
+        # The last tenth of the time is left for scoring the result.
+        seconds = (yield from outlook()).until(0.9)
+        if seconds > setup_seconds:
+            yield from within(incumbent.improve(name, moves), most=seconds)
+            has_searched = True
+
+    def search() -> Steps[None]:
         if (yield from outlook()).left > setup_seconds:
             incumbent.bound = matrices.sorted_bound()
         if not incumbent.searches and (yield from outlook()).left > setup_seconds:
-            yield from matching.offer_starts(problem, incumbent)
-        endless = [] if now.left == math.inf else [("tabu", 2**63)]
-        for name, moves in [("descent", 1), *endless]:
-            # The last tenth of the time is left for scoring the result.
-            seconds = (yield from outlook()).until(0.9)
-            if seconds > setup_seconds:
-                yield from within(incumbent.improve(name, moves), most=seconds)
-                has_searched = True
+            yield from matching.offer_first(incumbent, problem.sign < 0)
+        yield from improve("descent", 1)
+        if now.left < math.inf:
+            # Graphs gain most from other paths, and layouts from the tabu search.
+            if problem.sign < 0 and (yield from outlook()).left > setup_seconds:
+                yield from matching.offer_restarts(incumbent, 0.7)
+            yield from improve("tabu", 2**63)
 
     yield from finishes(search())
     is_finished = has_searched and not (yield from outlook()).is_interrupted

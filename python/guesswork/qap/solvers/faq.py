@@ -1,18 +1,10 @@
-"""SciPy's own heuristics, on a problem that may have a linear term, and under a deadline."""
+"""SciPy's own heuristics, on a problem that may have a linear term."""
 
-import sys
-import threading
-from concurrent.futures import Future, wait
 from typing import Any
 
 import numpy as np
 
-from ..._base.run import OutOfTimeError
-from ..._runner.steps import PAUSE, Steps
 from ..instances.reduction import ReducedQap
-
-# Up to this size FAQ takes at most a few tenths of a second. Beyond it, the deadline is looked at.
-MOST_UNWATCHED = 256
 
 
 def call_scipy(problem: ReducedQap, method: str, options: dict[str, Any]) -> Any:
@@ -39,36 +31,3 @@ def call_scipy(problem: ReducedQap, method: str, options: dict[str, Any]) -> Any
     result = quadratic_assignment(a, b, method, options | {"partial_match": fixed})
     result.col_ind = result.col_ind[:size].astype(np.int64)
     return result
-
-
-def default_faq(problem: ReducedQap) -> Steps[Any]:
-    """The result of SciPy's default call, which is FAQ from the barycentre.
-
-    If a large problem is stopped, SciPy ends its present step in the background.
-    """
-    # That start draws nothing, but SciPy asks for a generator.
-    options = {"rng": np.random.default_rng(0)}
-    if problem.whole.size <= MOST_UNWATCHED:
-        return call_scipy(problem, "faq", options)
-    future: Future[Any] = Future()
-    is_abandoned = threading.Event()
-
-    def stop_if_abandoned(*_: object) -> None:
-        if is_abandoned.is_set():
-            raise OutOfTimeError
-
-    def work() -> None:
-        # SciPy takes no callback. A profile function is called between its steps, in this thread.
-        try:
-            sys.setprofile(stop_if_abandoned)
-            future.set_result(call_scipy(problem, "faq", options))
-        except Exception as error:
-            future.set_exception(error)
-
-    threading.Thread(target=work, daemon=True).start()
-    try:
-        while not wait([future], timeout=0.05).done:
-            yield PAUSE
-    finally:
-        is_abandoned.set()
-    return future.result()

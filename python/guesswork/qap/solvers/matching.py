@@ -1,43 +1,63 @@
 """A first permutation from the relaxation to doubly stochastic matrices, as for matching graphs."""
 
+import itertools
+import math
+from collections.abc import Iterable
+
 from ..._base.types import Indices
-from ..._runner.steps import Steps, finishes, in_overtime, outlook, within
-from ..instances.reduction import ReducedQap
-from . import faq, tuning
+from ..._runner.steps import PAUSE, Steps, finishes, in_overtime, outlook, within
+from . import tuning
 from .incumbent import Incumbent
-from .softassign import Softassign
+from .mirror_descent import MirrorDescent, Path
+
+# This suits matrices that are no copies of each other, such as flows and distances.
+_FOR_LAYOUTS = Path(convex=0.3, likeness=0.0, forgetting=0.2)
+# Degrees mislead where one graph is a part of the other, and the convex relaxation where they
+# have little in common. So the restarts do without each in turn.
+_RESTARTS = [
+    Path(convex=0.0, likeness=0.0),
+    Path(3 * tuning.PATH_STEPS),
+    _FOR_LAYOUTS,
+    Path(convex=0.0),
+    Path(likeness=0.3),
+]
+# Up to this size the first path takes less than so many seconds.
+_MOST_BRIEF = 256
+_MOMENT = 0.3
 
 
-def offer_starts(problem: ReducedQap, incumbent: Incumbent) -> Steps[None]:
-    """Offer the result of softassign. Unless that attains the bound, offer SciPy's too."""
-    seconds = (yield from outlook()).until(tuning.HEURISTIC_SHARE)
-    steps = yield from within(offer_softassign(problem, incumbent), most=seconds)
-    # FAQ may take most of the time, and a moment more, lest the noise in a short call make it late.
-    now = yield from outlook()
-    seconds, late = now.until(0.85), 0.3
-    # It takes as long as ten steps of softassign at least, and is of no use if it cannot end. With
-    # a linear term SciPy needs matrices of twice the size.
-    has_time = max(seconds, 0.0) + late > 10 * now.elapsed / max(steps, 1)
-    is_quick = problem.whole.size <= faq.MOST_UNWATCHED
-    is_worthwhile = is_quick or (has_time and problem.whole.linear is None)
-    if is_worthwhile and not (incumbent.attains_bound() or now.is_interrupted):
-        yield from within(offer_faq(problem, incumbent, late), most=seconds)
+def offer_first(incumbent: Incumbent, is_maximum: bool) -> Steps[int]:
+    """Offer what the first paths find by the deadline. Returns their number of steps."""
+    steps = _follow([Path()] if is_maximum else [_FOR_LAYOUTS, Path()], incumbent)
+    if incumbent.matrices.size <= _MOST_BRIEF:
+        # Even the shortest time limit deserves a good permutation, where that takes a moment.
+        import scipy.optimize  # noqa: F401 (the moment is not for this)
+
+        return (yield from in_overtime(steps, _MOMENT, least=_MOMENT)) or 0
+    return (yield from within(steps, tuning.FIRST_PATH_SHARE))
 
 
-def offer_softassign(problem: ReducedQap, incumbent: Incumbent) -> Steps[int]:
-    """Offer what softassign finds by the deadline. Returns its number of steps."""
+def offer_restarts(incumbent: Incumbent, share: float) -> Steps[None]:
+    """Offer what further paths find in this share of the time, if that has an end."""
+    noisy = (path._replace(noise=1.0) for path in itertools.cycle([Path(), *_RESTARTS]))
+    if (yield from outlook()).left < math.inf:
+        yield from within(_follow(itertools.chain(_RESTARTS, noisy), incumbent), share)
 
+
+def _follow(paths: Iterable[Path], incumbent: Incumbent) -> Steps[int]:
     def suffices(permutation: Indices) -> bool:
         incumbent.offer(permutation)
         return incumbent.attains_bound()
 
-    method = Softassign(problem.inner)
-    yield from finishes(method.search(suffices))
+    def search() -> Steps[None]:
+        for seed, path in enumerate(paths, incumbent.searches):
+            yield from method.search(path, seed, suffices)
+            if incumbent.attains_bound():
+                return
+            yield PAUSE
+
+    if incumbent.attains_bound() or (yield from outlook()).is_interrupted:
+        return 0
+    method = MirrorDescent(incumbent.matrices)
+    yield from finishes(search())
     return method.steps
-
-
-def offer_faq(problem: ReducedQap, incumbent: Incumbent, late: float) -> Steps[None]:
-    """Offer the result of SciPy's default call, if it ends at most so `late` after the deadline."""
-    result = yield from in_overtime(faq.default_faq(problem), late, least=late)
-    if result is not None:
-        incumbent.offer(problem.reduced(result))

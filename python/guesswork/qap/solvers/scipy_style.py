@@ -11,8 +11,8 @@ from ..._base.run import RunContext
 from ..._base.types import EPSILON, Indices
 from ..._runner.driver import driven
 from ..._runner.steps import Steps
-from ...errors import InputError
-from ..instances import given
+from ...errors import InputError, InputWarning
+from ..instances import given, labels
 from ..instances.reduction import ReducedQap
 from . import exact, faq, matching, tuning
 from .incumbent import Incumbent
@@ -20,6 +20,10 @@ from .incumbent import Incumbent
 # Up to this size the result is proven. The tabu search looks at no more than so many swaps.
 _MOST_PROVEN_UNASKED = 10
 _MOST_SWAPS_SEEN = 200_000_000
+# Up to this size SciPy's FAQ takes a few tenths of a second at most.
+_MOST_FOR_FAQ = 256
+# A match is clear if it goes this share of the way from the mean objective to the bound.
+_CLEAR_SHARE = 0.6
 _COMMON_OPTIONS = ("maximize", "partial_match", "rng", "time_limit")
 _OWN_OPTIONS = {"faq": ("P0", "shuffle_input", "maxiter", "tol"), "2opt": ("partial_guess",)}
 
@@ -32,9 +36,10 @@ def quadratic_assignment(
 ) -> Any:
     """Like `scipy.optimize.quadratic_assignment`, with a better permutation and a bound.
 
-    "faq" tries softassign and SciPy's own FAQ, and so is never worse than SciPy. "2opt" starts from
-    a random permutation. Either goes on with a short tabu search, and ends where no swap helps. Up
-    to ten free rows, the result is the proven optimum.
+    "faq" starts by mirror descent. It also runs SciPy's FAQ and takes the better, unless it has
+    found a clear match between matrices larger than 256. "2opt" starts from a random permutation.
+    Either goes on with a short tabu search, and ends where no swap helps. Up to ten free rows, the
+    result is the proven optimum.
 
     Args:
         A: A square matrix, which may be sparse, of size up to 5,000.
@@ -46,8 +51,8 @@ def quadratic_assignment(
 
     Returns:
         SciPy's `OptimizeResult`, with the permutation `col_ind`, its objective `fun`, and a `bound`
-        that no permutation beats. `nit` counts the steps of SciPy's FAQ, or of softassign if that
-        made it needless. For "2opt" it counts the moves that the tabu search was given.
+        that no permutation beats. `nit` counts the steps of SciPy's FAQ if that ran, and otherwise
+        those of the mirror descent. For "2opt" it counts the moves that the tabu search was given.
 
     Raises:
         ValueError: If the matrices are not square, of one size and finite, or an option is bad. An
@@ -65,7 +70,8 @@ def quadratic_assignment(
     if unknown := [name for name in options if name not in _COMMON_OPTIONS + _OWN_OPTIONS[method]]:
         names = ", ".join(map(str, unknown))
         warnings.warn(f"Unknown solver options: {names}", OptimizeWarning, stacklevel=2)
-    a, b = (matrix if hasattr(matrix, "toarray") else np.atleast_2d(matrix) for matrix in (A, B))
+    a, b = (labels.squared(matrix, name).values for matrix, name in ((A, "A"), (B, "B")))
+    a, b = (matrix if hasattr(matrix, "toarray") else np.atleast_2d(matrix) for matrix in (a, b))
     if a.shape != b.shape:
         raise InputError("A and B must be matrices of equal size: qap.solve pads unequal ones")
     if a.shape == (0, 0):
@@ -74,6 +80,8 @@ def quadratic_assignment(
     fixed = given.checked_fixed(options.get("partial_match"), matrices.size, "partial_match")
     maximize = bool(options.get("maximize"))
     problem = ReducedQap(matrices, fixed, maximize)
+    # At size 5,000 the matrix that was negated holds 200 MB.
+    del matrices
     inner = problem.inner
     time_limit = options.get("time_limit")
     if time_limit is not None:
@@ -90,14 +98,16 @@ def quadratic_assignment(
     permutation = problem.lifted(np.array(incumbent.best.permutation))
 
     if time_limit is not None or inner.size <= _MOST_PROVEN_UNASKED:
-        found = exact.solve(
-            a, b, maximize=maximize, fixed=fixed, time_limit=time_limit, start=permutation
-        )
+        # SciPy's own examples have triangular matrices.
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            found = exact.solve(
+                a, b, maximize=maximize, fixed=fixed, time_limit=time_limit, start=permutation
+            )
         permutation, objective, bound = found.permutation.copy(), found.objective, found.bound
     else:
-        objective = matrices.score(permutation)
+        objective = problem.shown(problem.whole.score(permutation))
         bound = problem.shown_bound(_sorted_bound(problem, incumbent))
-    is_all_fixed = fixed is not None and len(fixed) == matrices.size
+    is_all_fixed = fixed is not None and len(fixed) == problem.whole.size
     steps = 0 if is_all_fixed else steps
     return OptimizeResult(col_ind=permutation, fun=objective, nit=steps, bound=bound)
 
@@ -105,29 +115,40 @@ def quadratic_assignment(
 def _offer_relaxed(
     problem: ReducedQap, options: dict[str, Any], incumbent: Incumbent
 ) -> Steps[int]:
-    """Offer the results of softassign and of FAQ. Returns the steps of the last that ran."""
+    """Offer the results of mirror descent and of FAQ. Returns the steps of the last that ran."""
     own = {name: options[name] for name in _OWN_OPTIONS["faq"] if name in options}
-    steps = yield from matching.offer_softassign(problem, incumbent)
+    steps = yield from matching.offer_first(incumbent, problem.sign < 0)
     # SciPy is the one to check its own options, so it runs in any case if there are some.
-    if own or not incumbent.attains_bound():
-        result = faq.call_scipy(problem, "faq", own | {"rng": options.get("rng")})
+    is_done = incumbent.attains_bound() or (problem.sign < 0 and _is_clear_match(incumbent))
+    if own or not is_done:
+        rng = _seeded(options.get("rng") if own else 0)
+        result = faq.call_scipy(problem, "faq", own | {"rng": rng})
         incumbent.offer(problem.reduced(result))
         steps = result.nit
     return steps
 
 
+def _is_clear_match(incumbent: Incumbent) -> bool:
+    """Whether large matrices have turned out to be so alike that SciPy has nothing to add."""
+    mean = incumbent.matrices.mean()
+    is_alike = mean - incumbent.best.objective > _CLEAR_SHARE * (mean - incumbent.bound)
+    return is_alike and incumbent.matrices.size > _MOST_FOR_FAQ
+
+
+def _seeded(rng: Any) -> np.random.Generator:
+    """The generator for the option `rng`. Without one, `np.random.seed` decides."""
+    is_legacy = rng is None or isinstance(rng, np.random.RandomState)
+    return checks.generator((rng or np.random).randint(2**31 - 1) if is_legacy else rng)
+
+
 def _guessed(problem: ReducedQap, options: dict[str, Any]) -> Indices:
     """A random inner permutation that holds the pairs of `partial_guess`, where those are free."""
     size = problem.whole.size
-    rng = options.get("rng")
-    if rng is None or isinstance(rng, np.random.RandomState):
-        # As in SciPy, np.random.seed then decides.
-        rng = (rng or np.random).randint(2**31 - 1)
     guess = given.checked_fixed(options.get("partial_guess"), size, "partial_guess")
     rows, columns = np.empty((2, 0), int) if guess is None else guess.T
     permutation = np.empty(size, np.int64)
     permutation[rows] = columns
-    others = checks.generator(rng).permutation(np.setdiff1d(range(size), columns))
+    others = _seeded(options.get("rng")).permutation(np.setdiff1d(range(size), columns))
     permutation[np.setdiff1d(range(size), rows)] = others
     return problem.reduced(permutation)
 

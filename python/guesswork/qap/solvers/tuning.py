@@ -3,7 +3,7 @@
 # --- The plan ---
 # Up to this size a tree takes about a second at most, and needs only a brief heuristic.
 MOST_FOR_BRIEF = 16
-# Softassign, and the memetic search before a long proof, each get this share of the time.
+# The memetic search before a long proof gets this share of the time, and so do the restarts.
 HEURISTIC_SHARE = 0.35
 # The root is relaxed if the tree needs this many times as long.
 WORTH_RELAXING = 11.0
@@ -13,9 +13,17 @@ IMPORT_SECONDS = 0.3
 WORK_SECONDS = 3.2e-8
 
 # --- Matching graphs ---
-# A weight of softassign grows by the exponential of this for each standard deviation of the gains.
-# From 1 to 2 it matches equally many random graphs, and at 3 far fewer.
-SHARPNESS = 1.5
+# The steps of one path, and the share of them over which the convex relaxation fades out.
+PATH_STEPS = 50
+CONVEX_SHARE = 0.8
+# The first path may take this share of the time, since local search cannot make up for it.
+FIRST_PATH_SHARE = 0.85
+# Steps are no longer stretched once the mean of the rows' greatest weights is above this.
+SURE = 0.3
+# A path ends early once this share of the vertices have found partners of their own.
+SETTLED = 0.99
+# So many steps go from one permutation to the next, at the end of a path.
+FINAL_STEPS = 4
 # The tabu search of `quadratic_assignment` has so many moves for each row.
 MOVES_PER_ROW = 10
 
