@@ -26,6 +26,8 @@ const PROBED_GAP: f64 = 0.45;
 const PROBED_LINES: usize = 6;
 /// A subtree's size is taken to grow as this power of its gap.
 const EFFORT_POWER: i32 = 3;
+/// Placing facilities that are alike, one by one, repeats each subset in every order.
+const LARGEST_BUSY_ORBIT: usize = 6;
 
 pub struct Node<T> {
     pub locations: Vec<u16>,
@@ -69,6 +71,12 @@ struct Scored<'n, T> {
     bounds: Bounds<T>,
     /// Where the convex relaxation ended, if the children should try it too.
     state: Option<Arc<Square>>,
+}
+
+/// Free facilities, or free locations, that a symmetry maps to each other.
+struct Orbit {
+    first: usize,
+    size: usize,
 }
 
 /// One way to branch: the children, each as its bound and its place among the free rows and columns.
@@ -202,16 +210,26 @@ impl<T: Integer> Brancher<T> {
     /// Of the free facilities, and of the free locations, the place of the first in each orbit.
     /// Children in one orbit have the same subtree up to a relabelling, so one stands for all.
     pub fn leaders(&self, problem: &Subproblem<T>) -> [Vec<usize>; 2] {
+        self.orbits(problem).map(|side| side.iter().map(|orbit| orbit.first).collect())
+    }
+
+    fn orbits(&self, problem: &Subproblem<T>) -> [Vec<Orbit>; 2] {
         [(&self.a, &problem.facilities), (&self.b, &problem.locations)].map(|(matrix, side)| {
             let labels = matrix.symmetry.orbits(&side.free, &side.placed);
-            (0..labels.len()).filter(|&k| !labels[..k].contains(&labels[k])).collect_vec()
+            let size = |k: usize| labels[k..].iter().filter(|&&label| label == labels[k]).count();
+            (0..labels.len())
+                .filter(|&k| !labels[..k].contains(&labels[k]))
+                .map(|first| Orbit { first, size: size(first) })
+                .collect()
         })
     }
 
     /// The `count` likeliest ways to branch: one facility over its locations, or the reverse.
     fn lines(&self, scored: &Scored<T>, cutoff: T, count: usize) -> Vec<Line<T>> {
         let size = scored.problem.size();
-        let [rows, columns] = self.leaders(&scored.problem);
+        let orbits = self.orbits(&scored.problem);
+        let [rows, columns] =
+            orbits.each_ref().map(|side| side.iter().map(|orbit| orbit.first).collect_vec());
         let bound = |i: usize, k: usize| scored.bounds.children[i * size + k];
         let per_gap = 1.0 / (cutoff - scored.bounds.whole).to_float();
         let mut efforts = vec![0.0; 2 * size];
@@ -223,7 +241,11 @@ impl<T: Integer> Brancher<T> {
                 efforts[size + k] += effort;
             }
         }
-        let choices = rows.iter().copied().chain(columns.iter().map(|k| size + k));
+        let mut choices = busy_among_idle(&orbits[0], size).collect_vec();
+        choices.extend(busy_among_idle(&orbits[1], size).map(|k| size + k));
+        if choices.is_empty() {
+            choices.extend(rows.iter().copied().chain(columns.iter().map(|k| size + k)));
+        }
         let line = |choice: usize| {
             let others = if choice < size { &columns } else { &rows };
             let places = others
@@ -231,8 +253,20 @@ impl<T: Integer> Brancher<T> {
                 .map(|&k| if choice < size { [choice, k] } else { [k, choice - size] });
             places.map(|[i, k]| (bound(i, k), [i, k])).filter(|child| child.0 < cutoff).collect()
         };
-        choices.k_smallest_by(count, |&a, &b| efforts[a].total_cmp(&efforts[b])).map(line).collect()
+        let by_effort = |&a: &usize, &b: &usize| efforts[a].total_cmp(&efforts[b]);
+        choices.into_iter().k_smallest_by(count, by_effort).map(line).collect()
     }
+}
+
+/// If most facilities are alike, as those without flows are, the others.
+///
+/// A location then has few children and looks the best line. But one of those children places an
+/// idle facility and raises no bound, so the tree would run through all subsets of the locations.
+fn busy_among_idle(orbits: &[Orbit], size: usize) -> impl Iterator<Item = usize> {
+    let is_idle = move |orbit: &Orbit| 2 * orbit.size > size;
+    let applies = orbits.iter().any(is_idle)
+        && orbits.iter().all(|orbit| is_idle(orbit) || orbit.size <= LARGEST_BUSY_ORBIT);
+    orbits.iter().filter(move |orbit| applies && !is_idle(orbit)).map(|orbit| orbit.first)
 }
 
 impl<T: Integer> Scored<'_, T> {
