@@ -172,7 +172,8 @@ def test_sparse_graphs_of_unequal_sizes(padding, sizes):
     similarity = rng.integers(0, 2, sizes)
     padded = np.zeros((3, 5, 5), int)
     for whole, part in zip(padded, (a, b), strict=False):
-        whole[: len(part), : len(part)] = 2 * part - 1 if padding == "adopted" else part
+        is_shifted = padding == "adopted" and len(part) < 5
+        whole[: len(part), : len(part)] = 2 * part - 1 if is_shifted else part
     padded[2, : sizes[0], : sizes[1]] = similarity
     values = objectives(*padded)
     options = {"linear": csr_array(similarity), "padding": padding}

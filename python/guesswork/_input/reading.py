@@ -36,10 +36,22 @@ class VectorWanted(NamedTuple):
     labels: Callable[[], tuple[str, ...]]
 
 
+class MatrixWanted(NamedTuple):
+    """One matrix of a quadratic assignment problem, with at most so many rows."""
+
+    most_size: int
+    is_square: bool = True
+
+    def check(self, size: int) -> None:
+        """Refuse a matrix that is too large."""
+        if size > self.most_size:
+            raise InputError(f"the matrix has size {size:,}: the limit is {self.most_size:,}")
+
+
 class Options(NamedTuple):
     """The arguments of `load` that the readers need. They get `layout` and `columns` as words.
 
-    With `effects` or `vector`, the numbers are not states.
+    With `effects`, `vector` or `matrix`, the numbers are not states.
     """
 
     kind: str | None = None
@@ -50,6 +62,7 @@ class Options(NamedTuple):
     vector: VectorWanted | None = None
     columns: Any = None
     encoding: str | None = None
+    matrix: MatrixWanted | None = None
 
     def says(self, word: str) -> bool:
         """Whether the layout has this word."""
@@ -67,7 +80,7 @@ class Reading(NamedTuple):
     """States that are not yet checked.
 
     Attributes:
-        kind: "bloch", "kets", "matrices" or "coherent"; or "priors" or "cost" for those numbers.
+        kind: "bloch", "kets", "matrices" or "coherent"; or else "priors", "cost" or "matrix".
         how: Phrases that say how they were read.
         locate: Turns an error in a state into one at its place in the file.
         detectors: For a table of counts, the names of its detectors.

@@ -2,18 +2,19 @@
 
 import re
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from typer import Argument, Option
 
 from .. import qap
 from .._base.text import aligned, printable, quoted
+from .._input.reading import MatrixWanted
 from ..errors import InputError
+from ..formats.files import read_matrix
 from ..qap.instances import given, qaplib
-from ..qap.instances.matrix_file import read_matrix
 from ..qap.instances.problem import paths_of
-from ..qap.solvers.result import fields_of, read_start
+from ..qap.solvers.result import fields_of, has_labels, read_start
 from . import keeping, shared
 
 FAMILY_HELP = f"One of {', '.join(qap.FAMILIES)}."
@@ -31,11 +32,19 @@ def solve_command(
     ] = None,
     fixed: Annotated[
         list[str] | None,
-        Option(metavar="I:K,...", help="Send row I of a to row K of b, both counted from 0."),
+        Option(metavar="I:K,...", help="Send row I of a to row K of b: labels, or counted from 0."),
     ] = None,
     padding: Annotated[
         str, Option(metavar="NAME", help="For unequal sizes: naive, or adopted.")
     ] = "naive",
+    layout: Annotated[
+        str | None,
+        Option(
+            metavar="WORDS",
+            help="Where a matrix can mean two things: labels, plain or edges; directed or "
+            "undirected; thousands or decimals.",
+        ),
+    ] = None,
     time_limit: Annotated[
         float | None, Option(metavar="SECONDS", help="Stop with a bound then; by default, never.")
     ] = None,
@@ -55,7 +64,7 @@ def solve_command(
     """Find the best permutation, with a proof or a bound.
 
     FILE is a QAPLIB .dat file, or - for standard input.
-    With SECOND, each file holds one matrix: as rows of text, as .npy or as Matrix Market.
+    With SECOND, each file holds one matrix: a table, a list of edges, or a sparse matrix.
     A proof that would take over an hour needs a --time-limit or a --checkpoint.
 
     \b
@@ -66,17 +75,22 @@ def solve_command(
     inputs = [file, str(paths_of(file)[0]), *filter(None, [second, linear])]
     shared.check_outputs([output], inputs, checkpoints=[checkpoint])
     pairs = _pairs(fixed or [])
+    a: Any
+    b: Any
+    costs: Any
     if second is None:
         problem = qap.read(file)
         a, b, costs = problem.a, problem.b, problem.linear
         pairs += [] if problem.fixed is None else problem.fixed.tolist()
     else:
-        a, b, costs = read_matrix(file), read_matrix(second), None
+        a, b = (read_matrix(one, MatrixWanted(given.MOST_SIZE), layout) for one in (file, second))
+        costs = None
     if linear is not None and costs is not None:
         raise InputError("the file has a linear term already: leave out --linear")
     own_costs = costs
-    costs = costs if linear is None else read_matrix(linear)
-    matrices = given.checked_matrices(a, b, costs, padding)
+    if linear is not None:
+        costs = read_matrix(linear, MatrixWanted(given.MOST_SIZE, is_square=False), layout)
+    matrices, placed, _ = given.checked_problem(a, b, costs, pairs, padding)
     earlier = None if start is None else read_start(start, matrices)
 
     # A .sln file is read as that of the .dat file, which knows nothing of these options.
@@ -87,12 +101,11 @@ def solve_command(
     def save(result: qap.Result, path: str) -> None:
         is_minimum = result.status == "optimal" and is_plain
         claim = qaplib.StatedSolution(result.objective, result.permutation, is_minimum, is_minimum)
-        keeping.save_permutation(
-            claim, path, matrices, maximize, np.reshape(pairs, (-1, 2)).astype(int)
-        )
+        held = np.empty((0, 2), int) if placed is None else placed
+        keeping.save_permutation(claim, path, matrices, maximize, held)
 
     def deliver(result: qap.Result) -> None:
-        record = fields_of(result)
+        record = fields_of(result) | ({"match": result.match} if has_labels(result) else {})
         shared.deliver(
             lambda: save(result, output) if output else None,
             lambda: shared.show(as_json, record, repr(result)),
@@ -101,10 +114,11 @@ def solve_command(
     with shared.cluster(scheduler) as executor:
         search = partial(
             qap.solve,
-            matrices.a,
-            matrices.b,
+            a,
+            b,
             maximize=maximize,
-            linear=matrices.linear,
+            linear=costs,
+            padding=padding,
             fixed=pairs,
             time_limit=time_limit,
             threads=threads,
@@ -116,12 +130,16 @@ def solve_command(
         shared.delivering(search, deliver)
 
 
-def _pairs(options: list[str]) -> list[list[int]]:
+def _pairs(options: list[str]) -> list[list[Any]]:
     words = [word for option in options for word in option.replace(",", " ").split()]
     for word in words:
-        if not re.fullmatch(r"[0-9]{1,9}:[0-9]{1,9}", word):
+        if not re.fullmatch(r"[^:]+:[^:]+", word):
             raise InputError(f"--fixed takes pairs such as 0:3,1:7, not {quoted(word)}")
-    return [list(map(int, word.split(":"))) for word in words]
+    pairs = [word.split(":") for word in words]
+    return [
+        [int(end) if re.fullmatch("0|[1-9][0-9]{0,8}", end) else end for end in pair]
+        for pair in pairs
+    ]
 
 
 def generate_command(

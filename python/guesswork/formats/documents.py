@@ -31,6 +31,9 @@ def parse(text: str) -> Any:
 
 def read(document: Any, options: Options) -> Reading:
     """The states in a JSON document."""
+    if options.matrix:
+        is_named = isinstance(document, dict)
+        return (fields.from_named if is_named else fields.from_array)(document, options)
     if isinstance(document, list) and any(isinstance(item, dict) for item in document):
         return _from_records(document, [], options)
     if isinstance(document, list | np.ndarray):

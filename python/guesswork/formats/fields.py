@@ -10,13 +10,16 @@ from .._base.text import quoted
 from .._input import arrays
 from .._input.layouts import povm_layout, state_layout
 from .._input.reading import KINDS, Options, Reading, check_kind, listed
-from .._input.tables import columns, dataframes, priors_or_cost
+from .._input.tables import columns, dataframes, matrices, priors_or_cost
 from .._input.tables.column_names import part_of, role_of
 from ..errors import InputError, warn
+from . import matrix_files
 
 
 def from_named(given: Mapping[str, Any], options: Options) -> Reading:
     """The states in a file of named arrays."""
+    if options.matrix:
+        return matrix_files.from_named(given, options)
     if options.vector:
         return priors_or_cost.from_named(given, options.vector)
     if options.select is None and columns.is_header(given):
@@ -28,6 +31,8 @@ def from_named(given: Mapping[str, Any], options: Options) -> Reading:
     fields = _joined(given)
     if options.effects:
         fields = povm_layout.among(fields, options, options.effects.dim)
+    elif options.select is None:
+        fields = _stacked(fields)
     roles = {name: role_of(name) for name in fields}
     if options.kind == "counts":
         # Elsewhere, counts and probabilities are names for the priors.
@@ -50,6 +55,8 @@ def from_named(given: Mapping[str, Any], options: Options) -> Reading:
 
 def from_array(states: Any, options: Options, stated: str | None = None) -> Reading:
     """The states in an array or nested lists, whose kind a name may have `stated`."""
+    if options.matrix:
+        return matrices.found(states)
     if options.vector:
         return priors_or_cost.from_array(states, options.vector)
     if stated is not None:
@@ -83,6 +90,24 @@ def _chosen(roles: Mapping[str, str | None], options: Options) -> str:
             "command line)"
         )
     return candidates[0]
+
+
+def _stacked(fields: dict[str, Any]) -> dict[str, Any]:
+    """The fields, with those that each hold one density matrix as one stack with labels."""
+    own = [name for name in fields if role_of(name) not in ("priors", "labels")]
+    shapes = {getattr(fields[name], "shape", ()) for name in own}
+    if len(own) < 2 or len(shapes) > 1 or any(map(role_of, own)):
+        return fields
+    # MATLAB sorts rho10 before rho2, but priors follow the numbers.
+    if len({name.rstrip("0123456789") for name in own}) == 1:
+        own.sort(key=lambda name: (len(name), name))
+    stack = np.array([fields[name] for name in own])
+    is_square = stack.ndim == 3 and stack.shape[1] == stack.shape[2] and stack.dtype.kind in "iufc"
+    if not (is_square and np.allclose(np.trace(stack, axis1=1, axis2=2), 1, atol=0.05)):
+        return fields
+    others = {name: value for name, value in fields.items() if name not in own}
+    labels = {} if "labels" in map(role_of, others) else {"labels": own}
+    return {"density_matrices": stack, **labels, **others}
 
 
 def _joined(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,20 +7,22 @@ from typing import Any, NamedTuple
 from .._base import checks, storage
 from .._base.types import FilePath
 from .._input.layouts import candidates, povm_layout
-from .._input.reading import KINDS, Options, Reading, words_of
+from .._input.reading import KINDS, MatrixWanted, Options, Reading, words_of
+from .._input.tables import matrices
 from .._values.contents import of_reading
 from .._values.ensemble_record import from_record
 from ..ensemble import Ensemble, holding
 from ..ensembles import light
 from ..errors import InputError
 from ..solution import LATEST_VERSION, stored_effects
-from . import archives, documents, fields, matlab, octave, printed, spreadsheet, text
+from . import archives, documents, fields, matlab, matrix_files, octave, printed, spreadsheet, text
 
 # A record that guesswork wrote.
 Saved = dict[str, Any]
 
 _RESULTS = ("guesswork.solution", "guesswork.key")
 _MOST_FOR_A_VECTOR = 1 << 28
+_MOST_FOR_A_MATRIX = 1 << 30
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel file: save it as plain .xlsx or CSV",
     b"\x1f\x8b": "compressed with gzip: unpack it first",
@@ -90,6 +92,17 @@ def read_vector(path: FilePath, options: Options) -> Any:
         return _saved_ensemble(found).priors
 
 
+def read_matrix(path: FilePath, wanted: MatrixWanted, layout: Any) -> matrices.LabelledMatrix:
+    """One real matrix with its labels, in any format that holds states, or as a sparse one."""
+    options = Options(layout=words_of(layout, "layout", matrices.WORDS), matrix=wanted)
+    with storage.reading(path, _MOST_FOR_A_MATRIX) as data:
+        found = _read(path, data, options)
+        if not isinstance(found, Reading) or found.kind != "matrix":
+            raise InputError("the file holds no matrix")
+        values = matrices.mirrored(found.states, options) if wanted.is_square else found.states
+        return matrices.LabelledMatrix(values, *found.labels)
+
+
 def _saved_ensemble(saved: Saved) -> Ensemble:
     record = saved.get("ensemble") if saved["format"] in _RESULTS else saved
     return holding(from_record(record), Ensemble)
@@ -121,6 +134,8 @@ def _binary(data: bytes, options: Options) -> Reading | None:
 
 
 def _textual(content: str, is_json: bool, options: Options) -> Reading | Saved:
+    if options.matrix and (found := matrix_files.from_text(content, options.matrix)):
+        return found
     if octave.is_octave(content):
         return octave.read(content, options).noting("Octave's text format")
     if content.strip() and (is_json or re.match(r'\s*(\{\s*["}]|\[\s*[\[\]{])', content)):

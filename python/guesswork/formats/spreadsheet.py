@@ -44,6 +44,8 @@ def read(data: bytes, options: Options) -> Reading:
     ]
     # The priors, the cost or the measurement may have a sheet of their own beside the states.
     own_name = "povm" if options.effects else ""
+    if options.matrix:
+        own_name = "matrix"
     if options.vector:
         own_name = options.vector.name
     own = [name for name in sheets if name.lower() == own_name]

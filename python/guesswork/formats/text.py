@@ -13,7 +13,7 @@ from .._input.expression import COMPLEX_PAIR, is_number
 from .._input.reading import Options, Reading
 from .._input.tables import columns as _columns
 from .._input.tables import priors_or_cost, text_table
-from .._input.tables.rows import COMMENT, Quoted, Row
+from .._input.tables.rows import COMMENT, Quoted, Row, is_comment
 from ..errors import InputError
 from . import bulk
 
@@ -34,6 +34,8 @@ _BULK_CHARACTERS = 200_000
 
 def read(text: str, options: Options) -> Reading:
     """The states in a text table."""
+    if options.matrix:
+        return text_table.read(_rows(_matrix_separator(text[:_BULK_CHARACTERS]), text), options)
     lines = text.count("\n")
     if lines > checks.MOST_STATES + 1000:
         raise InputError(
@@ -118,6 +120,20 @@ def _separator(text: str) -> str:
         has_header = text_table.find_header(head) is not None
         scores[separator] = (has_header and some > 0, whole, some, has_header, keyed)
     return max(scores, key=scores.__getitem__)
+
+
+def _matrix_separator(text: str) -> str:
+    """The separator that makes the most numbers, or else the most rows of two cells."""
+
+    def score(separator: str) -> tuple[int, int]:
+        head = text_table.head_of(_until_damage(_rows(separator, text)))
+        data = [row.cells[:50] for row in head if not is_comment(row)]
+        # Commas would split each decimal in two, so what they leave unsplit counts against them.
+        joined = sum(bool(re.search(r"\d[;\t| ]+[-\d]", cell)) for row in data for cell in row)
+        numbers = sum(map(is_number, chain(*data))) if any(len(row) > 1 for row in data) else 0
+        return max(numbers - 3 * joined, 0), sum(len(row) == 2 for row in data)
+
+    return max(_SEPARATORS, key=score)
 
 
 def _is_measured(cell: str) -> bool:

@@ -14,7 +14,7 @@ from .candidates import Layout
 _MOST_RIVALS_SHOWN = 3
 _FLAGS = "(--kind and --layout on the command line)"
 _SHARES = (
-    "each row is not negative and sums to 1, as the shares of detectors do: if that is what they "
+    "each row sums to 1, as the shares of detectors do: if that is what they "
     f"are, {say('kind', 'counts')}"
 )
 
@@ -129,7 +129,10 @@ def _amplitudes(values: Array, options: Options) -> Reading:
 
 def _look_like_shares(values: Array) -> bool:
     """Whether rows of numbers could be the chances of some detectors, and are no plain basis."""
-    if values.ndim != 2 or min(values.shape) < 2 or np.iscomplexobj(values) or values.min() < 0:
+    if values.ndim != 2 or min(values.shape) < 2 or np.iscomplexobj(values):
+        return False
+    # A correction of the readout leaves some shares slightly negative.
+    if values.min() < -0.1:
         return False
     is_basis = values.max(axis=1).min() >= 1 - TOLERANCE
     return bool(not is_basis and abs(values.sum(axis=1) - 1).max() <= TOLERANCE * values.shape[1])

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..._base.text import printable, quoted
 from ..._base.types import Array, Floats
-from ...errors import StateError, warn
+from ...errors import InputError, StateError, warn
 from .. import arrays
 from ..layouts import state_layout
-from ..reading import NOUNS, Options, Reading, check_kind, listed
+from ..reading import NOUNS, Options, Reading, check_kind, listed, say
 from ..repair import TOLERANCE
 from .column_names import meaning_of, simplified
 from .rows import Row
@@ -136,6 +136,8 @@ def assemble(
     if columns.kind is None:
         reading = state_layout.read(values if exact is None else exact, options)
     else:
+        if columns.kind == "coherent" and options.kind is None:
+            _refuse_long_form(columns, names)
         reading = _named(columns, values, options, exact)
     if columns.label is None and names is not None and all(map(str.isdigit, names)):
         names = None
@@ -148,6 +150,20 @@ def assemble(
     elif names:
         reading = reading._replace(labels=names)
     return reading if columns.prior is None else reading._replace(priors=numbers[:, -1])
+
+
+def _refuse_long_form(columns: Columns, names: Any) -> None:
+    """Re and im may be the parts of any entry, whose place the other columns then give."""
+    is_bare = simplified(columns.header[columns.values[0]]) in ("re", "real")
+    used = {*columns.numeric(), columns.naming()}
+    others = [name for column, name in enumerate(columns.header) if name and column not in used]
+    is_repeated = names is not None and len(set(names)) < len(names)
+    if is_bare and (others or is_repeated):
+        reason = f"the columns {listed(others)} are not understood" if others else "names repeat"
+        raise InputError(
+            f"{reason}, so re and im may be single entries of kets or matrices: give each state "
+            f"one row, or for amplitudes of light {say('kind', 'coherent')}"
+        )
 
 
 def _named(columns: Columns, values: Array, options: Options, exact: Array | None) -> Reading:

@@ -4,7 +4,11 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._base.storage import LocatedError
+from ..._base.text import quoted
+from ..._base.types import Array
 from ...errors import InputError
 from ..expression import is_number, to_number
 
@@ -44,12 +48,17 @@ class Numeric(str):
     __slots__ = ()
 
 
+def is_failed(cell: str) -> bool:
+    """Whether it is a spreadsheet's sign for a number that it could not compute."""
+    return _FAILED_CELL.fullmatch(cell) is not None
+
+
 def is_comment(row: Row) -> bool:
     """Whether the row starts with a comment sign."""
     first = row.cells[0]
     if not first.startswith(("#", "%", "//")) or isinstance(first, Quoted):
         return False
-    return not (_FAILED_CELL.fullmatch(first) and any(map(is_number, row.cells)))
+    return not (is_failed(first) and any(map(is_number, row.cells)))
 
 
 def trimmed(row: Row) -> Row:
@@ -76,3 +85,24 @@ def counts_up(cells: Sequence[str]) -> bool:
     """Whether the cells run 0, 1, 2, ... or 1, 2, 3, ..."""
     numbered = ([str(n) for n in range(first, first + len(cells))] for first in (0, 1))
     return len(cells) > 1 and list(cells) in numbered
+
+
+def reals(row: Row, first: int = 0) -> Array:
+    """The cells from this one on as real numbers: as integers where they are written as such."""
+    words = row.cells[first:]
+    # Python would read 1_0 as ten.
+    quick_kinds = () if "_" in "".join(words) else (np.int64, float)
+    for kind in quick_kinds:
+        try:
+            values = np.array(words, dtype=kind)
+            if np.isfinite(values).all():
+                return values
+        except ValueError:
+            continue
+        except OverflowError:
+            if all(re.fullmatch(r"[-+]?\d{1,100}", word) for word in words):
+                return np.array(list(map(int, words)), dtype=object)
+    for column, word in enumerate(words, first):
+        if not is_number(word) or to_number(word).imag:
+            raise row.error(column, f"{quoted(word)} is not a finite real number")
+    return np.array([to_number(word).real for word in words])

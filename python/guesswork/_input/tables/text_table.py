@@ -16,7 +16,7 @@ from ..expression import is_exact, is_number
 from ..layouts import povm_layout
 from ..reading import SAY_WHICH, Options, Reading, listed
 from . import columns as _columns
-from . import count_cells, priors_or_cost, unnamed_columns
+from . import count_cells, matrices, priors_or_cost, unnamed_columns
 from .columns import Columns
 from .rows import Row, counts_up, is_comment, trimmed, uncommented
 
@@ -44,6 +44,8 @@ def read(rows: Iterable[Row], options: Options) -> Reading:
     """The states in `rows`, which may start with a title and a header."""
     if options.kind == "counts":
         return count_cells.from_rows(rows, options)
+    if options.matrix:
+        return matrices.from_rows(rows, options)
     if options.vector:
         return priors_or_cost.from_rows([rows], options.vector)
     columns, body = split(rows, options)

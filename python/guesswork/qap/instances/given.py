@@ -2,19 +2,29 @@
 
 from collections.abc import Mapping
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._base import checks
 from ..._base.types import Array, Indices
 from ..._input import arrays
+from ..._input.tables.matrices import Labels
 from ...errors import InputError
 from ...measurement import checked_numbering
+from . import labels
 from .terms import INTEGER_LIMIT, Matrices, Number, largest
 
 MOST_SIZE = 5000
 _FLOAT_LIMIT = 1e150
+
+
+class GivenQap(NamedTuple):
+    """A checked problem. The `labels` are those of the rows of a and of b, without padding."""
+
+    matrices: Matrices
+    fixed: Indices | None
+    labels: tuple[Labels, Labels]
 
 
 def objective(
@@ -46,25 +56,33 @@ def objective(
         >>> qap.objective([[0, 1], [2, 0]], [[0, 10], [100, 0]], [1, 0])
         120
     """
-    matrices = checked_matrices(a, b, linear, padding)
-    pairs = checked_fixed(fixed, matrices.size)
+    matrices, pairs, _ = checked_problem(a, b, linear, fixed, padding)
     return matrices.score(checked_permutation(permutation, matrices.size, pairs))
 
 
 def checked_matrices(a: Any, b: Any, linear: Any = None, padding: str = "naive") -> Matrices:
     """C-ordered square matrices of one size, each of int64 or float64. The smaller is padded."""
+    return checked_problem(a, b, linear, None, padding).matrices
+
+
+def checked_problem(a: Any, b: Any, linear: Any, fixed: Any, padding: str = "naive") -> GivenQap:
+    """The same with the fixed pairs. Whatever has labels is aligned by them."""
     checks.choice(padding, "padding", ("naive", "adopted"))
+    a, of_a, _ = labels.squared(a, "a")
+    b, of_b, _ = labels.squared(b, "b")
     a = _checked(a, "a")
     b = _checked(b, "b")
+    names = of_a or range(len(a)), of_b or range(len(b))
     size = max(len(a), len(b))
     if linear is not None:
+        linear = labels.aligned_linear(linear, *names)
         linear = _padded(_checked(linear, "linear", [(len(a), len(b)), (size, size)]), size)
     if padding == "adopted" and len(a) != len(b):
         if max(largest(a), largest(b)) >= INTEGER_LIMIT // 2:
             raise InputError("the padding 'adopted' is for graphs, whose entries are 0 or 1")
-        a = 2 * a - 1
-        b = 2 * b - 1
-    return Matrices(_padded(a, size), _padded(b, size), linear)
+        a, b = (matrix if len(matrix) == size else 2 * matrix - 1 for matrix in (a, b))
+    pairs = checked_fixed(labels.pairs_in(fixed, *names), size)
+    return GivenQap(Matrices(_padded(a, size), _padded(b, size), linear), pairs, names)
 
 
 def checked_fixed(fixed: Any, size: int, name: str = "fixed") -> Indices | None:

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._base.storage import LocatedError
-from ..._base.text import quoted
 from ..._base.types import Array
-from ..._input.expression import MINUS_SIGNS, is_number, to_number
+from ..._input.expression import MINUS_SIGNS, is_number
+from ..._input.tables.rows import Row, reals
 
 _SIZE_LABEL = re.compile(r"(?i)\A\s*(?:n|size|dim|dimension)\s*[=:]?\s*(?=\d)")
 
@@ -23,10 +22,10 @@ def lines_of(text: str, commas_separate: bool = True) -> Iterator[Array]:
         if not words or words[0].startswith(("%", "//")):
             continue
         if has_begun:
-            yield _numbers(words, number)
+            yield reals(Row(number, words))
         elif is_number(words[0]):
             has_begun = True
-            yield _numbers(_without_remarks(words), number)
+            yield reals(Row(number, _without_remarks(words)))
 
 
 def without_size_label(text: str) -> str:
@@ -54,22 +53,3 @@ def _without_remarks(words: list[str]) -> list[str]:
         return words
     stated = re.search(r"(?i)\bopt\w*(?: value| cost)?[ =:]+(-?[\d.]*\d)\b", " ".join(words))
     return [words[0], stated[1]] if stated and count == 1 else words[:count]
-
-
-def _numbers(words: list[str], line_number: int) -> Array:
-    # Python would read 1_0 as ten.
-    quick_kinds = () if "_" in "".join(words) else (np.int64, float)
-    for kind in quick_kinds:
-        try:
-            values = np.array(words, dtype=kind)
-            if np.isfinite(values).all():
-                return values
-        except ValueError:
-            continue
-        except OverflowError:
-            if all(re.fullmatch(r"[-+]?\d{1,100}", word) for word in words):
-                return np.array(list(map(int, words)), dtype=object)
-    for column, word in enumerate(words, 1):
-        if not is_number(word) or to_number(word).imag:
-            raise LocatedError(line_number, column, f"{quoted(word)} is not a finite real number")
-    return np.array([to_number(word).real for word in words])

@@ -52,9 +52,8 @@ class Instance(ReadOnlyArrays):
     proven: bool = False
 
     def __post_init__(self) -> None:
-        matrices = given.checked_matrices(self.a, self.b, self.linear)
+        matrices, fixed, _ = given.checked_problem(self.a, self.b, self.linear, self.fixed)
         matrices = matrices.mapped(lambda matrix: frozen(matrix.copy()))
-        fixed = given.checked_fixed(self.fixed, matrices.size)
         optimum = self.optimum
         permutation = self.permutation
         if optimum is not None:

@@ -101,7 +101,8 @@ def _built_in(search: Callable[[_Call], Indices]) -> Callable[..., Indices]:
             >>> qap.NAME([[0, 1], [2, 0]], [[0, 10], [100, 0]], rng=0)
             array([1, 0])
         """
-        problem = ReducedQap(given.checked_matrices(a, b, linear, padding), fixed, maximize)
+        matrices, pairs, _ = given.checked_problem(a, b, linear, fixed, padding)
+        problem = ReducedQap(matrices, pairs, maximize)
         first = None if start is None else problem.reduced(start)
         run = RunContext(1, time_limit, progress=False)
         if report is not None and not callable(report):

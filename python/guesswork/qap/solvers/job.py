@@ -3,11 +3,13 @@
 import hashlib
 import math
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ... import _core
 from ..._base import blas
 from ..._base.types import EPSILON, Indices, frozen
+from ..._input.tables.matrices import Labels
 from ..._runner.checkpoint import Fields
 from ..._runner.sitting import Effort
 from ..._runner.steps import Steps, in_any_case
@@ -37,8 +39,11 @@ class AssignmentJob:
     name = "qap.solve"
     kinds = "problem"
 
-    def __init__(self, matrices: Matrices, problem: ReducedQap) -> None:
+    def __init__(
+        self, matrices: Matrices, problem: ReducedQap, labels: tuple[Labels, Labels]
+    ) -> None:
         self._problem = problem
+        self._labels = labels
         kinds = " ".join(matrix.dtype.kind for matrix in matrices.given())
         digest = hashlib.sha256(f"{problem.sign} {kinds}".encode())
         for matrix in matrices.given():
@@ -57,7 +62,7 @@ class AssignmentJob:
         return fields_of(result)
 
     def loaded(self, fields: Fields) -> Result:
-        return from_fields(fields, self._problem.whole.size)
+        return replace(from_fields(fields, self._problem.whole.size), labels=self._labels)
 
     def is_optimal(self, result: Result) -> bool:
         return result.status == Status.OPTIMAL
@@ -142,7 +147,7 @@ class AssignmentJob:
         method: str,
         stats: Stats,
     ) -> Result:
-        marks = self._digest, seal_of(self._digest, bound)
+        marks = self._digest, seal_of(self._digest, bound), self._labels
         return Result(frozen(permutation), objective, bound, status, method, stats, *marks)
 
     def _general(self, first: Indices | None) -> Steps[PermutationAndGap]:

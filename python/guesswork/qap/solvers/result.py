@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..._base import checks, storage
-from ..._base.text import abridged, aligned, core_time
+from ..._base.text import abridged, aligned, core_time, printable
 from ..._base.types import FilePath, Indices, ReadOnlyArrays, frozen
 from ..._input import json_text
+from ..._input.tables.matrices import Labels
 from ...solution import Stats, Status
 from ..instances import given, qaplib
 from ..instances.terms import Matrices, Number
@@ -34,6 +35,7 @@ class Result(ReadOnlyArrays):
         problem: A digest of the problem, by which `start=` knows it again.
         seal: A digest of the problem and the bound that was proven for it. `start=` takes over a
             bound only if this still fits.
+        labels: Those of the rows of `a` and of `b`, or a `range` for a matrix that has none.
 
     Example:
         >>> result = qap.solve([[0, 1], [2, 0]], [[0, 10], [100, 0]])
@@ -49,6 +51,14 @@ class Result(ReadOnlyArrays):
     stats: Stats
     problem: str | None = None
     seal: str | None = None
+    labels: tuple[Labels, Labels] | None = None
+
+    @property
+    def match(self) -> dict[Any, Any]:
+        """For the label of each row of `a`, that of its partner in `b`, unless it has none."""
+        of_a, of_b = self.labels or (range(len(self.permutation)),) * 2
+        partners = zip(of_a, self.permutation.tolist(), strict=False)
+        return {label: of_b[k] for label, k in partners if k < len(of_b)}
 
     def __repr__(self) -> str:
         rows = [
@@ -56,7 +66,16 @@ class Result(ReadOnlyArrays):
         ]
         if self.stats.remaining:
             rows.append(("proof needs", core_time(self.stats.remaining)))
-        return aligned([*rows, ("permutation", abridged(self.permutation, most=60))])
+        rows.append(("permutation", abridged(self.permutation, most=60)))
+        if has_labels(self):
+            pairs = [printable(f"{one}:{other}") for one, other in self.match.items()]
+            rows.append(("match", ", ".join(pairs[:20]) + ", ..." * (len(pairs) > 20)))
+        return aligned(rows)
+
+
+def has_labels(result: Result) -> bool:
+    """Whether either matrix had any."""
+    return not all(isinstance(labels, range) for labels in result.labels or ())
 
 
 def seal_of(problem: str, bound: Number) -> str:
@@ -67,6 +86,7 @@ def seal_of(problem: str, bound: Number) -> str:
 def fields_of(result: Result) -> dict[str, Any]:
     """The stored form of a result."""
     fields = vars(result) | {"status": str(result.status), "stats": vars(result.stats)}
+    del fields["labels"]
     return storage.header("qap_result", _VERSION) | fields
 
 
