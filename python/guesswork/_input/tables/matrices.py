@@ -110,7 +110,9 @@ def _without_titles(rows: list[Row]) -> list[Row]:
             is_new = not set(filled) & {other.cells[0] for other in rows[1:]}
             return is_new and (_are_names(filled[1:]) or len(filled) == 2 < width - 1)
         is_narrow = len(filled) == 1 < width or not width - 1 <= len(row.cells) <= width
-        return is_narrow or (width > 3 and not any(map(is_number, following.cells[:10])))
+        is_prose = any(word.endswith((",", ":")) for word in filled[1:])
+        is_over_words = width > 3 and not any(map(is_number, following.cells[:10]))
+        return is_narrow or is_prose or is_over_words
 
     while len(rows) > 1 and is_title(rows[0], rows[1]):
         rows = rows[1:]
