@@ -19,6 +19,9 @@ def command(
     result: Annotated[str, Argument(metavar="RESULT", hidden=True)],
     method: Annotated[str, Option(metavar="NAME", help="One of the methods above.")] = "auto",
     tol: shared.Tolerance = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="Stop as undecided then; by default, never.")
+    ] = None,
     checkpoint: shared.Checkpoint = None,
     scheduler: shared.Scheduler = None,
     symmetry: Annotated[
@@ -61,6 +64,7 @@ def command(
                 solution,
                 method,
                 tol=tol,
+                time_limit=time_limit,
                 checkpoint=checkpoint,
                 executor=executor,
                 symmetry=symmetry,
@@ -73,7 +77,7 @@ def command(
         shared.cluster(scheduler) as executor,
         RunContext(threads, None, progress) as run,
         running.CheckOptions.opened(
-            solution, method, symmetry, checkpoint, executor, run
+            solution, method, symmetry, checkpoint, executor, run, time_limit
         ) as options,
     ):
         value = check_value(solution, tol)

@@ -24,6 +24,7 @@ def verify(  # type: ignore[misc]
     method: str = "auto",
     *,
     tol: float | None = None,
+    time_limit: float | None = None,
     checkpoint: FilePath | None = None,
     executor: Any = None,
     symmetry: bool = True,
@@ -40,6 +41,8 @@ def verify(  # type: ignore[misc]
             branches on the first queries, which suits peaked posteriors in any dimension. "auto"
             enumerates if that is quick, and otherwise takes the quickest.
         tol: As in `solve`. By default an optimal solution's own, and otherwise that of `solve`.
+        time_limit: Seconds after which the search ends as undecided, and says how much is left.
+            A checkpoint keeps the work so far. By default there is no limit.
         checkpoint: A file to save progress to every second, and to resume from. The work in it
             is taken on trust, so a referee starts without one.
         executor: A Dask `Client` or a `concurrent.futures.Executor`. By default, local threads.
@@ -64,7 +67,8 @@ def verify(  # type: ignore[misc]
     if isinstance(solution, KeySolution):
         if (method, tol, checkpoint) != ("auto", None, None):
             raise InputError("the check of a key takes no method, tol or checkpoint")
-        return _verify_key(solution, symmetry, executor, RunContext(threads, None, progress))
+        run = RunContext(threads, None, progress)
+        return _verify_key(solution, symmetry, executor, run, time_limit)
 
     from .bound import check_bound
     from .running import CheckOptions
@@ -73,18 +77,20 @@ def verify(  # type: ignore[misc]
 
     check_solution(solution)
     run = RunContext(threads, None, progress)
-    with run, CheckOptions.opened(solution, method, symmetry, checkpoint, executor, run) as options:
+    opened = CheckOptions.opened(solution, method, symmetry, checkpoint, executor, run, time_limit)
+    with run, opened as options:
         value = check_value(solution, tol)
         bound = check_bound(value, options._replace(announce=run.display.is_shown()))
     return verdict(solution, value, bound, options.method)
 
 
 def _verify_key(
-    key: KeySolution, symmetry: bool, executor: Any, run: RunContext
+    key: KeySolution, symmetry: bool, executor: Any, run: RunContext, time_limit: float | None
 ) -> KeyVerification:
     from .._runner.runner import Runner
     from .key.check import check_key
+    from .running import limited
 
     limit = blas.limited_for(max(key.ensemble.dim, 3), len(key.ensemble), run.threads)
     with run, limit, Runner(run, executor) as runner:
-        return check_key(key, symmetry, runner)
+        return check_key(key, symmetry, runner, limited(run, time_limit))

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+from .._base.run import OutOfTimeError
+from .._base.text import core_time
 from ..errors import InputError, NotApplicableError
 from . import choice, restricted, resuming, running
 from .check import Check, Finding
@@ -23,6 +25,8 @@ class Bound(NamedTuple):
 
     Attributes:
         trusted: How much of the work that was `evaluated` came from a checkpoint, if one was read.
+        is_late: Whether the time limit ended the search.
+        remaining: If so, the core-seconds that it still needs, unless it had not begun.
         rival: If the goal is only the lower bound, a strategy that beats the value.
     """
 
@@ -33,6 +37,8 @@ class Bound(NamedTuple):
     reductions: tuple[str, ...] = ()
     trusted: int | None = None
     rival: Refutation | None = None
+    is_late: bool = False
+    remaining: float | None = None
 
 
 def check_bound(value: Value, options: CheckOptions) -> Bound | None:
@@ -44,7 +50,7 @@ def check_bound(value: Value, options: CheckOptions) -> Bound | None:
         rival = goal.improvement() if goal.solution.claim.is_minimum else None
         return _searched(goal.of_bound(), value, options)._replace(rival=rival)
     bound = _searched(goal, value, options)
-    if bound.finding.holds() or value.faults or goal.is_met_by_dual():
+    if bound.finding.holds() or bound.is_late or value.faults or goal.is_met_by_dual():
         return bound
     # The value is not the minimum, or not shown to be, but the stated lower bound may still hold.
     weaker = _searched(goal.of_bound(), value, options._replace(runner=options.runner.unsaved()))
@@ -90,6 +96,16 @@ def _search_for(
 
 
 def _searched(goal: VectorGoal | OperatorGoal, value: Value, options: CheckOptions) -> Bound:
+    try:
+        return _searched_in_time(goal, value, options)
+    except OutOfTimeError:
+        finding = Finding(0, goal.allowed, None, "the time ran out before its size was known")
+        return Bound(goal, finding, options.method.replace("auto", "cover"), is_late=True)
+
+
+def _searched_in_time(
+    goal: VectorGoal | OperatorGoal, value: Value, options: CheckOptions
+) -> Bound:
     if _needs_restriction(goal):
         finding, sorts = restricted.search(goal, bool(value.faults), options.run)
         return Bound(goal, finding, "cover", sorts)
@@ -103,10 +119,19 @@ def _searched(goal: VectorGoal | OperatorGoal, value: Value, options: CheckOptio
         finding = Finding(0, goal.allowed, hunted, doubt)
         return Bound(goal, finding, options.method.replace("auto", "cover"))
     finding = Finding(0, goal.allowed, hunted)
+    remaining = None
     if not hunted:
-        running.run_all(search, len(goal.ensemble), bool(value.faults), options)
-        finding = search.finding()
+        began, before = options.run.elapsed(), search.done().evaluated
+        try:
+            running.run_all(search, len(goal.ensemble), bool(value.faults), options)
+            finding = search.finding()
+        except OutOfTimeError:
+            seconds = options.run.elapsed() - began
+            remaining = running.work_left(search, seconds, before, options.runner)
+            doubt = f"the time ran out, and the rest needs {core_time(remaining)}"
+            finding = Finding(0, goal.allowed, None, doubt)
     if isinstance(goal, VectorGoal) and not finding.refutation:
         finding = finding._replace(refutation=goal.dual_refutation())
     reductions = tuple(search.reductions)
-    return Bound(goal, finding, search.method, search.done().evaluated, reductions, trusted)
+    bound = Bound(goal, finding, search.method, search.done().evaluated, reductions, trusted)
+    return bound._replace(is_late=remaining is not None, remaining=remaining)

@@ -76,6 +76,7 @@ class Verification(ReadOnlyArrays):
             came from there unchecked. Otherwise None. Two reports may differ in it and be equal.
         local: If set, the verdict is only about local measurements of this kind.
         parties: With `local`, the dimension of each party.
+        remaining: If the time limit ended the search, about how many core-seconds it still needs.
 
     Example:
         >>> report = gw.verify(gw.solve(gw.ensembles.bb84()))
@@ -100,6 +101,7 @@ class Verification(ReadOnlyArrays):
     trusted: int | None = None
     local: str | None = None
     parties: tuple[int, ...] | None = None
+    remaining: float | None = None
 
     @property
     def claim(self) -> AnyMeasurement:

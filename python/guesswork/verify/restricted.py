@@ -72,6 +72,7 @@ class _Cover:
             along = directions[batch] @ self._vectors.T
             for keys in (firsts[batch, None] + along, firsts[batch, None] - along):
                 found[batch] += (np.sort(keys * self._priors) * self._levels).sum(axis=1) / 2
+            self._run.check()
             self.sorts += 2 * len(along)
             self._run.report("sorts", self.sorts)
         return found

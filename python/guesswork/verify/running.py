@@ -25,7 +25,10 @@ _OVERDUE_SECONDS = 1.5
 
 
 class CheckOptions(NamedTuple):
-    """How to search. With `announce`, a long run first shows its plan on standard error."""
+    """How to search. With `announce`, a long run first shows its plan on standard error.
+
+    Only `run` knows the time limit. The shards of `runner` do not, so none is ever cut short.
+    """
 
     method: str
     symmetry: bool
@@ -43,6 +46,7 @@ class CheckOptions(NamedTuple):
         path: FilePath | None,
         executor: Any,
         run: RunContext,
+        time_limit: float | None,
     ) -> Iterator[Self]:
         """From the arguments of `verify`. A checkpoint goes on by the method that began it."""
         method = checks.choice(method, "method", choice.METHODS)
@@ -53,7 +57,21 @@ class CheckOptions(NamedTuple):
                 runner.file.refuse_another_call("verify")
             if method == "auto":
                 method = resuming.method_in(runner.file) or method
-            yield cls(method, symmetry, runner, run)
+            yield cls(method, symmetry, runner, limited(run, time_limit))
+
+
+def limited(run: RunContext, time_limit: float | None) -> RunContext:
+    """The run with the time limit of `verify`."""
+    return run if time_limit is None else run.stage(checks.seconds(time_limit, "time_limit"))
+
+
+def work_left(search: Check, seconds: float, done_before: int, runner: Runner) -> float:
+    """The core-seconds that a search still needs, at the pace that it has had for `seconds`."""
+    done, total = search.done(), search.total()
+    left = max(total.evaluated - done.evaluated, 1)
+    if done.evaluated == done_before:
+        return total.seconds * left / max(total.evaluated, 1)
+    return seconds * runner.cores() * left / (done.evaluated - done_before)
 
 
 def run_all(search: Check, count: int, has_faults: bool, options: CheckOptions) -> None:

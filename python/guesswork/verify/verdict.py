@@ -67,6 +67,7 @@ def verdict(solution: Solution, value: Value, bound: Bound | None, method: str) 
         bounds_confirmed=holds,
         tol=tol,
         trusted=bound.trusted,
+        remaining=bound.remaining,
         **claimed,
     )
     return covering_all(report, len(goal.ensemble)) if finding.covered is None else report

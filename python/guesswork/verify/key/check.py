@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._base import linalg
-from ..._base.run import RunContext
+from ..._base.run import OutOfTimeError, RunContext
 from ..._base.types import Array, Floats
 from ..._runner.runner import Runner
 from ..._values.key_block import KeyBlock
@@ -23,13 +23,21 @@ _RIGHT_TO = 0.01
 _NARROWEST = 2e-5
 
 
-def check_key(key: KeySolution, symmetry: bool, runner: Runner) -> KeyVerification:
-    """The report. The cells come last, since they may take long."""
+def check_key(key: KeySolution, symmetry: bool, runner: Runner, run: RunContext) -> KeyVerification:
+    """The report, which is undecided if the time of `run` is up first."""
+    try:
+        return _checked(key, symmetry, runner, run)
+    except OutOfTimeError:
+        return KeyVerification(False, ("the time ran out",), True)
+
+
+def _checked(key: KeySolution, symmetry: bool, runner: Runner, run: RunContext) -> KeyVerification:
+    """The cells come last, since they may take long."""
     if not is_well_formed(key):
         return KeyVerification(False, ("its numbers are out of range, or do not fit its states",))
     with np.errstate(all="ignore"):
         faults = (*_model_faults(key), *_dual_faults(key))
-        faults = faults or (*_lower_faults(key), *_upper_faults(key, runner.run))
+        faults = faults or (*_lower_faults(key), *_upper_faults(key, run))
     if faults:
         return KeyVerification(False, faults)
 
@@ -40,9 +48,9 @@ def check_key(key: KeySolution, symmetry: bool, runner: Runner) -> KeyVerificati
             return KeyVerification(False, ("cells cannot prove a block of this size",), True)
 
         # A symmetry uses up some of the dual's margin. If that is too much, the cells go without.
-        links = cover.links_of(block, runner.run) if symmetry else []
+        links = cover.links_of(block, run) if symmetry else []
         for tried in [links, []] if links else [links]:
-            cells = _searched(cover.KeyCover(block, tried), evaluated, runner)
+            cells = _searched(cover.KeyCover(block, tried), evaluated, runner, run)
             evaluated += cells.evaluated
             if not cells.tally.stuck:
                 reductions |= {"symmetry"} if tried else set()
@@ -55,8 +63,10 @@ def check_key(key: KeySolution, symmetry: bool, runner: Runner) -> KeyVerificati
     return KeyVerification(True, (), False, evaluated, tuple(sorted(reductions)))
 
 
-def _searched(cells: cover.KeyCover, earlier: int, runner: Runner) -> cover.KeyCover:
-    runner.finish(cells, runner.run, lambda: runner.run.report("cells", earlier + cells.evaluated))
+def _searched(
+    cells: cover.KeyCover, earlier: int, runner: Runner, run: RunContext
+) -> cover.KeyCover:
+    runner.finish(cells, run, lambda: run.report("cells", earlier + cells.evaluated))
     return cells
 
 
@@ -133,6 +143,7 @@ def _upper_faults(key: KeySolution, run: RunContext) -> Iterator[str]:
     ceiling = key.signals * (_exponent(joint) - _SAME_EXPONENT)
     slack = math.inf if key.limited_by == "time" else _RIGHT_TO
     for turn, (low, high) in enumerate(guesses.attained_bits(joint, key.signals)):
+        run.check()
         run.report("stretches of the integral", turn)
         high = min(high, ceiling)
         if high <= key.bits <= low + slack:
