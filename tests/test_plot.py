@@ -1,5 +1,8 @@
 """What the pictures show."""
 
+import io
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -108,3 +111,30 @@ def test_the_heat_map_is_the_table_of_chances_and_keeps_labels_as_text():
 def test_an_empty_panel_says_why(heuristic, panel, reason):
     results = gw.qap.benchmark(gw.qap.instance(9, "grid"), heuristic, seeds=1)
     assert reason in [text.get_text() for text in getattr(gw.plot, panel)(results).texts]
+
+
+def test_series_follow_the_colour_cycle_and_a_log_axis_takes_a_bound_of_zero():
+    proven = gw.solve(gw.ensembles.trine(), [0, 1, 1])
+    bracket = replace(proven, lower_bound=0.0, status=gw.Status.TIME_LIMIT)
+    ax = None
+    for label in "abc":
+        ax = gw.plot.sweep({1: proven, 2: bracket}, ax, label=label, ls="--")
+    handles, labels = ax.get_legend_handles_labels()
+    assert labels == ["a", "b", "c"]
+    assert (
+        len({line.get_color() for line in handles})
+        == len({one.get_color() for one in ax.lines})
+        == 3
+    )
+    ax.set_yscale("log")
+    ax.figure.savefig(io.BytesIO())
+    assert 1e-3 < ax.get_ylim()[0] < proven.value < ax.get_ylim()[1] < 10
+
+
+@pytest.mark.parametrize("size", [(6.4, 4.8), (3.5, 3)])
+def test_the_mean_stays_clear_of_the_legend(size):
+    ax = gw.plot.queries(gw.solve(gw.ensembles.random(30, seed=0)))
+    ax.figure.set_size_inches(size)
+    ax.figure.savefig(io.BytesIO())
+    top = ax.transData.transform(ax.collections[-1].get_segments()[0][1])[1]
+    assert top < ax.get_legend().get_window_extent().y0

@@ -6,6 +6,7 @@ import pickle
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import guesswork as gw
@@ -121,3 +122,45 @@ def test_a_damaged_or_newer_file_is_refused(tmp_path):
 def test_a_measurement_must_be_a_povm(numberings, effects, message):
     with pytest.raises(gw.InputError, match=message):
         gw.Measurement(numberings, effects)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("cost", [None, [5, 1, 3, 20, 4]])
+def test_the_cost_operators_are_the_gradient(dim, cost):
+    rng = np.random.default_rng(dim)
+    first, other = (gw.ensembles.random(5, dim, seed=seed).states for seed in (1, 2))
+    first = 0.9 * first + 0.1 * np.eye(dim) / dim
+    priors, other_priors = rng.dirichlet(np.full(5, 9), 2)
+    weighted = priors[:, None, None] * first
+    change = other_priors[:, None, None] * other - weighted
+
+    def solved(step):
+        moved = weighted + step * change
+        chances = np.trace(moved, axis1=1, axis2=2).real
+        return gw.solve(gw.Ensemble(moved / chances[:, None, None], chances), cost, tol=1e-10)
+
+    solution = solved(0)
+    operators = solution.cost_operators
+    assert np.vdot(operators, weighted) == pytest.approx(solution.value, rel=1e-12)
+    slope = (solved(1e-4).value - solved(-1e-4).value) / 2e-4
+    assert np.vdot(operators, change) == pytest.approx(slope, rel=1e-4)
+
+
+def test_the_cost_operators_of_kets_and_of_a_table_give_the_value():
+    counts = gw.Ensemble.from_counts(np.random.default_rng(0).integers(9, size=(5, 70)))
+    for ensemble in (gw.ensembles.psk(64, 100), counts):
+        solution = gw.solve(ensemble, tol=1e-3)
+        weighted = ensemble.priors[:, None, None] * ensemble.states
+        assert np.vdot(solution.cost_operators, weighted) == pytest.approx(solution.value)
+
+
+def test_a_table_has_the_rows_of_the_command(cli):
+    assert cli("solve", "trine", "bb84", "--outcomes", "2", "--csv", "rows.csv")[0] == 0
+    written = pd.read_csv("rows.csv", float_precision="round_trip")
+    names = ("trine", "bb84")
+    rows = gw.table({name: gw.solve(getattr(gw.ensembles, name)(), outcomes=2) for name in names})
+    assert list(rows[0]) == list(written)
+    same = written.columns.difference(["seconds", "error"])
+    assert pd.DataFrame(rows)[same].to_numpy().tolist() == written[same].to_numpy().tolist()
+    with pytest.raises(gw.InputError, match="dictionary"):
+        gw.table([gw.solve(gw.ensembles.trine())])

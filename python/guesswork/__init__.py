@@ -22,6 +22,7 @@ from .key import KeySolution
 from .measurement import Measurement, evaluate
 from .solution import Solution, Stats, Status, load_solution
 from .solve import solve, solve_key, worst_case_prior
+from .tables import table
 from .verify import KeyVerification, Verification, verify
 
 __version__ = _VERSION
@@ -56,6 +57,7 @@ __all__ = [
     "simulate",
     "solve",
     "solve_key",
+    "table",
     "two_outcome",
     "verify",
     "worst_case_prior",

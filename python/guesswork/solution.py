@@ -180,6 +180,20 @@ class Solution(ReadOnlyArrays):
         """Entry t is the probability that exactly t + 1 queries are needed."""
         return frozen(query_distribution(self.ensemble, self.measurement))
 
+    @cached_property
+    def cost_operators(self) -> Complexes:
+        """For each state, the sum of the effects, each times the cost of the query for that state.
+
+        Their shape is (N, d, d). The mean cost is the sum of their traces with the weighted states.
+        So they are the gradient of the minimum with respect to those, wherever it has one. Asking
+        for more entries than an ensemble of matrices may have raises `InputError`.
+        """
+        checks.ensemble_size(len(self.ensemble), self.ensemble.dim)
+        numberings = self.measurement.numberings
+        costs = np.empty(numberings.shape)
+        np.put_along_axis(costs, numberings, self.cost, axis=1)
+        return frozen(np.tensordot(costs.T, self.measurement.effects, 1).astype(complex))
+
     def save(self, path: FilePath) -> None:
         """Write versioned JSON, which `load_solution` reads back exactly.
 

@@ -69,14 +69,15 @@ def solve(
         parties: For `local`, the dimension of each party, in the order of `np.kron`. Ensembles from
             `tensor` and `copies` know theirs.
         symmetry: Whether "sdp" looks for symmetries of the states, which can shorten a proof a
-            thousandfold. The value does not depend on it.
+            thousandfold. An optimal value is the same to within `tol`, but the bounds of a run that
+            does not end can differ widely.
         tol: The gap allowed between the bounds, relative to the value less the cheapest cost.
             By default 1e-11 for qubits with uniform priors and a balanced cost, unless the method
             is "sdp" or "classical" or the value is near zero, and otherwise 1e-6.
         time_limit: Seconds after which the best bounds so far are returned. By default 60 for
             "sdp" and none for the others; `math.inf` lifts the limit. A search under `outcomes`,
-            `projective` or `local` that has no proof uses all of a limit that you give, on more
-            starts.
+            `projective` or `local` that has no proof goes on with more starts until a limit that
+            you give is up, so that limit can make it longer.
         threads: By default, one for each core. It limits the BLAS too. It does not change a result
             that comes well within the time limit, with no checkpoint or executor.
         progress: Whether to show progress on standard error; by default, if that is a terminal.

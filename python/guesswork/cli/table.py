@@ -6,21 +6,7 @@ import io
 from .._base import atomic
 from .._base.text import spreadsheet_text
 from ..solution import Solution
-
-_COLUMNS = (
-    "source",
-    "states",
-    "dimension",
-    "value",
-    "lower_bound",
-    "gap",
-    "status",
-    "restricted",
-    "method",
-    "seconds",
-    "error",
-    "remaining",
-)
+from ..tables import COLUMNS, table
 
 
 class CsvSummary:
@@ -32,22 +18,9 @@ class CsvSummary:
 
     def add(self, source: str, solution: Solution) -> None:
         """Add the row of a source that was solved."""
-        remaining = solution.stats.remaining
-        self._rows.append(
-            {
-                "source": spreadsheet_text(source),
-                "states": len(solution.ensemble),
-                "dimension": solution.ensemble.dim,
-                "value": solution.value,
-                "lower_bound": solution.lower_bound,
-                "gap": solution.gap,
-                "status": solution.status,
-                "restricted": solution.claim.restriction() or "",
-                "method": solution.method,
-                "seconds": f"{solution.stats.seconds:.3g}",
-                "remaining": "" if remaining is None else f"{remaining:.3g}",
-            }
-        )
+        [row] = table({spreadsheet_text(source): solution})
+        times = {name: row[name] for name in ("seconds", "remaining") if row[name] is not None}
+        self._rows.append(row | {name: f"{seconds:.3g}" for name, seconds in times.items()})
 
     def add_failure(self, source: str, reason: str) -> None:
         """Add the row of one that was not."""
@@ -63,7 +36,7 @@ class CsvSummary:
         """Write the rows."""
         if self._path:
             text = io.StringIO()
-            writer = csv.DictWriter(text, _COLUMNS, lineterminator="\n")
+            writer = csv.DictWriter(text, COLUMNS, lineterminator="\n")
             writer.writeheader()
             writer.writerows(self._rows)
             atomic.write_text(self._path, text.getvalue())

@@ -113,8 +113,9 @@ def queries(solution: Solution, ax: Any = None) -> Any:
         every = -(-len(chances) // _MOST_POINTS)
         ax.fill_between(counts[::every], chances[::every], color="#31688e")
     mean = float(counts @ chances)
-    ax.axvline(mean, color=_ACCENT, label=f"mean number {mean:.6g}")
-    ax.set(xlabel="queries needed", ylabel="probability", ylim=(0, 1.2 * chances.max()))
+    # The line ends below the room that is left for the legend.
+    ax.vlines(mean, 0, 1.02 * chances.max(), color=_ACCENT, label=f"mean number {mean:.6g}")
+    ax.set(xlabel="queries needed", ylabel="probability", ylim=(0, 1.25 * chances.max()))
     _entitle(ax, "Number of queries", solution)
     ax.locator_params(axis="x", integer=True, nbins=6)
     ax.legend(loc="upper right", framealpha=1)

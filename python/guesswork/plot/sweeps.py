@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._base import checks
 from .._base.text import short_label
-from ..errors import InputError, require
-from ..solution import Solution, Status, check_solution
+from ..errors import require
+from ..solution import Solution, Status
+from ..tables import check_solutions
 from .canvas import axes_of
 
 _MOST_LABELS = 30
@@ -36,11 +36,7 @@ def sweep(
     Example:
         >>> ax = gw.plot.sweep({n: gw.solve(gw.ensembles.polygon(n)) for n in (3, 4, 5)})
     """
-    checks.instance_of(solutions, Mapping, "solutions", "give a dictionary of solutions")
-    if not solutions:
-        raise InputError("solutions is empty")
-    for solution in solutions.values():
-        check_solution(solution)
+    check_solutions(solutions)
     ax = axes_of(ax)
     is_numeric = all(isinstance(key, int | float | np.integer | np.floating) for key in solutions)
     places = np.array(list(solutions) if is_numeric else range(len(solutions)))
