@@ -116,6 +116,21 @@ def test_other_ways_to_save_a_matrix(name, write, solved):
     assert (record and record["objective"], said) == (263, "")
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Target,Source,Type,Weight\nb,\u00e9,x,1250.25\ne\u0301,b,x,2.5\n",
+        'from,to,tonnes\nb,a,2.5\na,b,"1,250.25"\n',
+        "```\nb;a;2,5\na;b;1.250,25\n```\n",
+        ",source,target\nsource,0,2.5\ntarget,1250.25,0\n",
+    ],
+)
+def test_columns_in_any_order_and_numbers_with_two_marks(text, solved):
+    Path("a.csv").write_text(text, "utf-8")
+    Path("b.csv").write_text("0,1\n10,0\n")
+    assert solved("qap", "solve", "a.csv", "b.csv")[0]["objective"] == 1275.25
+
+
 def test_edges_with_names_are_matched_by_name(solved):
     Path("a.csv").write_text("source,target\nann,bo\nbo,cy\ncy,di\n")
     Path("b.txt").write_text("3 4\n2 3\n1 2\n")

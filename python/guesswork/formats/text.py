@@ -129,7 +129,9 @@ def _matrix_separator(text: str) -> str:
         head = text_table.head_of(_until_damage(_rows(separator, text)))
         data = [row.cells[:50] for row in head if not is_comment(row)]
         # Commas would split each decimal in two, so what they leave unsplit counts against them.
-        joined = sum(bool(re.search(r"\d[;\t| ]+[-\d]", cell)) for row in data for cell in row)
+        joined = sum(
+            bool(re.search(r"[;\t|] *[-\d]|\d +[-\d]", cell)) for row in data for cell in row
+        )
         numbers = sum(map(is_number, chain(*data))) if any(len(row) > 1 for row in data) else 0
         return max(numbers - 3 * joined, 0), sum(len(row) == 2 for row in data)
 

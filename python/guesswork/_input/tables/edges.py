@@ -8,16 +8,19 @@ import numpy as np
 from ..._base.text import quoted
 from ...errors import InputError, warn
 from ..expression import is_number
-from ..reading import Options
+from ..reading import Options, listed
 from .rows import Row, reals
 
 _FIRST_NAME = re.compile(r"(?i)source|src|from|origin|u|i|pre|(node|vertex|id)[ _]?[1a]")
 _SECOND_NAME = re.compile(r"(?i)target|dst|dest\w*|to|v|j|post|(node|vertex|id)[ _]?[2b]")
+_WEIGHT_NAME = re.compile(r"(?i)w|weights?|value|amount|flow|count|distance")
 
 
 def are_listed(rows: list[Row], options: Options) -> bool:
     """Whether the rows are edges. Two or three rows of as many numbers are a matrix."""
-    if options.says("edges") or _is_header(rows[0]):
+    # Facilities may be called "source" and "target", but then the rows have those labels too.
+    is_named = _is_header(rows[0]) and not (len(rows) > 1 and rows[1].cells[0] in rows[0].cells)
+    if options.says("edges") or is_named:
         return True
     is_square_wanted = options.matrix and options.matrix.is_square
     if options.says("plain") or options.says("labels") or not is_square_wanted:
@@ -26,7 +29,7 @@ def are_listed(rows: list[Row], options: Options) -> bool:
     has_two_names = not any(is_number(cell) or not cell for cell in rows[-1].cells[:2])
     is_square = len(rows) - (not any(map(is_number, rows[0].cells))) == width or len(rows) == width
     has_labels = len(rows) == width - 1 and not is_number(rows[-1].cells[0])
-    return width in (2, 3) and (has_two_names or not (is_square or has_labels))
+    return width in (2, 3) and len(rows) > 1 and (has_two_names or not (is_square or has_labels))
 
 
 def matrix_of(rows: list[Row], options: Options) -> tuple[Any, list[str]]:
@@ -38,7 +41,10 @@ def matrix_of(rows: list[Row], options: Options) -> tuple[Any, list[str]]:
     has_words = any(is_number(last) for _, last in columns) and not any(
         map(is_number, rows[0].cells)
     )
-    rows = rows[1:] if has_words or _is_header(rows[0]) else rows
+    if _is_header(rows[0]):
+        rows = _named_columns(rows[0], rows[1:])
+    elif has_words:
+        rows = rows[1:]
     if not rows:
         raise InputError("the list has no edges")
     weights = _weights(rows)
@@ -65,9 +71,28 @@ def matrix_of(rows: list[Row], options: Options) -> tuple[Any, list[str]]:
 
 
 def _is_header(row: Row) -> bool:
-    names = zip((_FIRST_NAME, _SECOND_NAME), [*row.cells, ""], strict=False)
-    is_named = all(pattern.fullmatch(cell) for pattern, cell in names)
-    return is_named and len(row.cells) <= 3 and not any(map(is_number, row.cells))
+    """Whether it names both ends of an edge. A grid's labels could be single letters too."""
+    cells = [cell for cell in row.cells if len(cell) > 1 or len(row.cells) <= 3]
+    has_ends = all(any(map(name.fullmatch, cells)) for name in (_FIRST_NAME, _SECOND_NAME))
+    return has_ends and len(row.cells) <= 12 and not any(map(is_number, row.cells))
+
+
+def _named_columns(header: Row, rows: list[Row]) -> list[Row]:
+    """The rows with only the two ends and the weight, in that order."""
+    names = {column: name for column, name in enumerate(header.cells) if name}
+
+    def take(pattern: re.Pattern[str]) -> list[int]:
+        found = [column for column, name in names.items() if pattern.fullmatch(name)][:1]
+        return [column for column in found if names.pop(column)]
+
+    columns = take(_FIRST_NAME) + take(_SECOND_NAME)
+    columns += take(re.compile("(?s).*") if len(names) == 1 else _WEIGHT_NAME)
+    if names:
+        warn(f"these columns were not used: {listed(names.values())}")
+    for row in rows:
+        if len(row.cells) != len(header.cells):
+            raise row.error(0, f"this row has {len(row.cells)} cells, unlike the header")
+    return [Row(row.line, [row.cells[column] for column in columns]) for row in rows]
 
 
 def _weights(rows: list[Row]) -> dict[tuple[str, str], Any]:

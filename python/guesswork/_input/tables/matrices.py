@@ -1,6 +1,7 @@
 """One real matrix in rows of cells: a grid, with or without labels, or a list of edges."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ Labels = Sequence[Any]
 
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 _GROUPED_WITH_DECIMALS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*(?!\1)[.,]\d+")
+_TWO_MARKS = re.compile(r"\d[.,]\d{3}[.,]\d")
 
 
 class LabelledMatrix(NamedTuple):
@@ -50,7 +52,8 @@ def mirrored(values: Any, options: Options) -> Any:
 
 def from_rows(given: Iterable[Row], options: Options) -> Reading:
     """The matrix in some rows, which may start with a title."""
-    rows = [_without_remark(row) for row in given if any(row.cells) and not is_comment(row)]
+    filled = (row for row in given if any(row.cells) and not row.cells[0].startswith("```"))
+    rows = [_without_remark(row) for row in filled if not is_comment(row)]
     rows = _without_margins(_without_titles(rows))
     rows = _without_grouping(rows, options)
     if edges.are_listed(rows, options):
@@ -83,6 +86,9 @@ def _unless_default(labels: list[str] | None, others: list[str] | None) -> Label
 def _without_remark(row: Row) -> Row:
     """The row up to a comment after its last number, and without MATLAB's closing semicolon."""
     cells = row.cells
+    if not "".join(cells).isascii():
+        # One label may be written with combining accents in one place, and without in another.
+        cells = [unicodedata.normalize("NFC", cell) for cell in cells]
     if "#" in "".join(cells[1:]):
         at = next(column for column, cell in enumerate(cells) if column and "#" in cell)
         kept = cells[at].partition("#")[0].strip()
@@ -129,21 +135,23 @@ def _without_margins(rows: list[Row]) -> list[Row]:
 
 def _without_grouping(rows: list[Row], options: Options) -> list[Row]:
     """Takes out the marks between thousands. They look like decimal ones, so the user decides."""
-    marked = ((row, cell) for row in rows for cell in row.cells if "." in cell or "," in cell)
-    if options.says("decimals") or not any(re.search("[.,]", "".join(r.cells)) for r in rows):
+    texts = [" ".join(row.cells) for row in rows]
+    if options.says("decimals") or not any("." in text or "," in text for text in texts):
         return rows
+
+    # A second mark in one number settles it. So does a number that cannot have thousands.
+    is_sure = options.says("thousands") or any(map(_TWO_MARKS.search, texts))
+    marked = ((row, cell) for row in rows for cell in row.cells if "." in cell or "," in cell)
     first = None
-    is_sure = options.says("thousands")
     for row, cell in marked:
-        if match := _GROUPED.fullmatch(cell) or _GROUPED_WITH_DECIMALS.fullmatch(cell):
-            first = first or (row, cell, match[1])
-            is_sure |= not is_number(cell)
-        elif is_number(cell) and not is_sure and (first is None or first[2] in cell):
+        if match := _GROUPED_WITH_DECIMALS.fullmatch(cell) or _GROUPED.fullmatch(cell):
+            first = (row, cell, match[1]) if first is None or not is_number(cell) else first
+        elif is_number(cell) and not is_sure:
             return rows
     if first is None:
         return rows
     row, cell, mark = first
-    if not is_sure:
+    if is_number(cell) and not options.says("thousands"):
         raise row.error(
             row.cells.index(cell),
             f"{quoted(cell)} may have a mark between its thousands, or before its decimals: "
