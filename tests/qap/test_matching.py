@@ -93,9 +93,9 @@ def test_the_gains_are_the_gradient(size, density, is_directed):
 
     method = MirrorDescent(Matrices(-a, b, linear))
     room = np.empty((2, size, size), np.float32)
-    gains = finished(method._gains(weights.astype(np.float32), 0.3, room))
+    finished(method._gains(weights.astype(np.float32), 0.3, room))
     slope = (gain(weights + change) - gain(weights - change)) / 2
-    assert (gains * change).sum() == pytest.approx(slope, rel=1e-5)
+    assert (room[0] * change).sum() == pytest.approx(slope, rel=1e-5)
 
 
 def test_a_deadline_in_the_first_path_gives_its_best_so_far():

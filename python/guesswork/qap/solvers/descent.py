@@ -48,7 +48,7 @@ def solve(problem: ReducedQap, first: Indices | None) -> Steps[PermutationAndGap
     def search() -> Steps[None]:
         if (yield from outlook()).left > setup_seconds:
             incumbent.bound = matrices.sorted_bound()
-        if not incumbent.searches and (yield from outlook()).left > setup_seconds:
+        if not incumbent.searches and (yield from outlook()).left > setup_seconds / 3:
             yield from matching.offer_first(incumbent, problem.sign < 0)
         yield from improve("descent", 1)
         if now.left < math.inf:

@@ -98,11 +98,13 @@ class MirrorDescent:
             matched = np.arange(self._size), permutation
             weights = np.zeros((self._size, self._size), np.float32)
             weights[matched] = 1
-            gains = yield from self._gains(weights, 0.0, np.empty((2, *weights.shape), np.float32))
+            room = np.empty((2, *weights.shape), np.float32)
+            yield from self._gains(weights, 0.0, room)
             del weights
-            gains[matched] += 1e-3
-            before, permutation = permutation, _best_assignment(gains)
-            del gains
+            # A row stays where it is, unless it gains by moving.
+            room[0][matched] += 1e-3
+            before, permutation = permutation, _best_assignment(room[0])
+            del room
             if np.array_equal(permutation, before):
                 return
         suffices(permutation)
@@ -149,10 +151,10 @@ class MirrorDescent:
         pairs = zip(self._a.signatures[:, rows, None], self._b.signatures, strict=True)
         return np.asarray(sum(np.square(one - other) for one, other in pairs))
 
-    def _gains(self, weights: Array, convex: float, room: Array) -> Steps[Array]:
+    def _gains(self, weights: Array, convex: float, room: Array) -> Steps[None]:
         """The gradient of <A X, X B> - convex * (|A X|^2 + |X B|^2) / 2 at the weights X.
 
-        It is worked out in the `room` of two matrices, since fresh memory is slow.
+        It goes into the first of the two matrices in `room`, since fresh memory is slow.
         """
         gains, middle = room
         gains[:] = 0 if self._linear is None else self._linear * (1 + self._is_directed)
@@ -173,7 +175,6 @@ class MirrorDescent:
         if self._is_directed:
             gains /= 2
         self.steps += 1
-        return np.asarray(gains)
 
     def _pause(self) -> Steps[None]:
         if self._size > _MOST_QUICK:
