@@ -121,7 +121,12 @@ def test_memetic_search(row, qaplib, name, target):
     [result] = qap.benchmark(problem, "memetic", seeds=5, budget=10, workers=2).summary()
     gap = result["relative_gap"]
     work = f"Memetic search on {name}, five seeds of 10 s, two at a time"
-    row(work, f"{gap:.2%} above the best known value", f"{target:.2%}", gap <= target)
+    row(
+        work,
+        f"{gap:.2%} above {problem.optimum:,}, the best value known",
+        f"{target:.2%}",
+        gap <= target,
+    )
 
 
 @pytest.mark.parametrize("family", qap.FAMILIES)

@@ -380,6 +380,17 @@ def test_a_stored_checkpoint_continues(name, version, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("name", ["ends", "kets"])
+def test_a_checkpoint_of_version_7_continues(name, tmp_path):
+    path = shutil.copy(samples.FIXTURES / f"checkpoint_v7_{name}.json", tmp_path / "run")
+    ensemble = gw.load(samples.FIXTURES / f"checkpoint_v7_{name}_states.json")
+    assert len(sections(path)) >= 2
+    continued = gw.solve(ensemble, checkpoint=path)
+    assert continued.status == "optimal"
+    assert continued.value == pytest.approx(gw.solve(ensemble).value, rel=2e-6)
+
+
+@pytest.mark.slow
 @pytest.mark.usefixtures("_eager")
 @pytest.mark.parametrize("name", ["tree", "cells"])
 def test_a_proof_of_version_5_goes_on_where_it_was(name, tmp_path, monkeypatch):
