@@ -97,4 +97,4 @@ def test_the_sweep(row):
     row(
         f"A sweep of {len(gaps)} problems, 3 s each on one core", measured, "six at most", wide <= 6
     )
-    row("Its widest gaps", "; ".join(f"{100 * gaps[name]:.2g}% for {name}" for name in worst[:3]))
+    row("Its widest gaps", "; ".join(f"{100 * gaps[name]:.3g}% for {name}" for name in worst[:3]))

@@ -211,3 +211,23 @@ def test_the_progress_line_has_the_bounds_the_gap_and_the_time(capsys, monkeypat
     pattern = r"between [\d.]+ and [\d.]+, a gap of [\d.e-]+%, [\d.,e+]+ \w+(, about .* core left)?"
     assert len(lines) > 3
     assert all(re.fullmatch(pattern, line) for line in lines), lines
+
+
+@pytest.mark.slow
+def test_a_last_proof_that_will_be_late_widens_and_leaves_a_bound(monkeypatch):
+    ensemble = samples.tomographed(gw.ensembles.random(16, 6, seed=0), 0.3, seed=1)
+    exact = gw.solve(ensemble)
+    widened = []
+
+    def is_hopeless(self, _):
+        widened.append(self.terms.margin)
+        return len(widened) == 1
+
+    monkeypatch.setattr(tuning, "RISKY_SHARE", 1e-9)
+    monkeypatch.setattr("guesswork._runner.runner._SHORTEST_OWN", 0.05)
+    monkeypatch.setattr("guesswork.methods.sdp.proof.Proof._is_hopeless", is_hopeless)
+    seen = []
+    solution = gw.solve(ensemble, time_limit=600, progress=lambda one: seen.append(one.bounds))
+    assert widened[1] > 100 * widened[0]
+    assert all(bounds[0] <= exact.value for bounds in seen if bounds)
+    assert (solution.status, solution.value) == ("optimal", pytest.approx(exact.value))

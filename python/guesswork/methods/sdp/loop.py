@@ -165,7 +165,8 @@ class Loop:
             return (yield from self._choose_weaker_proof(last, reach))
 
         # A last proof that fails leaves no bound. If there is time for only a few, get one first.
-        if not self._has_proven and last.seconds > tuning.RISKY_SHARE * reach:
+        is_risky = last.seconds > tuning.RISKY_SHARE * reach
+        if is_risky and not self._has_proven:
             self._has_proven = True
             budget = tuning.RISKY_SHARE * last.seconds
             widest = self._widest_loss()
@@ -174,7 +175,8 @@ class Loop:
                 yield from self._begin(plan, 2 * budget, widest)
                 return True
         if not (may_wait and (yield from self._multistart_helps())):
-            yield from self._begin(last, OVERRUN * last.seconds + self._schedule.budget, 0.0)
+            most = OVERRUN * last.seconds + self._schedule.budget
+            yield from self._begin(last, most, self._widest_loss() if is_risky else 0.0)
         return True
 
     def _choose_weaker_proof(self, last: Plan, reach: float) -> Steps[bool]:
@@ -227,7 +229,7 @@ class Loop:
 
     def _begin(self, plan: Plan, most_seconds: float, widest: float) -> Steps[None]:
         assert plan.prover is not None
-        expected = None if widest else self._planner.work_left
+        expected = self._planner.work_left if plan is self._planner.last else None
         proof = yield from plan.prover.proof(plan.loss, most_seconds, widest, expected)
         aim = float(np.trace(self._optimiser.dual).real)
         _, basis, error, _ = self._reduction

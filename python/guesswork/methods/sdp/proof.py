@@ -11,7 +11,7 @@ import numpy as np
 from ..._base.run import Limits
 from ..._base.types import Array, Indices
 from ..._runner.frontier import Frontier, Stack
-from ..._runner.steps import PAUSE, Steps, finishes, outlook, spread
+from ..._runner.steps import PAUSE, Outlook, Steps, finishes, outlook, spread
 from ..._runner.work import Scored, Shard
 from ..setting import Setting
 from . import tuning
@@ -111,7 +111,13 @@ class Proof(Frontier):
             margin, *wider = self.terms.wider
             self._most_steps = self.evaluated + self.terms.extra_steps
             self.terms = self._at_margin(max(margin, self.terms.margin))._replace(wider=wider)
-            yield from self._explore_in_time(1 / (len(wider) + 1))
+            # A proof that keeps track of its work gives a margin up as soon as that is hopeless.
+            self._estimate_at = 0.0
+            yield from self._estimate_anew()
+            is_tracked = self.seconds_left is not None
+            yield from self._explore_in_time(
+                tuning.TRACKED_SHARE if is_tracked else 1 / (len(wider) + 1)
+            )
 
     def _explore_in_time(self, share: float) -> Steps[None]:
         """Search at the present margin. If a wider one can follow, for a `share` of the time."""
@@ -140,7 +146,15 @@ class Proof(Frontier):
             steps = yield from self._steps_left(self._cost.followed(effort))
             if steps < math.inf:
                 self.seconds_left = steps * self._cost.seconds_each
+                if self.terms.wider and self._is_hopeless((yield from outlook())):
+                    self._most_steps = self.evaluated - 1
             self._estimate_at = done + max(min(done, self.seconds_left) / 2, 50 * effort)
+
+    def _is_hopeless(self, now: Outlook) -> bool:
+        """Whether it will miss the deadline. Early estimates are too rough to say so."""
+        is_informed = self.seconds > tuning.RISKY_SHARE * now.affordable
+        is_late = (self.seconds_left or 0.0) > now.affordable
+        return is_informed and is_late and not now.has_checkpoint
 
     def _open_rows(self) -> Array:
         """All open nodes. Rows that are shorter than others are filled up with -1."""
@@ -217,9 +231,13 @@ class Prover(ABC):
 
 
 def fallbacks(loss: float, widest: float, most_steps: int) -> tuple[list[float], int]:
-    """The four wider losses for a weaker bound that overruns, and the steps that each may take."""
-    wider = np.geomspace(loss, widest, 5)[1:].tolist() if widest > loss else []
-    return wider, most_steps // max(len(wider), 1) + 1
+    """The wider losses for a proof that overruns, and the steps that each may take."""
+    # A margin far below the widest saves hardly any work.
+    is_narrow = loss < widest / 32
+    if not widest > loss:
+        return [], most_steps + 1
+    wider = np.geomspace(widest / 32 if is_narrow else loss, widest, 8 if is_narrow else 5)[1:]
+    return wider.tolist(), most_steps // len(wider) + 1
 
 
 def effort_for(seconds: float, most: float = 0.15) -> float:

@@ -19,6 +19,8 @@ CAUTION = 0.85
 TURNS_AHEAD = 3
 # If it would take this share of the time that is left, a bound gets this share of its work first.
 RISKY_SHARE = 0.15
+# Such a proof widens its margin if it will be late. Each margin gets this share of the time left.
+TRACKED_SHARE = 0.7
 # After so many seconds, a multistart before a proof finds hardly anything more.
 LONGEST_MULTISTART = 3.0
 # A symmetry that is only rough is used first, if it loses no more than this share of the value.
