@@ -10,6 +10,7 @@ import pytest
 
 import guesswork as gw
 from guesswork import _symmetry
+from guesswork._base.ends import Ends
 from guesswork._base.run import Limits, RunContext
 from guesswork._values.sorted_cost import SortedCost
 from guesswork.ensembles import bb84, psk, qam, random, trine
@@ -188,9 +189,14 @@ def test_each_pattern_of_ends_is_as_sharp_as_all_numberings(kind, from_back, mon
     steps = np.arange(len(ensemble))
     solution = gw.solve(ensemble, 2.0 ** (steps - steps % 2 * (kind == "pure") - (steps == 5)))
     ends = {"from_back": from_back, "skipped": len(from_back) % 2}
-    monkeypatch.setattr(
-        tree, "_with_best_ends", lambda goal, one, _: tree.TreeCheck(goal, one._replace(**ends))
-    )
+    honest = tree.of
+
+    def from_these_ends(*arguments):
+        plain = honest(*arguments)
+        return plain and plain.from_ends(Ends(**ends))
+
+    monkeypatch.setattr(tree, "of", from_these_ends)
+    monkeypatch.setattr(tree.TreeCheck, "with_best_ends", lambda self, *_: self)
     monkeypatch.setattr(import_module("guesswork.verify.choice"), "_QUICK_SECONDS", 0)
     monkeypatch.setattr(OperatorGoal, "hunted", lambda _: None)
     report = gw.verify(solution, "tree")

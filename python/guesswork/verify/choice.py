@@ -21,6 +21,9 @@ _QUICK_FOR_OPERATORS = 0.3
 _QUICK_SECONDS = 0.1
 # Planning an enumeration may itself take about this long.
 _PLANNING_SECONDS = 2.0
+# Up to this dimension, the bound for a ring is tried only if other checks need longer than it does.
+_SMALL_FOR_A_RING = 16
+_RING_SECONDS = 1.0
 # About 30,000 core-years.
 _MOST_SECONDS = 1e12
 
@@ -57,10 +60,16 @@ def search_for(
     if method != "tree" and isinstance(goal, OperatorGoal) and (sorts := table.of(goal)):
         return sorts
     may_permute = use_symmetry and method != "cover"
-    is_begun = resuming.has_tally(file)
-    if may_permute and isinstance(goal, OperatorGoal):  # noqa: SIM102
-        if single := permutable.of(goal) or (None if is_begun else ring.of(goal, run)):
-            return single
+    if may_permute and isinstance(goal, OperatorGoal) and (single := permutable.of(goal)):
+        return single
+
+    def on_a_ring() -> Check | None:
+        may_try = may_permute and not resuming.has_tally(file)
+        return ring.of(goal, run) if may_try and isinstance(goal, OperatorGoal) else None
+
+    is_small = goal.ensemble.dim <= _SMALL_FOR_A_RING
+    if not is_small and (around := on_a_ring()):
+        return around
     if method == "auto" and enumeration.plain_seconds(goal) <= _QUICK_FOR_OPERATORS:
         return enumeration.of(goal, use_symmetry, is_brief=file is None)
 
@@ -71,6 +80,8 @@ def search_for(
     if not resuming.method_in(file) and isinstance(goal, OperatorGoal):
         best = blocks.of(goal, method, branching, run)
     best = best or branching(goal, method)
+    if is_small and _seconds(best) > _RING_SECONDS and (around := on_a_ring()):
+        return around
     if method == "auto":
         best = _or_enumeration(best, goal, use_symmetry)
     return best if _is_within_reach(best, goal) else None
@@ -83,11 +94,17 @@ def _branching(
     modules = {"auto": [tree, cover], "tree": [tree], "cover": [cover]}[method]
     # Plan without symmetry first. That shows how much the search for one could save.
     best = None
+    trees = []
     for is_symmetric in (False, True) if use_symmetry else (False,):
         saving = _seconds(best) if is_symmetric else 0.0
         for module in modules:
             if _seconds(best) > _QUICK_SECONDS:
-                best = min(best, module.of(goal, saving, run), key=_seconds)
+                planned = module.of(goal, saving, run)
+                trees += [planned] if isinstance(planned, tree.TreeCheck) else []
+                best = min(best, planned, key=_seconds)
+    # Choosing the tree's ends takes many samples, so that comes last.
+    if trees:
+        best = min(best, min(trees, key=_seconds).with_best_ends(_seconds(best), run), key=_seconds)
     return best
 
 

@@ -24,39 +24,9 @@ def of(goal: VectorGoal | OperatorGoal, saving: float, run: RunContext) -> "Tree
     """
     if isinstance(goal, VectorGoal):
         goal = goal.as_operators()
-    searches = (_with_best_ends(goal, model, run) for model in models_of(goal, saving, run))
+    searches = (TreeCheck(goal, model) for model in models_of(goal, saving, run))
     # The checker measures a symmetry, and one that is too rough leaves too little of the bound.
     return next((s for s in searches if "symmetry" not in s.reductions or s.could_confirm()), None)
-
-
-def _with_best_ends(goal: OperatorGoal, model: FactoredModel, run: RunContext) -> "TreeCheck":
-    """The tree that fills the places from the ends that seem quickest."""
-    plain = TreeCheck(goal, model)
-    if model.factors.shape[1] > _MOST_FOR_TWO_ENDS or plain.total().seconds < _LONG_FOR_TWO_ENDS:
-        return plain
-    # The samples take a hundredth of the time that they could save, within limits.
-    path = len(model.weights) * min(len(model.weights), 20) * model.seconds_per_step()
-    effort = min(plain.total().seconds / 100, _LONGEST_SAMPLE)
-    followed = max(int(effort / path), FEWEST_FOLLOWED)
-    least = math.inf
-
-    def seconds(choice: ends.Ends) -> float:
-        nonlocal least
-        run.check()
-        own = model._replace(**choice._asdict())
-        most = min(10 * least / own.seconds_per_step(), _MOST_NODES)
-        steps = _core.estimate_checked_tree(own, ["1:"], followed, most, Limits())
-        least = min(least, steps * own.seconds_per_step())
-        return steps * own.seconds_per_step()
-
-    choices = ends.search(len(set(model.weights.tolist())), seconds(ends.Ends()))
-    try:
-        choice = next(choices)
-        while True:
-            choice = choices.send(seconds(choice))
-    except StopIteration as end:
-        best = end.value
-    return TreeCheck(goal, model._replace(**best._asdict())) if best.from_back else plain
 
 
 class TreeCheck(Branching[OperatorGoal]):
@@ -64,6 +34,44 @@ class TreeCheck(Branching[OperatorGoal]):
 
     method = "tree"
     advance = staticmethod(_core.advance_checked_tree)
+
+    def with_best_ends(self, to_beat: float, run: RunContext) -> "TreeCheck":
+        """The tree that fills the places from the ends that seem quickest.
+
+        The quickest check so far takes the seconds `to_beat`.
+        """
+        model = self._model
+        assert isinstance(model, FactoredModel)
+        if model.factors.shape[1] > _MOST_FOR_TWO_ENDS or to_beat < _LONG_FOR_TWO_ENDS:
+            return self
+        # The samples take a hundredth of the time that they could save, within limits.
+        path = len(model.weights) * min(len(model.weights), 20) * model.seconds_per_step()
+        effort = min(to_beat / 100, _LONGEST_SAMPLE)
+        followed = max(int(effort / path), FEWEST_FOLLOWED)
+        least = math.inf
+
+        def seconds(choice: ends.Ends) -> float:
+            nonlocal least
+            run.check()
+            own = model._replace(**choice._asdict())
+            most = min(10 * least / own.seconds_per_step(), _MOST_NODES)
+            steps = _core.estimate_checked_tree(own, ["1:"], followed, most, Limits())
+            least = min(least, steps * own.seconds_per_step())
+            return steps * own.seconds_per_step()
+
+        choices = ends.search(len(set(model.weights.tolist())), seconds(ends.Ends()))
+        try:
+            choice = next(choices)
+            while True:
+                choice = choices.send(seconds(choice))
+        except StopIteration as end:
+            best = end.value
+        return self.from_ends(best) if best.from_back else self
+
+    def from_ends(self, choice: ends.Ends) -> "TreeCheck":
+        """The same tree with its places filled from these ends."""
+        assert isinstance(self._model, FactoredModel)
+        return TreeCheck(self._goal, self._model._replace(**choice._asdict()))
 
     def _setup_seconds(self) -> float:
         assert isinstance(self._model, FactoredModel)
