@@ -249,3 +249,13 @@ def test_a_damaged_form_is_refused(damage, tmp_path):
     (path := tmp_path / "e.json").write_text(json.dumps(record))
     with pytest.raises(gw.InputError, match="damaged"):
         gw.load(path)
+
+
+@pytest.mark.parametrize("restriction", [{"projective": True}, {"outcomes": 5}])
+def test_a_restricted_search_does_not_write_out_the_free_measurement(restriction, monkeypatch):
+    # The 40 effects of a basis fit in this limit, and the hundreds of the best measurement do not.
+    monkeypatch.setattr("guesswork._base.checks.MOST_ENTRIES", 60 * 40**2)
+    ensemble = gw.ensembles.random(50, 40, seed=0)
+    solution = gw.solve(ensemble, time_limit=0.5, **restriction)
+    assert len(solution.measurement) <= restriction.get("outcomes", 40)
+    assert gw.evaluate(ensemble, solution.measurement) == pytest.approx(solution.value)

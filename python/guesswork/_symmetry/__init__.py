@@ -60,7 +60,10 @@ def may_be_rough(states: Array) -> bool:
     """Whether many of the states look alike, and yet differ by more than rounding."""
     if not (2 < len(states) <= _MOST_STATES and states.shape[1] <= _MOST_DIMENSION):
         return False
-    traits = np.sort((np.abs(linalg.overlaps(states, states)) ** 3).sum(axis=1)) ** (1 / 6)
+    # A state's overlap with itself would make all nearly orthogonal states look alike.
+    overlaps = np.abs(linalg.overlaps(states, states))
+    np.fill_diagonal(overlaps, 0)
+    traits = np.sort((overlaps**3).sum(axis=1)) ** (1 / 6)
     steps = np.diff(traits) / (traits[1:] + 1e-300)
     small = steps[steps <= fitting.VERY_ROUGHLY]
     return bool(3 * len(small) >= len(states) and small.max() > 1e3 * _ROUNDING)

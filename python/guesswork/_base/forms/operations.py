@@ -81,6 +81,8 @@ def total(stack: Stack, weights: Floats | None = None) -> Array:
             starts = range(0, len(rows), size)
             sums = [linalg.projector_sum(rows[start : start + size]) for start in starts]
             return linalg.total(np.array(sums)) if sums[1:] else sums[0]
+        case Embedded(basis, Vectors() as inner, rest) if weights is not None:
+            return Embedded(basis, total(inner, weights)[None], rest * weights[0]).written_out()[0]
     return linalg.total(dense(stack), weights)
 
 

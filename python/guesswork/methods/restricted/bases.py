@@ -16,9 +16,9 @@ from . import seesaw, tuning
 from .rounds import Rounds, SavedRounds
 
 
-def nearest(effects: Array) -> Array:
+def nearest(effects: forms.Stack) -> Array:
     """A basis, in rows, that gives these effects back if they are projectors."""
-    numbered = np.tensordot(np.arange(len(effects)), effects, 1)
+    numbered = forms.total(effects, np.arange(float(len(effects))))
     return np.asarray(np.linalg.eigh(numbered)[1].T)
 
 
@@ -28,7 +28,7 @@ def strategy(problem: Problem, basis: Array) -> seesaw.Candidate:
     return seesaw.strategy(problem, basis[:, :, None] * basis[:, None].conj())
 
 
-def strategy_near(problem: Problem, effects: Array) -> Steps[seesaw.Candidate]:
+def strategy_near(problem: Problem, effects: forms.Stack) -> Steps[seesaw.Candidate]:
     """The best use of the `nearest` basis. If that comes too late, the standard one serves."""
     dim = problem.ensemble.dim
     if dim == 2:
@@ -43,7 +43,7 @@ def strategy_near(problem: Problem, effects: Array) -> Steps[seesaw.Candidate]:
     return seesaw.strategy_from(problem, projectors, np.maximum(chances, 0))
 
 
-def _measured_near(states: Array, effects: Array) -> Steps[tuple[Array, Floats]]:
+def _measured_near(states: Array, effects: forms.Stack) -> Steps[tuple[Array, Floats]]:
     """The projectors of the nearest basis, and the chance of each for each state."""
     dim = states.shape[1]
     yield PAUSE
@@ -113,9 +113,9 @@ class BasisSearch(Rounds):
         bases = linalg.orthonormal(rng.standard_normal((starts, dim, 2 * dim)).view(complex))
         guess = self._problem.guess
         if self.steps == 0 and self.free:
-            bases[0] = nearest(forms.dense(self.free.effects))
+            bases[0] = nearest(self.free.effects)
         if self.steps == 0 and guess and guess.effects is not None:
-            bases[1] = nearest(forms.dense(guess.effects))
+            bases[1] = nearest(guess.effects)
         return bases
 
     def _offer(self, found: seesaw.Candidate) -> None:

@@ -77,9 +77,10 @@ def _with_few_outcomes(problem: Problem, unrestricted: Unrestricted, most: int) 
         found = yield from _along_the_best_axis(problem, free)
     else:
         # Begin with the largest effects: with the others merged into the last, and without them.
-        ranked = forms.dense(free.effects)[np.argsort(-forms.traces(free.effects), kind="stable")]
-        starts = [np.concatenate([ranked[: most - 1], ranked[most - 1 :].sum(axis=0)[None]])]
-        starts.append(povm.completed(ranked[:most]))
+        ranked = np.argsort(-forms.traces(free.effects), kind="stable")
+        largest = np.concatenate([forms.dense(free.effects[k : k + 1]) for k in ranked[:most]])
+        others = forms.total(free.effects, (ranked.argsort() >= most - 1).astype(float))
+        starts = [np.concatenate([largest[:-1], others[None]]), povm.completed(largest)]
         guessed = problem.guess.effects if problem.guess else None
         if guessed is not None and len(guessed) <= most:
             starts.append(forms.dense(guessed))
@@ -109,7 +110,7 @@ def _projective(problem: Problem, unrestricted: Unrestricted) -> Steps[Bracket]:
     free = yield from within(unrestricted(problem), _UNRESTRICTED_SHARE, is_shown=False)
     free = free.for_the_given_cost()
     # The best measurement of any kind is often projective already.
-    first = yield from in_any_case(lambda: bases.strategy_near(problem, forms.dense(free.effects)))
+    first = yield from in_any_case(lambda: bases.strategy_near(problem, free.effects))
     if problem.is_closed_by(first.within(free)):
         return first.within(free)
     if problem.ensemble.dim == 2:

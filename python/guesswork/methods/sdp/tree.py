@@ -139,6 +139,10 @@ class TreeProver(Prover):
         """Choose the ends, at first and again once a far larger sample is worth while."""
         if not (isinstance(self._states, TreeStates) and effort > 4 * self._tuning_effort):
             return False
+        # Pure states have a far quicker kernel from the front, and gain only under a steep cost.
+        rises = np.diff(self._setting.sorted_cost.levels)
+        if self._states.is_pure and rises[-1] <= 1.01 * rises[0]:
+            return False
         self._tuning_effort = effort
         before = self._ends
 
