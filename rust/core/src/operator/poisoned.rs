@@ -64,8 +64,7 @@ fn a_nan_passes_no_cell() {
             (cover(family, &goal, &task, &control) == Verdict::Covered, control.work())
         };
         let open = Domain::default();
-        let (is_covered, work) = search(&family(), -0.1, 200.0, &open);
-        assert!(is_covered);
+        assert!(search(&family(), -0.1, 200.0, &open).0);
         assert!(!search(&family(), f64::NAN, 200.0, &open).0);
         assert!(!search(&family(), -0.1, f64::NAN, &open).0);
         for entry in 0..DIM * DIM {
@@ -74,9 +73,10 @@ fn a_nan_passes_no_cell() {
             assert!(!search(&family, -0.1, 200.0, &open).0, "entry {entry}");
         }
 
-        // A wall drops cells, but none on the word of a NaN.
+        // A wall drops cells, but none on the word of a NaN. This goal is tight enough to split some.
+        let (_, work) = search(&family(), 1.5, 200.0, &open);
         let walled = |slack| Domain { links: vec![Link { leader: 0, rivals: vec![1, 4] }], slack };
-        assert!(search(&family(), -0.1, 200.0, &walled(0.0)).1 < work);
-        assert_eq!(search(&family(), -0.1, 200.0, &walled(f64::NAN)), (true, work));
+        assert!(search(&family(), 1.5, 200.0, &walled(0.0)).1 < work);
+        assert_eq!(search(&family(), 1.5, 200.0, &walled(f64::NAN)), (true, work));
     }
 }
